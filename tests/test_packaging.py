@@ -43,7 +43,7 @@ def test_the_demo_runs_from_a_wheel_and_agrees_with_check(tmp_path):
 
 
 def test_every_setting_is_documented():
-    manual = (ROOT / "docs" / "service.md").read_text()
+    manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
     assert [
         name for name in Settings.model_fields if f"`{PREFIX}{name.upper()}`" not in manual
     ] == []

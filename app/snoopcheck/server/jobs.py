@@ -1,5 +1,6 @@
 """The job queue."""
 
+from pathlib import Path
 from typing import Any
 
 from procrastinate import App, JobContext, PsycopgConnector, RetryStrategy, SyncPsycopgConnector
@@ -19,7 +20,10 @@ DEFAULT, ANALYSES = "default", "analyses"
 # Tasks register here under names that never change, because queued jobs outlive an upgrade.
 queue = App(
     connector=PsycopgConnector(),
-    import_paths=["snoopcheck.server.contributions.tasks", "snoopcheck.server.analyses.tasks"],
+    import_paths=[
+        f"{__package__}.{module.parent.name}.tasks"
+        for module in sorted(Path(__file__).parent.glob("*/tasks.py"))
+    ],
 )
 
 # Work is not at fault when the database is away, so it waits for as long as that takes.

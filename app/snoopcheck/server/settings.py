@@ -4,27 +4,22 @@ from pathlib import Path
 from typing import Any
 
 from platformdirs import user_data_path
-from pydantic import Field, NonNegativeInt, PositiveInt, ValidationError
+from pydantic import Field, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from snoopcheck.errors import InputError
+from snoopcheck.server.limits.settings import Limits
+from snoopcheck.server.storage.settings import StoreSettings
 
 PREFIX = "SNOOPCHECK_"
 
 
-class Settings(BaseSettings):
+class Settings(BaseSettings, Limits, StoreSettings):
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
 
     database_url: str | None = Field(default=None, repr=False)
     admin_token: str | None = Field(default=None, repr=False)
     data_dir: Path = Field(default_factory=lambda: user_data_path("snoopcheck"))
-    max_upload_bytes: PositiveInt = 2**30
-    max_replicates: PositiveInt = 100_000
-    max_plan_draws: PositiveInt = 300_000_000
-    max_sketch_numbers: PositiveInt = 100_000_000
-    max_analysis_numbers: PositiveInt = 50_000_000
-    max_analysis_work: PositiveInt = 10**12
-    max_refreshed_models: NonNegativeInt = 20_000
 
     def environment(self) -> dict[str, str]:
         """These settings as a child process reads them."""
