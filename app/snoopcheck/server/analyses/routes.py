@@ -13,6 +13,7 @@ from snoopcheck.server.analyses.tables import AnalysisRow
 from snoopcheck.server.database import Database
 from snoopcheck.server.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.downloads import download
+from snoopcheck.server.idempotency.once import OnlyOnce
 from snoopcheck.server.paging import Paging, Window
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.teams.callers import Caller, Reader
@@ -20,6 +21,7 @@ from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.wire.analyses import Analysis
 from snoopcheck.wire.analysis_requests import REQUESTS, parse_request
 from snoopcheck.wire.base import Label, Page
+from snoopcheck.wire.work import UNFINISHED
 
 router = APIRouter(tags=["analyses"])
 
@@ -50,6 +52,7 @@ async def start_analysis(
     name: str,
     team: Caller,
     document: Document,
+    once: OnlyOnce,
     paging: Paging,
     database: TheDatabase,
     settings: TheSettings,
@@ -57,13 +60,21 @@ async def start_analysis(
 ) -> Analysis:
     """Analyse the study as it stands now. Asking again for the same returns the stored one."""
 
-    def queue() -> str:
+    def queue() -> Analysis:
+        if first := once.earlier(Analysis):
+            return first
         with database.begin() as db:
             study = studies.readable(db, team, name)
-        return str(service.start(database, settings, study, team, parse_request(document)))
+        # After a crash between these two, asking again finds the analysis by its inputs.
+        started = service.start(database, settings, study, team, parse_request(document))
+        return once.answer(
+            Analysis, lambda db: results.describe(db, db.get_one(AnalysisRow, started))
+        )
 
-    analysis_id = await run_in_threadpool(queue)
-    return await work.awaited(lambda: _fetch(database, team, analysis_id, paging), wait)
+    first = await run_in_threadpool(queue)
+    if not wait and first.status in UNFINISHED:
+        return first
+    return await work.awaited(lambda: _fetch(database, team, first.id, paging), wait)
 
 
 @router.get("/studies/{name}/analyses")

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Path, Query
+from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 
 from snoopcheck.server import work
@@ -12,6 +13,7 @@ from snoopcheck.server.contributions.recording import Reduction
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.database import Database
 from snoopcheck.server.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.idempotency.once import Once, OnceBeforeUpload
 from snoopcheck.server.paging import Paging
 from snoopcheck.server.reading import TheReading
 from snoopcheck.server.studies import access as studies
@@ -30,11 +32,15 @@ ContributionId = Annotated[str, Path(alias="id")]
 def _offer(
     name: str,
     team: Caller,
+    once: OnceBeforeUpload,
     database: TheDatabase,
     label: Annotated[Prose, Query(alias="name", max_length=500, description="For people.")] = "",
     publish: Annotated[bool, Query(description="Let the study's readers read it whole.")] = False,
 ) -> service.Offer:
+    """Refused before its body is read, unless it may be one that the study took while it could."""
     with database.begin() as db:
+        if once.is_known(db):
+            return service.Offer(studies.readable(db, team, name), team, label or None, publish)
         return service.Offer.checked(db, team, name, label, publish)
 
 
@@ -46,20 +52,32 @@ def _fetch(database: Database, team: TeamRow | None, contribution_id: str) -> Co
         return service.describe(access.readable(db, team, contribution_id), team)
 
 
+def _count(once: Once, offer: service.Offer, reduction: Reduction) -> Contribution:
+    return once.answer(
+        Contribution, lambda db: service.describe(service.accept(db, offer, reduction), offer.team)
+    )
+
+
 @router.post(
     "/studies/{name}/contributions/series", status_code=202, openapi_extra=documented_body()
 )
 async def contribute_series(
-    offer: TheOffer, reading: TheReading, upload: Upload, database: TheDatabase, wait: work.Wait = 0
+    offer: TheOffer,
+    reading: TheReading,
+    once: OnceBeforeUpload,
+    upload: Upload,
+    database: TheDatabase,
+    wait: work.Wait = 0,
 ) -> Contribution:
     """Queue a table with one column for each model. A worker checks and computes it."""
 
-    def queue() -> str:
-        with database.begin() as db:
-            return str(service.queue_series(db, offer, upload, reading).id)
+    def queue(db: Session) -> Contribution:
+        return service.describe(service.queue_series(db, offer, upload, reading), offer.team)
 
-    contribution_id = await run_in_threadpool(queue)
-    return await work.awaited(lambda: _fetch(database, offer.team, contribution_id), wait)
+    first = await run_in_threadpool(lambda: once.with_upload(upload).answer(Contribution, queue))
+    if not wait:
+        return first
+    return await work.awaited(lambda: _fetch(database, offer.team, first.id), wait)
 
 
 @router.post(
@@ -68,14 +86,12 @@ async def contribute_series(
     openapi_extra=documented_body(json_schema="SketchDocument"),
 )
 def contribute_sketch(
-    offer: TheOffer, upload: Upload, database: TheDatabase, settings: TheSettings
+    offer: TheOffer, once: OnceBeforeUpload, upload: Upload, settings: TheSettings
 ) -> Contribution:
     """Count a sketch, in JSON or the binary form. It is done when the answer arrives."""
     sketch = sketch_from_bytes(upload.read_bytes(), offer.study.plan, offer.study.fingerprint)
     service.check_size(len(sketch.models), offer.study, settings)
-    reduction = Reduction.of(sketch)
-    with database.begin() as db:
-        return service.describe(service.accept(db, offer, reduction), offer.team)
+    return _count(once.with_upload(upload), offer, Reduction.of(sketch))
 
 
 @router.post(
@@ -83,13 +99,12 @@ def contribute_sketch(
     status_code=202,
     openapi_extra=documented_body(json_schema="MaximaDocument", binary=False),
 )
-def contribute_maxima(offer: TheOffer, upload: Upload, database: TheDatabase) -> Contribution:
+def contribute_maxima(offer: TheOffer, once: OnceBeforeUpload, upload: Upload) -> Contribution:
     """Count maxima. They are done when the answer arrives."""
     with input_errors():
         document = MaximaDocument.model_validate_json(upload.read_bytes())
     reduction = Reduction(document.to_maxima(offer.study.plan, offer.study.fingerprint))
-    with database.begin() as db:
-        return service.describe(service.accept(db, offer, reduction), offer.team)
+    return _count(once.with_upload(upload), offer, reduction)
 
 
 @router.get("/studies/{name}/contributions")

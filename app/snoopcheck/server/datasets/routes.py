@@ -1,12 +1,14 @@
 from http import HTTPStatus
 
 from fastapi import APIRouter, Response
+from sqlalchemy.orm import Session
 
 from snoopcheck.server.bodies import Upload, documented_body
 from snoopcheck.server.datasets import service
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.dependencies import TheDatabase
 from snoopcheck.server.downloads import TableFormat, table_download
+from snoopcheck.server.idempotency.once import OnceBeforeUpload
 from snoopcheck.server.paging import Paging
 from snoopcheck.server.reading import TheReading
 from snoopcheck.server.teams.callers import Caller, Reader
@@ -29,17 +31,20 @@ def store_dataset(
     name: Name,
     team: Caller,
     reading: TheReading,
+    once: OnceBeforeUpload,
     upload: Upload,
-    database: TheDatabase,
     response: Response,
     visibility: Visibility | None = None,
 ) -> Dataset:
     """Store a table for good. The reading options settle what it leaves open."""
     table = read_table(upload, reading, panels=True)
-    with database.begin() as db:
+
+    def store(db: Session) -> Dataset:
         dataset, is_new = service.store(db, team, name, table, visibility)
         response.status_code = HTTPStatus.CREATED if is_new else HTTPStatus.OK
         return service.describe(dataset).model_copy(update={"notes": table.account.notes})
+
+    return once.with_upload(upload).answer(Dataset, store)
 
 
 @router.get("/{name}")

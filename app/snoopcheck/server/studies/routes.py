@@ -3,6 +3,7 @@ from sqlalchemy import select
 
 from snoopcheck.server.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.downloads import TableFormat, download, table_download
+from snoopcheck.server.idempotency.once import OnlyOnce
 from snoopcheck.server.paging import Paging
 from snoopcheck.server.studies import access, service
 from snoopcheck.server.studies.tables import MemberRow, StudyRow
@@ -23,11 +24,12 @@ def list_studies(team: Reader, paging: Paging, database: TheDatabase) -> Page[St
 
 @router.post("", status_code=201)
 def create_study(
-    request: StudyRequest, team: Caller, database: TheDatabase, settings: TheSettings
+    request: StudyRequest, team: Caller, once: OnlyOnce, settings: TheSettings
 ) -> Study:
     """Fix a window, a score, a benchmark and a plan on a data set."""
-    with database.begin() as db:
-        return service.describe(service.create(db, settings, team, request))
+    return once.answer(
+        Study, lambda db: service.describe(service.create(db, settings, team, request))
+    )
 
 
 @router.get("/{name}")
@@ -66,7 +68,9 @@ def list_members(name: str, team: Reader, paging: Paging, database: TheDatabase)
 
 
 @router.post("/{name}/members", status_code=201)
-def add_member(name: str, request: MemberRequest, team: Caller, database: TheDatabase) -> Member:
+def add_member(name: str, request: MemberRequest, team: Caller, once: OnlyOnce) -> Member:
     """Let a team read a private study and contribute to it. For the owner."""
-    with database.begin() as db:
-        return service.add_member(db, team, access.readable(db, team, name), request.team)
+    return once.answer(
+        Member,
+        lambda db: service.add_member(db, team, access.readable(db, team, name), request.team),
+    )

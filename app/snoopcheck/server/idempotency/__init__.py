@@ -1,0 +1,1 @@
+"""Requests that may be sent again, and still create one thing."""
