@@ -1,0 +1,12 @@
+"""Handing stored series to the workers."""
+
+from sqlalchemy.orm import Session
+
+from snoopcheck.server import turns
+from snoopcheck.server.contributions.tables import ContributionRow
+
+
+def enqueue_series(db: Session, contribution: ContributionRow) -> None:
+    """Have an unfinished contribution computed in its team's turn, once this transaction ends."""
+    arguments = {"contribution_id": str(contribution.id)}
+    turns.enqueue(db, contribution.team_id, "compute_series", arguments)
