@@ -1,5 +1,6 @@
 import itertools
 import ssl
+import sys
 from contextlib import ExitStack
 
 import httpx
@@ -8,6 +9,7 @@ from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
 from snoopcheck import Client
+from snoopcheck.cli.main import main
 from tests import browsing, market
 from tests.running import PATIENCE, RunningService
 
@@ -16,6 +18,30 @@ settings.load_profile("seeded")
 
 UPLOAD_LIMIT = 20_000_000
 _numbers = itertools.count()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_state_folder(tmp_path_factory):
+    """Keeps what commands and clients remember out of the developer's own folder."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """Runs a command in this process, to save start-up time: (status, stdout, stderr)."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, **settings):
+        for name in ("url", "token", "admin_token"):
+            monkeypatch.setenv(f"SNOOPCHECK_{name.upper()}", settings.get(name, ""))
+        monkeypatch.setattr(sys, "argv", ["snoopcheck", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code, *capsys.readouterr()
+
+    return run
 
 
 @pytest.fixture(scope="session")
