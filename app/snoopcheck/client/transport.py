@@ -5,15 +5,18 @@ import ssl
 from collections.abc import Iterator
 from typing import Any, TypeVar
 from urllib.parse import quote
+from uuid import uuid4
 
 import httpx
 from pydantic import BaseModel, ValidationError
 
+from snoopcheck.client.retrying import RETRY_SECONDS, Retries
 from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.wire.base import Page
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 _PAGE_SIZE = 1000
+_IN_DOUBT = " The request may have taken effect all the same, so look before you send it again."
 
 Document = TypeVar("Document", bound=BaseModel)
 
@@ -27,7 +30,16 @@ def path(*segments: str) -> str:
 
 
 class Transport:
-    def __init__(self, url: str | None, token: str | None, timeout: float) -> None:
+    def __init__(
+        self,
+        url: str | None,
+        token: str | None,
+        timeout: float,
+        retry_seconds: float = RETRY_SECONDS,
+    ) -> None:
+        if not retry_seconds >= 0:
+            raise InputError(f"retry_seconds must be 0 or more, not {retry_seconds}.")
+        self._retry_seconds, self._reached = retry_seconds, False
         self.url = url or os.environ.get("SNOOPCHECK_URL") or DEFAULT_URL
         token = (os.environ.get("SNOOPCHECK_TOKEN", "") if token is None else token).strip()
         if not (token.isascii() and token.isprintable()):
@@ -51,23 +63,56 @@ class Transport:
     def close(self) -> None:
         self._http.close()
 
+    def use_token(self, token: str) -> None:
+        self._http.headers["Authorization"] = f"Bearer {token}"
+        self.has_token = True
+
     def send(
         self, method: str, route: str, *, params: dict[str, Any] | None = None, **options: Any
     ) -> httpx.Response:
+        """One request, which takes effect once however often it is tried.
+
+        `content` is text, bytes or a file that can be rewound.
+        """
         given = {name: value for name, value in (params or {}).items() if value is not None}
-        try:
-            response = self._http.request(method, route, params=given, **options)
-        except httpx.RequestError as error:
-            raise ServiceError(
-                f"No answer from the service at {self.url} ({error or type(error).__name__}). "
-                "Check that it is running, and that SNOOPCHECK_URL names it."
-            ) from error
-        if not response.is_success:
-            raise ServiceError(_detail(response), response.status_code)
-        return response
+        retries = Retries(self._retry_seconds, writes=method != "GET")
+        if method != "GET":
+            options["headers"] = {"Idempotency-Key": str(uuid4()), **options.get("headers", {})}
+        response = self._last_answer(retries, method, route, params=given, **options)
+        status = response.status_code
+        if response.is_success or (method == "DELETE" and retries.in_doubt and status == 404):
+            return response  # What is gone was removed by the try whose answer was lost.
+        # A refusal settles the doubt, unless an earlier try revoked the very token.
+        unsettled = retries.in_doubt and (status >= 500 or status in (401, 429))
+        raise ServiceError(_detail(response) + _IN_DOUBT * unsettled, status)
+
+    def _last_answer(
+        self, retries: Retries, method: str, route: str, **options: Any
+    ) -> httpx.Response:
+        body: Any = options.get("content")
+        start = body.tell() if hasattr(body, "seek") else None
+        while True:
+            if start is not None:
+                body.seek(start)
+            try:
+                response = self._http.request(method, route, **options)
+            except httpx.RequestError as error:
+                if retries.after_fault(error, self._reached):
+                    continue
+                raise ServiceError(
+                    f"No answer from the service at {self.url} ({_cause(error)}). "
+                    "Check that it is running, and that SNOOPCHECK_URL names it."
+                    + _IN_DOUBT
+                    * retries.in_doubt
+                ) from error
+            self._reached = True
+            if not retries.after_answer(response):
+                return response
 
     def ask(self, kind: type[Document], method: str, route: str, **options: Any) -> Document:
         response = self.send(method, route, **options)
+        if not response.is_success:
+            raise ServiceError(_detail(response) + _IN_DOUBT, response.status_code)
         try:
             return kind.model_validate_json(response.content)
         except ValidationError as error:
@@ -93,3 +138,7 @@ def _detail(response: httpx.Response) -> str:
         return str(response.json()["detail"])
     except (ValueError, LookupError, TypeError):
         return f"{response.url} answered {response.status_code} {response.reason_phrase}."
+
+
+def _cause(error: httpx.RequestError) -> str:
+    return str(error) or type(error).__name__
