@@ -1,0 +1,43 @@
+"""The limits on unfinished work. Requests that arrive together may pass one by their number."""
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from snoopcheck.server.analyses.tables import AnalysisRow
+from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.limits.refusals import TooMany
+from snoopcheck.server.limits.settings import Limits
+from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.wire.work import UNFINISHED
+
+_RETRY_SECONDS = 5
+
+
+def check_contributions(db: Session, limits: Limits, team: TeamRow) -> None:
+    _check(db, limits, team, ContributionRow, "max_team_contributions")
+
+
+def check_analyses(db: Session, limits: Limits, team: TeamRow) -> None:
+    _check(db, limits, team, AnalysisRow, "max_team_analyses")
+
+
+def _check(
+    db: Session,
+    limits: Limits,
+    team: TeamRow,
+    table: type[ContributionRow | AnalysisRow],
+    setting: str,
+) -> None:
+    counts = select(func.count().filter(table.team_id == team.id), func.count())
+    own, everyones = db.execute(counts.where(table.status.in_(UNFINISHED))).one()
+    kind = table.__tablename__
+    if own >= getattr(limits, setting):
+        cause = f"Your team has {own:,} unfinished {kind}. Wait for one, or cancel one."
+        raise TooMany(cause, setting, _RETRY_SECONDS)
+    # A team with nothing waiting always gets a place, so that others cannot shut it out.
+    if own and everyones >= limits.max_queued_work:
+        cause = (
+            f"The queue is full, at {limits.max_queued_work:,} unfinished {kind}. Wait until your "
+            "team's are done."
+        )
+        raise TooMany(cause, "max_queued_work", _RETRY_SECONDS)

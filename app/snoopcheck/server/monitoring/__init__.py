@@ -1,0 +1,1 @@
+"""What an operator sees: readiness, metrics and logs (docs/monitoring.md)."""
