@@ -26,6 +26,7 @@ def test_no_route_shows_or_changes_a_private_study_for_an_outsider(
         "contributions": owner.submit(study, RULES, publish=True).id,
         "analyses": owner.analyze(study, "stepm").id,
         "figures": "path",
+        "tokens": owner.create_token().id,
     }
     routes = [
         (method, re.sub(r"(\w+)/\{\w+\}", lambda part: f"{part[1]}/{known[part[1]]}", path))
@@ -35,7 +36,11 @@ def test_no_route_shows_or_changes_a_private_study_for_an_outsider(
     assert len(routes) > 30
     stranger = new_team()
     query = {"curve": "1-0", "method": "stepm"}
-    documents = {"members": {"team": stranger.name}, "analyses": {"method": "stepm"}}
+    documents = {
+        str(known["tokens"]): {},
+        "members": {"team": stranger.name},
+        "analyses": {"method": "stepm"},
+    }
 
     def unguarded(http, form_key=None):
         for method, path in routes:

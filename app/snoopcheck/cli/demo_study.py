@@ -25,7 +25,7 @@ def run_study(
     """The owner's token, and whether the ledger verified and the p-values equalled `check`'s."""
     with ExitStack() as clients:
         admin = clients.enter_context(Client(url, admin_token))
-        tokens = [admin.create_team(search.team).token for search in story.searches]
+        tokens = [admin.create_team(search.team).token or "" for search in story.searches]
         teams = [clients.enter_context(Client(url, token)) for token in tokens]
         owner = teams[0]
         owner.create_dataset(story.study, story.prices, visibility="public")

@@ -17,6 +17,7 @@ from snoopcheck.cli import (
     rules,
     serving,
     tables,
+    tokens,
 )
 from snoopcheck.errors import InputError, SnoopcheckError
 
@@ -37,7 +38,7 @@ for panel, commands in _COMMANDS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
 app.add_typer(analyzing.group, rich_help_panel="On a file or a study")
-for group in managing.GROUPS:
+for group in (*tokens.GROUPS, *managing.GROUPS):
     app.add_typer(group, rich_help_panel="Teams, data sets and studies")
 
 

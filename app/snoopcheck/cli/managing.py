@@ -1,6 +1,5 @@
-"""Commands that create and list teams, data sets, studies and contributions."""
+"""Commands that create and list data sets, studies and contributions."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,13 +10,12 @@ from snoopcheck.cli import options, output, panels
 from snoopcheck.cli.reading import reads_tables
 from snoopcheck.tables.options import Reading
 
-teams = Typer(name="team", help="Create teams.", no_args_is_help=True)
 datasets = Typer(name="dataset", help="Store and list data sets.", no_args_is_help=True)
 studies = Typer(name="study", help="Create and list studies, and add teams.", no_args_is_help=True)
 contributions = Typer(
     name="contribution", help="List and withdraw contributions.", no_args_is_help=True
 )
-GROUPS = (teams, datasets, studies, contributions)
+GROUPS = (datasets, studies, contributions)
 
 NewName = Annotated[str, Argument(help="Letters, digits, '.', '_' and '-'.")]
 
@@ -39,23 +37,6 @@ def _list(items: Sequence[Any], fields: Sequence[str], as_json: bool) -> None:
         output.say_table(
             [fields, *(["" if cell is None else cell for cell in row] for row in cells)]
         )
-
-
-@teams.command("create")
-def create_team(
-    name: Annotated[str, Argument(help="What other teams will know it by.")],
-    as_json: options.Json = False,
-    url: options.Url = None,
-    token: Annotated[
-        str | None,
-        Option(help="The admin token.", show_default="SNOOPCHECK_ADMIN_TOKEN or SNOOPCHECK_TOKEN"),
-    ] = None,
-) -> None:
-    """Create a team, as the service's admin, and show its token this once."""
-    with options.connect(url, token or os.environ.get("SNOOPCHECK_ADMIN_TOKEN") or None) as client:
-        team = client.create_team(name)
-    shown = f"Created the team {team.name!r}. Its token is shown only this once:\n"
-    _report(team, f"{shown}\n  export SNOOPCHECK_TOKEN={team.token}", as_json)
 
 
 @datasets.command("create")

@@ -7,6 +7,7 @@ import polars as pl
 from snoopcheck.client import submission, verification
 from snoopcheck.client.analyses import Analyses
 from snoopcheck.client.following import Watcher, follow
+from snoopcheck.client.tokens import Tokens
 from snoopcheck.client.transport import Transport, path
 from snoopcheck.client.trials import Trials
 from snoopcheck.client.uploads import goes_whole, table_body
@@ -23,11 +24,10 @@ from snoopcheck.wire.ledger import LedgerEntry
 from snoopcheck.wire.maxima import MaximaDocument
 from snoopcheck.wire.settings import Bootstrap
 from snoopcheck.wire.studies import Member, ModelSummary, Study, StudyRequest
-from snoopcheck.wire.teams import NewTeam, Team
 from snoopcheck.wire.verdict import DEFAULT_ALPHA, Test
 
 
-class Client(Analyses, Trials):
+class Client(Analyses, Tokens, Trials):
     """A connection to a service. The URL and token default to SNOOPCHECK_URL and SNOOPCHECK_TOKEN.
 
     A refusal raises `ServiceError`, work that fails `WorkFailed`, and input that is found wanting
@@ -47,13 +47,6 @@ class Client(Analyses, Trials):
 
     def close(self) -> None:
         self._transport.close()
-
-    def create_team(self, name: str) -> NewTeam:
-        """Needs the admin token. The team's own token is given this once."""
-        return self._transport.ask(NewTeam, "POST", path("teams"), json={"name": name})
-
-    def whoami(self) -> Team:
-        return self._transport.ask(Team, "GET", path("whoami"))
 
     def create_dataset(
         self,

@@ -18,8 +18,8 @@ from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.server.bodies import allow_upload
 from snoopcheck.server.dashboard.forms import Form
 from snoopcheck.server.dependencies import TheDatabase, TheSettings
-from snoopcheck.server.teams import sessions
-from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.server.teams import callers, sessions
+from snoopcheck.server.teams.tables import TeamRow, TokenRow
 
 _FOREIGN = "This form did not come from this service's own page. Open the page, and send it again."
 
@@ -35,13 +35,34 @@ async def from_our_pages(request: Request) -> None:
         raise ServiceError(_FOREIGN, HTTPStatus.FORBIDDEN)
 
 
-def _signed_in(request: Request, database: TheDatabase) -> TeamRow:
+def _session(request: Request, database: TheDatabase) -> TokenRow:
     with database.begin() as db:
-        team = sessions.team_in(db, request.cookies.get(sessions.COOKIE, ""))
-    if team is None:
+        token = sessions.token_of(db, request.cookies.get(sessions.COOKIE, ""))
+    if token is None:
         raise ServiceError("Sign in with your team's token to do this.", HTTPStatus.UNAUTHORIZED)
-    request.state.team = team
-    return team
+    request.state.team, request.state.token = token.team, token
+    return token
+
+
+async def _signed_in(token: Annotated[TokenRow, Depends(_session)]) -> TeamRow:
+    callers.check_writes(token)
+    return token.team
+
+
+def _check_key(request: Request, given: str) -> None:
+    expected = sessions.form_key(request.cookies[sessions.COOKIE])
+    if not secrets.compare_digest(given.encode(errors="replace"), expected.encode()):
+        raise ServiceError(_FOREIGN, HTTPStatus.FORBIDDEN)
+
+
+async def from_own_session(
+    _ours: Annotated[None, Depends(from_our_pages)],
+    _token: Annotated[TokenRow, Depends(_session)],
+    request: Request,
+) -> None:
+    """For the one form that a read-only session may send: signing out."""
+    async with request.form(max_files=0, max_fields=10) as form:
+        _check_key(request, str(form.get("form_key", "")))
 
 
 SignedIn = Annotated[TeamRow, Depends(_signed_in)]
@@ -67,9 +88,7 @@ async def _post(
         path = Path(folder, "body")
         async with request.form(max_files=1, max_fields=100) as form:
             typed = {name: value for name, value in form.items() if isinstance(value, str)}
-            expected = sessions.form_key(request.cookies[sessions.COOKIE])
-            if not secrets.compare_digest(typed.pop("form_key", "").encode(), expected.encode()):
-                raise ServiceError(_FOREIGN, HTTPStatus.FORBIDDEN)
+            _check_key(request, typed.pop("form_key", ""))
             upload = form.get("file")
             typed["file"] = (upload.filename or "") if isinstance(upload, UploadFile) else ""
             with path.open("wb") as file:

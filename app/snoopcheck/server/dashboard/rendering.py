@@ -51,9 +51,11 @@ def page(
         query = urlencode(kept + added, doseq=True)
         return quote(request.scope["path"]) + (f"?{query}" if query else "")
 
+    token = getattr(request.state, "token", None)
     html = templates.get_template(template).render(
         values,
         team=team,
+        read_only=token is not None and token.read_only,
         link=link,
         here=link() if request.method == "GET" else "/",
         base_url=str(request.base_url).rstrip("/"),

@@ -8,7 +8,7 @@ import fastapi
 from fastapi import Depends, Query, Request, Response
 
 from snoopcheck.server.dashboard.forms import Field, Form
-from snoopcheck.server.dashboard.posting import Posted, from_our_pages
+from snoopcheck.server.dashboard.posting import from_our_pages, from_own_session
 from snoopcheck.server.dashboard.rendering import go_to, page, page_router
 from snoopcheck.server.dependencies import TheDatabase
 from snoopcheck.server.teams import sessions
@@ -35,7 +35,7 @@ def sign_in(
     with database.begin() as db:
         secret = sessions.begin(db, token.strip())
     if secret is None:
-        cause = "No team has that token. The admin token only creates teams, and cannot sign in."
+        cause = "No team has that token, or it was revoked. The admin token cannot sign in."
         form = Form([_TOKEN], errors={"token": [cause]})
         return page(request, None, "sign_in.html", HTTPStatus.UNPROCESSABLE_ENTITY, form=form)
     # Anything but a plain path could send the visitor on to another site.
@@ -51,8 +51,8 @@ def sign_in(
     return response
 
 
-@router.post("/sign-out")
-def sign_out(request: Request, _: Posted, database: TheDatabase) -> Response:
+@router.post("/sign-out", dependencies=[Depends(from_own_session)])
+def sign_out(request: Request, database: TheDatabase) -> Response:
     with database.begin() as db:
         sessions.end(db, request.cookies[sessions.COOKIE])
     response = go_to("/")

@@ -9,29 +9,44 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from snoopcheck.errors import ServiceError
 from snoopcheck.server.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.teams import service, sessions
-from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.server.teams.tables import TeamRow, TokenRow
 
 _Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
+
+
+def unknown_token() -> ServiceError:
+    detail = "This service does not know that token. It may have been revoked or replaced."
+    return ServiceError(detail, HTTPStatus.UNAUTHORIZED)
+
+
+def check_writes(token: TokenRow) -> None:
+    if token.read_only:
+        raise ServiceError(
+            "This token is read-only. Use one of your team's that may write.", HTTPStatus.FORBIDDEN
+        )
 
 
 def _reader(
     given: _Credentials, request: Request, database: TheDatabase, settings: TheSettings
 ) -> TeamRow | None:
     """The caller's team. The admin is no team, and reads only what anyone may."""
+    only_reads = request.method == "GET"
     # A cookie only ever reads here, so no other site can make a browser write.
-    secret = request.cookies.get(sessions.COOKIE) if request.method == "GET" else None
-    team = None
+    secret = request.cookies.get(sessions.COOKIE) if only_reads else None
+    token = None
     if given is not None:
         with database.begin() as db:
-            team = service.holder_of(db, given.credentials)
-            if team is None and not service.is_admin(db, settings, given.credentials):
-                raise ServiceError(
-                    "This service does not know that token.", HTTPStatus.UNAUTHORIZED
-                )
+            token = service.live_token(db, given.credentials)
+            if token is None and not service.is_admin(db, settings, given.credentials):
+                raise unknown_token()
     elif secret:
         with database.begin() as db:
-            team = sessions.team_in(db, secret)
-    request.state.team = team
+            token = sessions.token_of(db, secret)
+    team = token.team if token else None
+    request.state.team, request.state.token = team, token
+    # Here and not in each route, so that no route can forget it.
+    if token is not None and not only_reads:
+        check_writes(token)
     return team
 
 
@@ -43,10 +58,17 @@ async def _team(given: _Credentials, team: Reader) -> TeamRow:
         raise _needs("a team's token")
     if team is None:
         raise ServiceError(
-            "The admin token only creates teams. Create one, and use its token.",
+            "The admin token only creates teams and manages their tokens. Use a team's token.",
             HTTPStatus.FORBIDDEN,
         )
     return team
+
+
+async def _bearer(given: _Credentials, _: Reader, request: Request) -> TokenRow | None:
+    if given is None:
+        raise _needs("a team's token or the admin's")
+    token: TokenRow | None = request.state.token
+    return token
 
 
 async def admin_only(given: _Credentials, team: Reader) -> None:
@@ -62,3 +84,5 @@ def _needs(token: str) -> ServiceError:
 
 
 Caller = Annotated[TeamRow, Depends(_team)]
+# The token that the request carries, or None for the admin's.
+Bearer = Annotated[TokenRow | None, Depends(_bearer)]

@@ -32,8 +32,8 @@ def create(db: Session, name: str) -> NewTeam:
     return NewTeam(name=name, token=token)
 
 
-def holder_of(db: Session, token: str) -> TeamRow | None:
-    return db.scalar(select(TeamRow).join(TokenRow).where(TokenRow.digest == digest_of(token)))
+def live_token(db: Session, token: str) -> TokenRow | None:
+    return db.scalar(select(TokenRow).where(TokenRow.digest == digest_of(token)))
 
 
 def is_admin(db: Session, settings: Settings, token: str) -> bool:

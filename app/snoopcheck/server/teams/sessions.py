@@ -7,8 +7,8 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from snoopcheck.server.database import now
-from snoopcheck.server.teams.service import digest_of
-from snoopcheck.server.teams.tables import SessionRow, TeamRow, TokenRow
+from snoopcheck.server.teams.service import digest_of, live_token
+from snoopcheck.server.teams.tables import SessionRow, TokenRow
 
 COOKIE = "snoopcheck_session"
 LIFETIME = timedelta(days=7)
@@ -16,18 +16,19 @@ LIFETIME = timedelta(days=7)
 
 def begin(db: Session, token: str) -> str | None:
     """A new session's secret, if this is a team's token."""
-    token_id = db.scalar(select(TokenRow.id).where(TokenRow.digest == digest_of(token)))
-    if token_id is None:
+    found = live_token(db, token)
+    if found is None:
         return None
     db.execute(delete(SessionRow).where(SessionRow.expires_at < now()))
     secret = secrets.token_urlsafe(32)
-    db.add(SessionRow(digest=digest_of(secret), token_id=token_id, expires_at=now() + LIFETIME))
+    db.add(SessionRow(digest=digest_of(secret), token_id=found.id, expires_at=now() + LIFETIME))
     return secret
 
 
-def team_in(db: Session, secret: str) -> TeamRow | None:
+def token_of(db: Session, secret: str) -> TokenRow | None:
+    """The token that a session began with, whose rights it has."""
     live = (SessionRow.digest == digest_of(secret)) & (SessionRow.expires_at > now())
-    return db.scalar(select(TeamRow).join(TokenRow).join(SessionRow).where(live))
+    return db.scalar(select(TokenRow).join(SessionRow).where(live, TokenRow.revoked_at.is_(None)))
 
 
 def end(db: Session, secret: str) -> None:

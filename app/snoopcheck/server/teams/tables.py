@@ -1,7 +1,7 @@
 from datetime import datetime
 
 from sqlalchemy import ForeignKey
-from sqlalchemy.orm import Mapped, mapped_column
+from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from snoopcheck.server.database import Base, Created, Id
 
@@ -15,12 +15,21 @@ class TeamRow(Base):
 
 
 class TokenRow(Base):
+    """A revoked token keeps its row, as a record, but loses its digest, so nothing can match it."""
+
     __tablename__ = "tokens"
 
     id: Mapped[Id]
     team_id: Mapped[int] = mapped_column(ForeignKey("teams.id"), index=True)
-    digest: Mapped[str] = mapped_column(unique=True)
+    digest: Mapped[str | None] = mapped_column(unique=True)
+    label: Mapped[str] = mapped_column(server_default="")
+    read_only: Mapped[bool] = mapped_column(server_default="false")
+    # The token that asked for this one, unless the admin did.
+    issuer_id: Mapped[int | None] = mapped_column(ForeignKey("tokens.id"))
     created_at: Mapped[Created]
+    revoked_at: Mapped[datetime | None]
+
+    team: Mapped[TeamRow] = relationship(lazy="joined", innerjoin=True)
 
 
 class AdminTokenRow(Base):

@@ -1,0 +1,154 @@
+"""Issuing, changing and revoking tokens. `bearer` is the caller's token, or None for the admin."""
+
+from http import HTTPStatus
+
+from sqlalchemy import Select, delete, func, select
+from sqlalchemy.orm import Session
+
+from snoopcheck.errors import InputError, ServiceError
+from snoopcheck.server.database import now
+from snoopcheck.server.problems import not_found
+from snoopcheck.server.teams import callers, service
+from snoopcheck.server.teams.tables import SessionRow, TeamRow, TokenRow
+from snoopcheck.wire.teams import NewToken, Token, TokenChange, TokenRequest
+
+MOST_LIVE = 100
+_LIVE = TokenRow.revoked_at.is_(None)
+
+
+def describe(token: TokenRow, bearer: TokenRow | None) -> Token:
+    return Token(
+        id=token.id,
+        team=token.team.name,
+        label=token.label,
+        read_only=token.read_only,
+        issued_by=token.issuer_id,
+        created_at=token.created_at,
+        revoked_at=token.revoked_at,
+        current=bearer is not None and token.id == bearer.id,
+    )
+
+
+def listed(db: Session, bearer: TokenRow | None, team: str | None) -> Select[TokenRow]:
+    """Revoked ones too, so that a team sees each token that was ever issued in its name."""
+    query = select(TokenRow).order_by(TokenRow.id)
+    if bearer is None and team is None:
+        return query
+    return query.where(TokenRow.team_id == _team_id(db, bearer, team))
+
+
+def issue(db: Session, bearer: TokenRow | None, request: TokenRequest) -> NewToken:
+    team_id = _team_id(db, bearer, request.team)
+    _lock(db, bearer, team_id)
+    live = select(func.count()).where(TokenRow.team_id == team_id, _LIVE)
+    if db.execute(live).scalar_one() >= MOST_LIVE:
+        raise ServiceError(
+            f"A team holds at most {MOST_LIVE} tokens. Revoke one first.", HTTPStatus.CONFLICT
+        )
+    return _add(db, bearer, team_id, request.label, request.read_only)
+
+
+def change(
+    db: Session, bearer: TokenRow | None, token_id: int, wanted: TokenChange, force: bool
+) -> Token:
+    token = _locked_live(db, bearer, token_id)
+    if wanted.read_only is False and token.read_only:
+        # Whoever was handed it to read with would gain the right to write.
+        raise InputError("read_only: A read-only token stays so. Create a new one to write with.")
+    if wanted.read_only:
+        _check_way_in(bearer, token, force)
+        token.read_only = True
+    if wanted.label is not None:
+        token.label = wanted.label
+    return describe(token, bearer)
+
+
+def replace(db: Session, bearer: TokenRow | None, token_id: int, force: bool) -> NewToken:
+    token = _locked_live(db, bearer, token_id)
+    # The successor's secret is shown once, so an answer that is lost would lock the team out.
+    _check_way_in(bearer, token, force)
+    _end(db, token)
+    return _add(db, bearer, token.team_id, token.label, token.read_only)
+
+
+def revoke(db: Session, bearer: TokenRow | None, token_id: int, force: bool) -> Token:
+    token = _locked(db, bearer, token_id)
+    if token.revoked_at is None:
+        _check_way_in(bearer, token, force)
+        _end(db, token)
+    return describe(token, bearer)
+
+
+def _team_id(db: Session, bearer: TokenRow | None, team: str | None) -> int:
+    if bearer is not None:
+        if team not in (None, bearer.team.name):
+            raise ServiceError(
+                "Only the admin token manages another team's tokens.", HTTPStatus.FORBIDDEN
+            )
+        return bearer.team_id
+    if team is None:
+        raise InputError("team: The admin must say whose token this is.")
+    if (found := db.scalar(select(TeamRow.id).where(TeamRow.name == team))) is None:
+        raise not_found(f"team {team!r}")
+    return found
+
+
+def _lock(db: Session, bearer: TokenRow | None, team_id: int) -> None:
+    """A team's tokens change one at a time, and never for a token that lost its rights meanwhile.
+
+    Else two tokens could revoke each other, or a stolen one leave a successor as it is revoked.
+    """
+    db.execute(select(TeamRow.id).where(TeamRow.id == team_id).with_for_update(key_share=True))
+    if bearer is not None:
+        fresh = db.get_one(TokenRow, bearer.id, populate_existing=True)
+        if fresh.revoked_at is not None:
+            raise callers.unknown_token()
+        callers.check_writes(fresh)
+
+
+def _locked(db: Session, bearer: TokenRow | None, token_id: int) -> TokenRow:
+    token = db.scalar(listed(db, bearer, None).where(TokenRow.id == token_id))
+    if token is None:
+        raise not_found(f"token {token_id}")
+    _lock(db, bearer, token.team_id)
+    db.refresh(token)
+    return token
+
+
+def _locked_live(db: Session, bearer: TokenRow | None, token_id: int) -> TokenRow:
+    token = _locked(db, bearer, token_id)
+    if token.revoked_at is not None:
+        raise ServiceError(f"Token {token_id} has been revoked.", HTTPStatus.CONFLICT)
+    return token
+
+
+def _check_way_in(bearer: TokenRow | None, token: TokenRow, force: bool) -> None:
+    """The caller's token is the only one that its team is known to hold: others may be lost."""
+    if bearer is not None and token.id == bearer.id and not force:
+        raise ServiceError(
+            "This is the token that you are calling with, so your team could be left with none "
+            "that writes, and only the admin could issue another. Call with another of its tokens, "
+            "or insist with force=true (--force).",
+            HTTPStatus.CONFLICT,
+        )
+
+
+def _add(
+    db: Session, bearer: TokenRow | None, team_id: int, label: str, read_only: bool
+) -> NewToken:
+    secret = service.new_token()
+    token = TokenRow(
+        team_id=team_id,
+        digest=service.digest_of(secret),
+        label=label,
+        read_only=read_only,
+        issuer_id=bearer.id if bearer else None,
+    )
+    db.add(token)
+    db.flush()
+    return NewToken(**dict(describe(token, bearer)), token=secret)
+
+
+def _end(db: Session, token: TokenRow) -> None:
+    token.digest, token.revoked_at = None, now()
+    db.execute(delete(SessionRow).where(SessionRow.token_id == token.id))
