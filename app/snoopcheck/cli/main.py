@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from snoopcheck import startup
 from snoopcheck.cli import (
     analyzing,
     contributing,
@@ -58,6 +59,7 @@ def _options(
 
 
 def main() -> None:
+    startup.begin()
     try:
         app(prog_name="snoopcheck")
     except SnoopcheckError as error:

@@ -5,6 +5,7 @@ import logging
 import socket
 import sys
 
+from snoopcheck import startup
 from snoopcheck.server.database import conninfo, make_engine, open_database
 from snoopcheck.server.settings import Settings, load_settings
 
@@ -24,6 +25,7 @@ def run_api(settings: Settings, url: str, listener: socket.socket) -> None:
     config = uvicorn.Config(
         app, log_config=None, access_log=False, timeout_graceful_shutdown=_GRACE_SECONDS
     )
+    startup.end()
     uvicorn.Server(config).run(sockets=[listener])
 
 
@@ -55,12 +57,15 @@ def run_worker(settings: Settings, url: str) -> None:
             for lane in ended:
                 lane.result()
 
+    jobs.queue.perform_import_paths()
+    startup.end()
     connector = PsycopgConnector(conninfo=conninfo(url), min_size=1, max_size=4)
     with jobs.queue.replace_connector(connector):
         asyncio.run(work())
 
 
 def main() -> None:
+    startup.begin()
     configure_logging()
     settings = load_settings()
     assert settings.database_url is not None
