@@ -1,11 +1,16 @@
 """How loops are compiled and spread over the cores."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from threading import ThreadError
 from typing import Any, TypeVar, cast
 
 import numba
+from fasteners import InterProcessLock
+from numba.core.compiler_lock import global_compiler_lock
 
 from snoopcheck.errors import InputError
 
@@ -13,14 +18,36 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
+_LONGEST_WAIT_SECONDS = 30  # The process that holds the lock may have been suspended.
+
 
 def compiled(function: Function) -> Function:
     """Compile without fast-math, and without the GIL so that a worker's heartbeat goes on."""
-    options = {"nogil": True, "error_model": "numpy"}
+    # No loop is passed around as a C function, and that wrapper takes time to compile.
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        loop = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No cache folder is writable.
         return cast(Function, numba.njit(**options)(function))
+    if not numba.config.DISABLE_JIT:
+        name = f"{function.__module__}.{function.__qualname__}.lock"
+        loop.compile = _in_turn(Path(loop.stats.cache_path, name))(loop.compile)
+    return cast(Function, loop)
+
+
+@contextmanager
+def _in_turn(lock_file: Path) -> Iterator[None]:
+    """Let one process compile a loop, while the others wait and then load it from the cache.
+
+    numba does not lock its cache: two that compile for different types may pick one file name.
+    """
+    # With numba's lock first, files are locked from caller to callee only, and never in a circle.
+    with global_compiler_lock, ExitStack() as held:
+        lock = InterProcessLock(lock_file)
+        with suppress(OSError, ThreadError):  # Some file systems have no locks.
+            if lock.acquire(timeout=_LONGEST_WAIT_SECONDS):
+                held.callback(lock.release)
+        yield
 
 
 def thread_count(threads: int | None = None) -> int:
