@@ -6,20 +6,15 @@ import math
 import polars as pl
 
 from snoopcheck.errors import InputError
+from snoopcheck.spreadsheets import inert, inert_column
 
 _EXCEL_SHAPE = (1_048_575, 16_384)
 
 
-def escaped(texts: pl.Series) -> pl.Series:
-    """An apostrophe before whatever a spreadsheet would run. The reader takes it off again."""
-    is_number = texts.str.contains(r"^[+\-][0-9]+(\.[0-9]+)?([eE][+\-]?[0-9]+)?$")
-    return texts.zip_with(is_number.fill_null(True), texts.str.replace(r"^('*\s*[=+\-@])", "'$1"))
-
-
 def safe_csv(frame: pl.DataFrame) -> bytes:
-    names = escaped(pl.Series(frame.columns, dtype=pl.String))
+    names = map(inert, frame.columns)
     columns = [
-        (escaped(column.alias("")) if column.dtype == pl.String else column).alias(name)
+        (inert_column(column.alias("")) if column.dtype == pl.String else column).alias(name)
         for name, column in zip(names, frame.get_columns(), strict=True)
     ]
     return pl.DataFrame(columns).write_csv().encode()

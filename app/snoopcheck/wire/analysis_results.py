@@ -7,12 +7,12 @@ from typing import Any
 from pydantic import Field
 
 from snoopcheck.errors import InputError
+from snoopcheck.spreadsheets import inert
 from snoopcheck.viewable import Viewable
 from snoopcheck.wire.base import Answer
 from snoopcheck.wire.settings import PlanDocument
 
 Row = dict[str, Any]
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 class LeftOut(Answer):
@@ -55,8 +55,8 @@ class Findings(Answer):
         rows = tables[table or list(tables)[-1]]
         text = io.StringIO()
         writer = csv.writer(text)
-        writer.writerow(map(_inert, rows[0]))
-        writer.writerows(map(_inert, row.values()) for row in rows)
+        writer.writerow(map(_written, rows[0]))
+        writer.writerows(map(_written, row.values()) for row in rows)
         return text.getvalue()
 
 
@@ -68,8 +68,7 @@ class AnalysisResult(Findings, Viewable):
     next: str | None = Field(None, description="The URL of the following page of `models`.")
 
 
-def _inert(cell: Any) -> Any:
-    """A spreadsheet would run a name that looks like a formula."""
+def _written(cell: Any) -> Any:
     if isinstance(cell, bool):
         return str(cell).lower()
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+    return inert(cell) if isinstance(cell, str) else cell
