@@ -59,7 +59,9 @@ def demo(
         tempfile.TemporaryDirectory(prefix="snoopcheck-demo-") as folder,
     ):
         # Never the database that the environment names: that one is somebody's real work.
-        settings = Settings(data_dir=Path(folder), database_url=None, admin_token=admin_token)
+        settings = Settings(
+            data_dir=Path(folder), database_url=None, admin_token=admin_token, log_level="warning"
+        )
         if exit_after:  # Nobody will see the page that these analyses fill.
             settings = settings.model_copy(update={"max_refreshed_models": 0})
         with Service(settings, listener, DEFAULT_WORKERS) as service:

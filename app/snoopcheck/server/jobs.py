@@ -10,6 +10,7 @@ from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 
 from snoopcheck.server.database import Database
+from snoopcheck.server.monitoring.jobs import log_queued
 from snoopcheck.server.settings import Settings
 
 HEARTBEAT_SECONDS = 2
@@ -37,6 +38,7 @@ def enqueue(db: Session, task: str, arguments: dict[str, Any], **options: Any) -
     """Queue a job inside this transaction, so that work and job exist together or not at all."""
     connection = db.connection().connection.driver_connection
     _sender.configure_task(task, connection=connection, **options).defer(**arguments)
+    log_queued(task, arguments)
 
 
 def resources(context: JobContext) -> tuple[Database, Settings]:

@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from snoopcheck.errors import InputError, ServiceError
+from snoopcheck.server.monitoring import tracing
 from snoopcheck.wire.base import Problem, describe_faults
 
 MEDIA_TYPE = "application/problem+json"
@@ -40,7 +41,8 @@ def explain(error: Exception) -> tuple[int, str]:
             _log.warning("The database failed a request: %s", getattr(error, "orig", error))
             return HTTPStatus.SERVICE_UNAVAILABLE, "The database is unavailable. Try again shortly."
         case _:
-            return HTTPStatus.INTERNAL_SERVER_ERROR, "The service failed. Its log has the cause."
+            detail = f"The service failed. Its log has the cause.{tracing.reference()}"
+            return HTTPStatus.INTERNAL_SERVER_ERROR, detail
 
 
 def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:

@@ -9,12 +9,13 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from snoopcheck.errors import InputError
 from snoopcheck.server.limits.settings import Limits
+from snoopcheck.server.monitoring.settings import MonitoringSettings
 from snoopcheck.server.storage.settings import StoreSettings
 
 PREFIX = "SNOOPCHECK_"
 
 
-class Settings(BaseSettings, Limits, StoreSettings):
+class Settings(BaseSettings, Limits, MonitoringSettings, StoreSettings):
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
 
     database_url: str | None = Field(default=None, repr=False)

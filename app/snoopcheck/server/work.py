@@ -1,6 +1,5 @@
 """The life of accepted work: queued, running, then done or failed, whatever happens to a worker."""
 
-import asyncio
 import logging
 import time
 from collections.abc import Callable
@@ -16,6 +15,7 @@ from starlette.concurrency import run_in_threadpool
 
 from snoopcheck.errors import InputError
 from snoopcheck.server.database import Base, Created, Database, now
+from snoopcheck.server.limits import turns
 from snoopcheck.wire.work import UNFINISHED, Status, Work
 
 MOST_ATTEMPTS = 5
@@ -139,8 +139,7 @@ async def awaited(fetch: Callable[[], Document], seconds: float) -> Document:
     deadline, pause = time.monotonic() + min(seconds, LONGEST_WAIT), 0.01
     while (work := await run_in_threadpool(fetch)).status in UNFINISHED:
         left = deadline - time.monotonic()
-        if left <= 0:
+        if left <= 0 or not await turns.pause(min(pause, left)):
             break
-        await asyncio.sleep(min(pause, left))
         pause = min(pause * 1.5, 0.25)
     return work
