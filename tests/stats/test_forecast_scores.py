@@ -1,11 +1,17 @@
 """Against scoringrules, and against each definition worked the slow way."""
 
+import sys
+
 import numpy as np
 import pytest
-import scoringrules
 from numpy.testing import assert_allclose
 
 from snoopcheck.stats import forecast_scores as scores
+
+# With numba in sight, it spends many seconds of its import compiling scores that no test uses.
+with pytest.MonkeyPatch.context() as patch:
+    patch.setitem(sys.modules, "numba", None)
+    import scoringrules
 
 RANDOM = np.random.default_rng(0)
 Y = RANDOM.normal(size=40)
