@@ -57,7 +57,7 @@ def run_worker(settings: Settings, url: str) -> None:
             for lane in ended:
                 lane.result()
 
-    jobs.queue.perform_import_paths()
+    jobs.queue.perform_import_paths()  # type: ignore[no-untyped-call]
     startup.end()
     connector = PsycopgConnector(conninfo=conninfo(url), min_size=1, max_size=4)
     with jobs.queue.replace_connector(connector):
