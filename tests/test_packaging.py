@@ -19,8 +19,8 @@ def test_the_demo_runs_from_a_wheel_and_agrees_with_check(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert "snoopcheck/_migrations/env.py" in wheel.namelist()
         wheel.extractall(tmp_path / "installed")
-    # The demo must leave alone whatever database the environment names.
-    settings = environment(database_url="not a database") | {
+    # The demo must leave alone whatever database and store the environment names.
+    settings = environment(database_url="not a database", store_url="not a store") | {
         "PYTHONPATH": str(tmp_path / "installed")
     }
     demo = subprocess.run(

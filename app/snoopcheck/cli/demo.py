@@ -58,9 +58,13 @@ def demo(
         stopping_on_signals(),
         tempfile.TemporaryDirectory(prefix="snoopcheck-demo-") as folder,
     ):
-        # Never the database that the environment names: that one is somebody's real work.
+        # Never the database or the store that the environment names: they hold real work.
         settings = Settings(
-            data_dir=Path(folder), database_url=None, admin_token=admin_token, log_level="warning"
+            data_dir=Path(folder),
+            database_url=None,
+            store_url=None,
+            admin_token=admin_token,
+            log_level="warning",
         )
         if exit_after:  # Nobody will see the page that these analyses fill.
             settings = settings.model_copy(update={"max_refreshed_models": 0})

@@ -1,55 +1,92 @@
 """Large values: uploads, data sets and sketches.
 
-They lie in Postgres, in chunks. So they commit with the rows that name them, and a worker needs
-nothing but the database.
+A blob is a run of chunks, which commit with the rows that name it. New chunks go to the object
+store if there is one, and else to Postgres. Each is read from wherever it lies.
 """
 
 import io
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import count
+from http import HTTPStatus
+from itertools import chain
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 from uuid import UUID, uuid4
 
-from sqlalchemy import delete, insert, select
-from sqlalchemy.orm import Mapped, Session, mapped_column
+from sqlalchemy import delete, func, insert, null, select, union_all, update
+from sqlalchemy.orm import Session
 
-from snoopcheck.server.database import Base, Database
+from snoopcheck.errors import ServiceError
+from snoopcheck.server.database import Database
+from snoopcheck.server.storage import bucket, objects
+from snoopcheck.server.storage.tables import BlobChunk, BlobObject, LooseObject
 
+# They speak of one bucket, so a backup leaves them out and takes `outside` instead.
+STORE_TABLES = (BlobObject.__tablename__, LooseObject.__tablename__)
 _CHUNK_BYTES = 4 * 2**20
 
 
-class BlobChunk(Base):
-    __tablename__ = "blob_chunks"
-
-    blob: Mapped[UUID] = mapped_column(primary_key=True)
-    position: Mapped[int] = mapped_column(primary_key=True)
-    data: Mapped[bytes]
+class _Chunk(NamedTuple):
+    position: int
+    size: int
+    key: UUID | None
+    sha256: bytes | None
 
 
 def store(db: Session, content: bytes | IO[bytes]) -> UUID:
     stream = io.BytesIO(content) if isinstance(content, bytes) else content
     blob = uuid4()
-    for position, data in enumerate(iter(lambda: stream.read(_CHUNK_BYTES), b"")):
-        db.execute(insert(BlobChunk).values(blob=blob, position=position, data=data))
+    # Even an empty blob has a chunk, so one with none is known to be gone.
+    chunks = chain([stream.read(_CHUNK_BYTES)], iter(lambda: stream.read(_CHUNK_BYTES), b""))
+    for position, data in enumerate(chunks):
+        put(db, blob, position, data)
     return blob
 
 
+def put(db: Session, blob: UUID, position: int, data: bytes) -> None:
+    if bucket.configured():
+        objects.put(db, blob, position, data)
+    else:
+        db.execute(insert(BlobChunk).values(blob=blob, position=position, data=data))
+
+
+def concatenate(db: Session, pieces: Sequence[UUID]) -> UUID:
+    """One blob in place of these. No content is copied."""
+    blob, offset = uuid4(), 0
+    for piece in pieces:
+        chunks = _chunks(db, piece)
+        for table in (BlobChunk, BlobObject):
+            moved = update(table).where(table.blob == piece)
+            db.execute(moved.values(blob=blob, position=table.position + offset))
+        offset += len(chunks)
+    return blob
+
+
+def size(db: Session, blob: UUID) -> int:
+    return sum(chunk.size for chunk in _chunks(db, blob))
+
+
 def read(db: Session, blob: UUID) -> bytes:
-    chunks = select(BlobChunk.data).where(BlobChunk.blob == blob).order_by(BlobChunk.position)
-    return b"".join(db.scalars(chunks))
+    chunks = _chunks(db, blob)
+    return b"".join(_fetched(chunk) if chunk.key else _kept(db, blob, chunk) for chunk in chunks)
 
 
 def stream(database: Database, blob: UUID) -> Iterator[bytes]:
-    """Chunk by chunk, holding no connection while a slow reader catches up."""
-    for position in count():
+    """Chunk by chunk, holding no connection while a slow reader catches up.
+
+    The first is read at once, so that a route can still answer with the error.
+    """
+
+    def content(chunk: _Chunk) -> bytes:
+        if chunk.key:
+            return _fetched(chunk)
         with database.begin() as db:
-            chunk = db.get(BlobChunk, (blob, position))
-        if chunk is None:
-            return
-        yield chunk.data
+            return _kept(db, blob, chunk)
+
+    with database.begin() as db:
+        first, *others = _chunks(db, blob)
+    return chain([content(first)], map(content, others))
 
 
 @contextmanager
@@ -63,3 +100,53 @@ def as_file(database: Database, blob: UUID) -> Iterator[Path]:
 
 def discard(db: Session, blob: UUID) -> None:
     db.execute(delete(BlobChunk).where(BlobChunk.blob == blob))
+    objects.discard(db, blob)
+
+
+def outside(db: Session) -> Iterator[tuple[UUID, int, bytes]]:
+    """Each chunk that lies in the object store, as `put` takes it."""
+    named = select(BlobObject.blob, BlobObject.position, BlobObject.key, BlobObject.sha256)
+    for blob, position, key, sha256 in db.execute(named.order_by("blob", "position")).all():
+        yield blob, position, objects.get(key, sha256)
+
+
+def require_settings(db: Session) -> None:
+    """Refuse to be a process that cannot read this database's files."""
+    if objects.in_use(db):
+        bucket.required()
+
+
+def check(database: Database) -> None:
+    """Raise a 503 unless this process can reach whatever store it needs."""
+    with database.begin() as db:
+        in_use = objects.in_use(db)
+    if in_use or bucket.configured():
+        bucket.required().check(in_use=in_use)
+
+
+def _chunks(db: Session, blob: UUID) -> list[_Chunk]:
+    far = select(BlobObject.position, BlobObject.size, BlobObject.key, BlobObject.sha256)
+    near = select(BlobChunk.position, func.octet_length(BlobChunk.data), null(), null())
+    both = far.where(BlobObject.blob == blob), near.where(BlobChunk.blob == blob)
+    chunks = sorted(map(_Chunk._make, db.execute(union_all(*both))))
+    if not chunks or chunks[-1].position != len(chunks) - 1:
+        raise _gone(blob)
+    return chunks
+
+
+def _fetched(chunk: _Chunk) -> bytes:
+    assert chunk.key is not None and chunk.sha256 is not None
+    return objects.get(chunk.key, chunk.sha256)
+
+
+def _kept(db: Session, blob: UUID, chunk: _Chunk) -> bytes:
+    place = (BlobChunk.blob == blob) & (BlobChunk.position == chunk.position)
+    if (data := db.scalar(select(BlobChunk.data).where(place))) is None:
+        raise _gone(blob)
+    return data
+
+
+def _gone(blob: UUID) -> ServiceError:
+    return ServiceError(
+        f"The stored file {blob} is gone, or part of it is.", HTTPStatus.INTERNAL_SERVER_ERROR
+    )

@@ -1,0 +1,121 @@
+"""An S3 bucket of objects that never change, and its failures in the service's terms."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+from functools import cache
+from http import HTTPStatus
+from uuid import UUID
+
+from obstore.exceptions import BaseError
+from obstore.store import S3Store
+
+from snoopcheck.errors import ServiceError
+from snoopcheck.server.settings import load_settings
+from snoopcheck.server.storage.settings import STORE_URL, StoreSettings
+
+# Tells a lost object from a wrong bucket, which is no fault of the work that wanted the object.
+_MARK = "snoopcheck-store"
+_VERSION = "1"
+_log = logging.getLogger(__name__)
+
+
+class Bucket:
+    def __init__(self, settings: StoreSettings) -> None:
+        place = STORE_URL.fullmatch(settings.store_url or "")
+        endpoint = settings.store_endpoint
+        key_id, secret = settings.store_access_key_id, settings.store_secret_access_key
+        assert place and endpoint and key_id and secret
+        self.recognised = False
+        self._store = S3Store(
+            place["bucket"],
+            prefix=place["prefix"].strip("/") or None,
+            endpoint=endpoint,
+            region=settings.store_region,
+            access_key_id=key_id,
+            secret_access_key=secret,
+            # The library reads AWS_* variables, and with these four they could send files elsewhere
+            # or unsigned.
+            aws_endpoint_url_s3=endpoint,
+            s3_express=False,
+            virtual_hosted_style_request=False,
+            skip_signature=False,
+            client_options={
+                "allow_http": endpoint.startswith("http:"),
+                "connect_timeout": timedelta(seconds=3),
+                "timeout": timedelta(seconds=30),
+            },
+            # Briefly, since the caller holds a transaction. Clients and jobs try again themselves.
+            retry_config={"max_retries": 2, "retry_timeout": timedelta(seconds=10)},
+        )
+
+    def put(self, key: UUID, data: bytes) -> None:
+        with _reaching():
+            self._store.put(_path(key), data, use_multipart=False)
+
+    def get(self, key: UUID) -> bytes | None:
+        """None if this is the right store, and it lacks the object."""
+        with _reaching():
+            with suppress(FileNotFoundError):
+                return self._store.get(_path(key)).bytes().to_bytes()
+            self._store.head(_MARK)
+        return None
+
+    def delete(self, keys: Sequence[UUID]) -> None:
+        with _reaching():
+            for key in keys:
+                with suppress(FileNotFoundError):
+                    self._store.delete(_path(key))
+
+    def check(self, *, in_use: bool) -> None:
+        """That the bucket answers to these keys and, if objects were stored, is a marked one."""
+        with _reaching():
+            try:
+                self._store.head(_MARK)
+            except FileNotFoundError:
+                if in_use:
+                    raise
+                self._store.put(_MARK, f"{_MARK} {_VERSION}\n".encode())
+        self.recognised = True
+
+
+@cache
+def configured() -> Bucket | None:
+    """This process's bucket."""
+    settings = load_settings()
+    return Bucket(settings) if settings.store_url else None
+
+
+def required() -> Bucket:
+    if bucket := configured():
+        return bucket
+    raise _unavailable(
+        "This database keeps files in an object store, but this process has no "
+        "SNOOPCHECK_STORE_URL. Give every API process and worker the same store settings."
+    )
+
+
+def _path(key: UUID) -> str:
+    return f"v{_VERSION}/{key.hex}"
+
+
+@contextmanager
+def _reaching() -> Iterator[None]:
+    """The library's own words name hosts and buckets, so they go to the log alone."""
+    try:
+        yield
+    except FileNotFoundError as error:
+        raise _unavailable(
+            "The object store lacks this service's bucket or files. Its operator should check "
+            "SNOOPCHECK_STORE_URL.",
+            error,
+        ) from None
+    except (BaseError, OSError) as error:
+        raise _unavailable("The object store is unavailable. Try again shortly.", error) from None
+
+
+def _unavailable(message: str, cause: Exception | None = None) -> ServiceError:
+    """At a 503, work waits and clients try again."""
+    _log.warning("%s %s", message, str(cause or "").partition("\n\nDebug source")[0])
+    return ServiceError(message, HTTPStatus.SERVICE_UNAVAILABLE)
