@@ -70,13 +70,16 @@ class Arrivals:
 
     def take(self, table: Table) -> Arrival:
         self._notes |= dict.fromkeys(table.account.notes)
+        for name in sorted(filter(None, map(table.find, self._design.held_out))):
+            if not table.gaps(name).all():
+                self._notes[f"Left out {name!r}, which is named as a sealed column."] = None
         panel = self._design.panel
         return self._on_panel(panel, table) if panel else self._on_periods(table)
 
     def _on_panel(self, panel: Panel, table: Table) -> Arrival:
         entries = Entries(panel, table)
         with self.noting_faults():
-            entries.check_copies()
+            entries.check_copies(self._design.held_out)
         self._note_words(table)
         gains, gapped = {}, set()
         for name in entries.names:
@@ -149,6 +152,8 @@ class Arrivals:
         for found, name in sorted(echoed.items()):
             # A column whose gaps were filled no longer equals its source.
             if comparison.fill_risk_free and name == comparison.risk_free:
+                continue
+            if name in self._design.held_out:
                 continue
             known = np.flatnonzero((rows >= 0) & ~table.gaps(found)[rows])
             with self.noting_faults():

@@ -45,6 +45,8 @@ class Design:
     fingerprint: str
     notes: list[str]
     panel: Panel | None = None
+    # Columns that contributors could not see, and so cannot be asked to have copied rightly.
+    held_out: frozenset[str] = frozenset()
 
     @classmethod
     def build(cls, table: Table, comparison: Comparison, bootstrap: Bootstrap) -> Self:

@@ -1,5 +1,7 @@
 """One table of models, judged on a panel's cases."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from snoopcheck.errors import InputError
@@ -22,13 +24,17 @@ class Entries:
         echoed = {table.find(name) for name in own if isinstance(name, str)}
         self.names = [name for name in table.models if name not in echoed]
 
-    def check_copies(self) -> None:
+    def check_copies(self, held_out: Container[str]) -> None:
         """A column named as one of the data's must be a copy of it."""
         panel, benchmark = self._panel, self._panel.comparison.benchmark
         for name, kept in panel.columns.items():
-            if found := self.table.find(name):
+            if name not in held_out and (found := self.table.find(name)):
                 self._compare(found, self.placed.outcomes(found), kept)
-        if isinstance(benchmark, str) and (found := self.table.find(benchmark)):
+        if (
+            isinstance(benchmark, str)
+            and benchmark not in held_out
+            and (found := self.table.find(benchmark))
+        ):
             sent, kept = self._forecasts.of(found).values, panel.benchmark.values
             if panel.comparison.score == "crps":
                 sent, kept = (np.fmax.reduce(values, axis=1) for values in (sent, kept))

@@ -127,7 +127,7 @@ class Universe(Stream):
         closes = self._file.history.closes
         returns = closes[rows] / closes[rows - 1] - 1
         differs = (np.abs(returns - design.target) > _SAME_RETURN) & (rows > 0)
-        if differs.any():
+        if differs.any() and not design.held_out:
             yield (
                 f"Warning: the target differs from the return of {self.price!r} in "
                 f"{counted(int(differs.sum()), 'period')}, the first being "

@@ -17,6 +17,7 @@ from snoopcheck.server.datasets import routes as datasets
 from snoopcheck.server.dependencies import TheDatabase
 from snoopcheck.server.ledger import routes as ledger
 from snoopcheck.server.polling import EntityTags, PublicReads
+from snoopcheck.server.proofs import routes as proofs
 from snoopcheck.server.settings import Settings
 from snoopcheck.server.studies import routes as studies
 from snoopcheck.server.teams import routes as teams
@@ -29,6 +30,7 @@ _FEATURES = (
     contributions,
     content_routes,
     trial_routes,
+    proofs,
     ledger,
     analyses,
 )

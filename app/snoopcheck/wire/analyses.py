@@ -19,5 +19,5 @@ class Analysis(Work, Viewable):
         description="The ledger entry that it stands on; null if it uses no contribution."
     )
     entry_hash: str | None
-    stale: bool = Field(description="Whether the study has had a contribution since that entry.")
+    stale: bool = Field(description="Whether a contribution has come or gone since that entry.")
     result: AnalysisResult | None = Field(description="Null until it is done, and in lists.")

@@ -23,6 +23,8 @@ def _storable(text: str) -> str:
 Name = Annotated[str, Field(pattern=NAME_PATTERN)]
 Label = Annotated[str, Field(min_length=1, max_length=500), AfterValidator(_storable)]
 Prose = Annotated[str, Field(max_length=5000), AfterValidator(_storable)]
+# One fault is enough to report, and a million would fill the memory.
+Numbers = Annotated[list[float], Field(fail_fast=True)]
 Visibility = Literal["private", "public"]
 
 
@@ -62,7 +64,7 @@ def describe_faults(faults: Sequence[Mapping[str, Any]]) -> str:
         path = [part for part in fault["loc"] if part not in ("body", "query", "path")]
         where = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
         cause = fault["msg"].removeprefix("Value error, ")
-        if fault["type"] == "string_pattern_mismatch":
+        if fault.get("ctx", {}).get("pattern") == NAME_PATTERN:
             cause = (
                 "Use up to 100 letters, digits, '.', '_' or '-', starting with a letter or digit"
             )

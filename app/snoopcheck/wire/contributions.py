@@ -1,12 +1,36 @@
 """Contributions."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from snoopcheck.wire.base import Answer, Prose, Request
+from snoopcheck.wire.proofs import Outcome
 from snoopcheck.wire.work import Work
 
 Disclosure = Literal["series", "sketch", "maxima"]
+
+
+def _said(reason: str) -> str:
+    if not reason.strip():
+        raise ValueError("Say why")
+    return reason
+
+
+class Receipt(Answer):
+    """The ledger's head at some moment. No rewritten history can contain it."""
+
+    format: Literal["snoopcheck-receipt"] = "snoopcheck-receipt"
+    version: Literal[1] = 1
+    study: str
+    entry: int = Field(ge=1)
+    head: str = Field(description="That entry's hash.")
+
+
+class ExclusionRequest(Request):
+    reason: Annotated[Prose, AfterValidator(_said)] = Field(
+        description="It goes into the ledger, for every reader."
+    )
 
 
 class Contribution(Work):
@@ -18,3 +42,8 @@ class Contribution(Work):
     models: int | None = Field(description="Known once the work is done.")
     rows_left_out: int | None = Field(description="Rows outside the window; told to the sender.")
     notes: list[str]
+    receipt: Receipt | None = Field(None, description="Given once the ledger has it.")
+    sealed: bool = Field(False, description="Taken, and to be scored when the seal is lifted.")
+    commitment: str | None = None
+    proof: Outcome | None = Field(None, description="Null until its series are revealed.")
+    exclusion: str | None = Field(None, description="The owner's reason, if it is excluded.")

@@ -4,7 +4,7 @@ A chain cannot be migrated. The forms hashed here are version 1 for ever, which 
 their fields and do not follow the documents, which may grow.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import Field
 
@@ -12,14 +12,29 @@ from snoopcheck.stats.maxima import CENTRINGS, FORMS, Maxima
 from snoopcheck.wire.base import Answer
 from snoopcheck.wire.canonical import digest, reals
 from snoopcheck.wire.contributions import Disclosure
+from snoopcheck.wire.proofs import Outcome
 from snoopcheck.wire.results import Figures
+from snoopcheck.wire.terms import Ending, Quota
 
 VERSION = 1
 _HASHED = ("version", "kind", "study", "fingerprint", "number", "previous", "time", "body")
 
 
-class ContributionBody(Answer):
-    """The `body` of an entry of kind `contribution`."""
+class Body(Answer):
+    """What an entry of some `kind` says. Only the fields that were set are written."""
+
+    kind: ClassVar[str]
+
+
+class ResultBody(Body):
+    """An entry that vouches for the study's results after it."""
+
+    result_digest: str | None = None
+    result_with_excluded_digest: str | None = None
+
+
+class ContributionBody(ResultBody):
+    kind = "contribution"
 
     contribution: str
     team: str
@@ -28,7 +43,74 @@ class ContributionBody(Answer):
     published: bool
     models: int
     maxima_digest: str
-    result_digest: str
+    commitment: str | None = None
+
+
+class DepositBody(Body):
+    """Series that a sealed study took. They get a `contribution` entry once they are scored."""
+
+    kind = "deposit"
+
+    contribution: str
+    team: str
+    name: str | None
+    models: int
+
+
+class LiftBody(Body):
+    """The first entry to carry the study's true fingerprint."""
+
+    kind = "lift"
+
+    sealed_fingerprint: str
+
+
+class ProofBody(Body):
+    kind = "proof"
+
+    contribution: str
+    outcome: Outcome
+    published: bool
+
+
+class ExclusionBody(ResultBody):
+    kind = "exclusion"
+
+    contribution: str
+    reason: str
+
+
+class TermsBody(Body):
+    """The terms after a change, and the deadline before it."""
+
+    kind = "terms"
+
+    earlier_deadline: str | None
+    deadline: str | None
+    quota: Quota
+
+
+class ClosureBody(ResultBody):
+    """The final result. `unscored` are deposits that the target, once known, left with no score."""
+
+    kind = "closure"
+
+    ending: Ending
+    unscored: list[str]
+
+
+BODIES: dict[str, type[Body]] = {
+    body.kind: body
+    for body in (
+        ContributionBody,
+        DepositBody,
+        LiftBody,
+        ProofBody,
+        ExclusionBody,
+        TermsBody,
+        ClosureBody,
+    )
+}
 
 
 class LedgerEntry(Answer):
@@ -43,7 +125,8 @@ class LedgerEntry(Answer):
     time: str
     body: dict[str, Any]
     hash: str
-    result: Figures | None = Field(description="The study's result after this entry.")
+    result: Figures | None = Field(description="The study's result, if this entry vouches for it.")
+    result_with_excluded: Figures | None = None
     result_salt: str | None
     maxima_salt: str | None = Field(description="Null unless the caller may read the maxima.")
 

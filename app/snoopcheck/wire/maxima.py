@@ -9,7 +9,7 @@ from snoopcheck.errors import InputError
 from snoopcheck.stats.maxima import CENTRINGS, Form, Leader, Maxima
 from snoopcheck.stats.plan import Plan, Scheme
 from snoopcheck.stats.probe import check_probe, probe
-from snoopcheck.wire.base import Label, Request
+from snoopcheck.wire.base import Label, Numbers, Request
 
 # Counts of models are added up, and must stay exact in every language's JSON.
 MOST_MODELS = 10**12
@@ -29,9 +29,9 @@ def check_origin(
 
 class FormDocument(Request):
     observed: float
-    lower: list[float]
-    consistent: list[float]
-    upper: list[float]
+    lower: Numbers
+    consistent: Numbers
+    upper: Numbers
 
     @classmethod
     def of(cls, form: Form) -> Self:
@@ -65,7 +65,7 @@ class MaximaDocument(Request):
     version: Literal[1] | None = None
     plan: FilePlan | None = None
     fingerprint: Label | None
-    probe: list[float]
+    probe: Numbers
     models: int = Field(ge=1, le=MOST_MODELS)
     best: BestDocument | None = None
     strongest: StrongestDocument | None = None

@@ -10,7 +10,7 @@ from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.plan import Plan
 from snoopcheck.stats.probe import probe
 from snoopcheck.stats.sketch import Sketch
-from snoopcheck.wire.base import Label, Request, input_errors
+from snoopcheck.wire.base import Label, Numbers, Request, input_errors
 from snoopcheck.wire.maxima import check_origin
 
 _MAGIC = b"snoopcheck-sketch 1\n"
@@ -18,13 +18,13 @@ _MAGIC = b"snoopcheck-sketch 1\n"
 
 class SketchHeader(Request):
     fingerprint: Label | None
-    probe: list[float]
-    models: list[Label] = Field(min_length=1)
-    advantage: list[float]
+    probe: Numbers
+    models: list[Label] = Field(fail_fast=True, min_length=1)
+    advantage: Numbers
 
 
 class SketchDocument(SketchHeader):
-    deviations: list[list[float]] = Field(description="B numbers for each model.")
+    deviations: list[Numbers] = Field(fail_fast=True, description="B numbers for each model.")
 
 
 def sketch_to_bytes(sketch: Sketch) -> bytes:

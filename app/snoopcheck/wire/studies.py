@@ -8,8 +8,12 @@ from pydantic import BaseModel, ConfigDict, Field
 from snoopcheck.viewable import Viewable
 from snoopcheck.wire.base import Answer, Name, Prose, Request, Visibility
 from snoopcheck.wire.results import Result
+from snoopcheck.wire.seals import Seal
 from snoopcheck.wire.settings import Bootstrap, Comparison, PlanDocument
 from snoopcheck.wire.teams import TeamName
+from snoopcheck.wire.terms import Deadline, Ending, Quota, QuotaRequest
+
+Role = Literal["contributor", "reader"]
 
 
 def comparison_in(document: BaseModel) -> Comparison:
@@ -18,7 +22,7 @@ def comparison_in(document: BaseModel) -> Comparison:
 
 
 class StudyRequest(Comparison):
-    """A new study. All of it is fixed from then on."""
+    """A new study. All of it but its deadline and quota is fixed from then on."""
 
     name: Name
     dataset: Name
@@ -26,6 +30,10 @@ class StudyRequest(Comparison):
     visibility: Visibility = "private"
     publish: bool = Field(False, description="Take only contributions that are published.")
     bootstrap: Bootstrap = Bootstrap()
+    deadline: Deadline | None = Field(
+        None, description="When the study closes, with a time zone: 2030-01-31T17:00Z."
+    )
+    quota: QuotaRequest = QuotaRequest()
 
 
 class LedgerHead(Answer):
@@ -34,7 +42,7 @@ class LedgerHead(Answer):
 
 
 class Study(Comparison, Viewable):
-    """A study as it stands. `models` and `contributions` count finished work only."""
+    """A study as it stands. `models` and `contributions` count finished work, unless excluded."""
 
     model_config = ConfigDict(extra="allow", strict=False)
 
@@ -50,16 +58,30 @@ class Study(Comparison, Viewable):
     last_period: str
     models: int
     contributions: int
-    closed: bool
+    closed: bool = Field(description="Whether the result is final.")
+    ending: Ending | None = Field(
+        None, description="Why it takes no more contributions. It closes once the last is counted."
+    )
+    deadline: datetime | None = None
+    quota: Quota = Quota()
+    seal: Seal | None = Field(None, description="Until it is lifted, there is no result.")
     plan: PlanDocument
     result: Result | None
+    result_with_excluded: Result | None = Field(
+        None, description="Over every contribution, if the owner has excluded some."
+    )
     ledger: LedgerHead
     created_at: datetime
     updated_at: datetime
 
+    @property
+    def sealed(self) -> bool:
+        return self.seal is not None and not self.seal.lifted
+
 
 class MemberRequest(Request):
     team: TeamName
+    role: Role | None = Field(None, description="If left out: as before, or else contributor.")
 
 
 class Member(Answer):

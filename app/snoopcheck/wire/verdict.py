@@ -49,15 +49,22 @@ def verdict(
     return f"The benchmark is beaten by {leader}, even allowing for the {tried} ({shown})."
 
 
-def result_of(maxima: Maxima, computed_models: int, *, provisional: bool) -> Result:
+def result_of(
+    maxima: Maxima, computed_models: int, *, provisional: bool, proven_models: int = 0
+) -> Result:
     figures = Figures.of(maxima, computed_models)
     notes = []
     if maxima.raw.observed == 0 and not (maxima.raw.upper.any() or maxima.raw.lower.any()):
         notes.append("The best model and the benchmark are identical: no resample parts them.")
-    if unseen := maxima.models - computed_models:
+    if unseen := maxima.models - computed_models - proven_models:
         notes.append(
             f"Every p-value rests on {counted(unseen, 'model')} of {maxima.models:,} that arrived "
             "as a sketch or maxima, which cannot be checked against the data."
+        )
+    if proven_models:
+        notes.append(
+            f"The service has proven {counted(proven_models, 'model')} that arrived as a sketch or "
+            "maxima, from series that were revealed later."
         )
     if maxima.plan.periods < _FEW_PERIODS:
         notes.append(f"With only {maxima.plan.periods} periods, these p-values are rough guides.")

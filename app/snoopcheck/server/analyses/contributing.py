@@ -95,7 +95,7 @@ def record(
     else:
         contribution = offer.add(db, "series")
         contribution.series_blob = blobs.store(db, forecasts.series)
-        recording.record(db, contribution, forecasts.reduction)
+        recording.record(db, contribution, forecasts.reduction, arriving=True)
         contribution.succeed()
     models = counted(forecasts.reduction.maxima.models, "model")
     notes = [

@@ -12,8 +12,8 @@ from snoopcheck.search.analyses.evidence import Evidence, Source
 from snoopcheck.search.streams import Stream, opened, read_series
 from snoopcheck.server import blobs
 from snoopcheck.server.contributions import access
-from snoopcheck.server.contributions.recording import read_maxima
 from snoopcheck.server.contributions.tables import ContributionRow, ModelRow
+from snoopcheck.server.contributions.tally import read_maxima
 from snoopcheck.server.database import Database
 from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.datasets.tables import DatasetRow
@@ -76,10 +76,8 @@ class View:
     def of(
         cls, db: Session, study: StudyRow, reader: TeamRow | None, through: int | None = None
     ) -> Self:
-        query = access.finished_in(study).add_columns(access.whole_for(reader).label("whole"))
-        if through is not None:
-            query = query.where(ContributionRow.entry <= through)
-        found = db.execute(query).all()
+        whole = access.whole_for(reader).label("whole")
+        found = db.execute(access.finished_in(study, through).add_columns(whole)).all()
         dataset = datasets.visible_to(reader).where(DatasetRow.id == study.dataset_id)
         return cls(
             study,

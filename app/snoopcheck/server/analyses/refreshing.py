@@ -9,6 +9,7 @@ from snoopcheck.server import jobs
 from snoopcheck.server.analyses.tables import NOT_FAILED, AnalysisRow
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.database import now
+from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.wire.analysis_requests import MCSRequest, SearchPathRequest, StepMRequest
 from snoopcheck.wire.work import UNFINISHED
 
@@ -31,27 +32,26 @@ def schedule(db: Session, study_id: int, entry: int) -> None:
     )
 
 
-def is_due(db: Session, study_id: int, entry: int, request_digests: list[str]) -> bool:
+def is_due(db: Session, study: StudyRow, entry: int, request_digests: list[str]) -> bool:
     """Whether the job that followed `entry` should refresh. If not, a later one will."""
-    in_study = ContributionRow.study_id == study_id
-    reached = select(func.coalesce(func.max(AnalysisRow.entry), -1)).where(
-        AnalysisRow.study_id == study_id, NOT_FAILED
+    reached = select(func.coalesce(func.max(AnalysisRow.entry), 0)).where(
+        AnalysisRow.study_id == study.id, NOT_FAILED
     )
     covered = min(
         db.execute(reached.where(AnalysisRow.request_digest == digest)).scalar_one()
         for digest in request_digests
     )
-    since = in_study & (ContributionRow.entry > covered)
-    arrivals = select(func.max(ContributionRow.entry), func.min(ContributionRow.finished_at))
-    newest, waiting_since = db.execute(arrivals.where(since)).one()
-    if newest is None or waiting_since is None:
+    if study.result_entry is None or covered >= study.result_entry:
         return False
-    if now() - waiting_since > _LONGEST_DELAY:
+    in_study = ContributionRow.study_id == study.id
+    since = select(func.min(ContributionRow.finished_at)).where(ContributionRow.entry > covered)
+    waiting_since = db.scalar(since.where(in_study))
+    if waiting_since is not None and now() - waiting_since > _LONGEST_DELAY:
         return True
-    if newest > entry:
+    if study.result_entry > entry:
         return False
     coming = select(ContributionRow.id).where(in_study, ContributionRow.status.in_(UNFINISHED))
     if db.scalar(coming.limit(1)):
-        schedule(db, study_id, entry)  # That contribution may fail, and then no job follows it.
+        schedule(db, study.id, entry)  # That contribution may fail, and then no job follows it.
         return False
     return True

@@ -3,14 +3,12 @@
 import io
 
 import polars as pl
-from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from snoopcheck.server import blobs
 from snoopcheck.server.analyses import access
 from snoopcheck.server.analyses.service import request_digest
 from snoopcheck.server.analyses.tables import AnalysisRow
-from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.wire.analyses import Analysis
@@ -57,15 +55,12 @@ def latest(
 
 
 def describe(db: Session, analysis: AnalysisRow, result: AnalysisResult | None = None) -> Analysis:
-    newest = db.scalar(
-        select(func.max(ContributionRow.entry)).where(ContributionRow.study_id == analysis.study_id)
-    )
     return Analysis(
         **analysis.work_fields(),
         **{name: getattr(analysis, name) for name in _COPIED},
         study=analysis.study.name,
         automatic=analysis.team_id is None,
         shared=analysis.audience_id is None,
-        stale=analysis.entry is not None and newest != analysis.entry,
+        stale=analysis.entry is not None and analysis.study.result_entry != analysis.entry,
         result=result,
     )

@@ -7,26 +7,27 @@ from sqlalchemy import func, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from snoopcheck.errors import InputError, ServiceError
+from snoopcheck.errors import ServiceError
 from snoopcheck.search.analyses.evidence import Evidence, count
 from snoopcheck.search.analyses.registry import method_for
-from snoopcheck.server import jobs, work
+from snoopcheck.server import jobs, names, turns, work
 from snoopcheck.server.analyses import contributing
 from snoopcheck.server.analyses.evidence import View
 from snoopcheck.server.analyses.tables import NOT_FAILED, AnalysisRow
 from snoopcheck.server.database import Database
+from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.ledger.tables import EntryRow
+from snoopcheck.server.limits import backlog, sizes
 from snoopcheck.server.settings import Settings
 from snoopcheck.server.studies import access as studies
+from snoopcheck.server.studies import terms
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.wire.analysis_requests import AnalysisRequest
 from snoopcheck.wire.canonical import digest
-from snoopcheck.wire.work import UNFINISHED
 
 # Raise it when a method's results change, so that stored ones stop answering new requests.
 METHODS_VERSION = 1
-MOST_UNFINISHED = 20
 
 
 def request_digest(request: AnalysisRequest) -> str:
@@ -45,9 +46,18 @@ def start(
     method = method_for(request)
     reads = method.reads(request)
     with database.begin() as db:
-        view, audience = _view(db, study, team, reads)
-        entry = view.contributions[-1].entry if view.contributions else None
+        study = db.get_one(StudyRow, study.id)
+        if study.sealed:
+            raise ServiceError(
+                "This study's target is sealed, so nothing is analysed until the seal is lifted.",
+                HTTPStatus.CONFLICT,
+            )
+        entry = None if reads == "data" else study.result_entry
+        view, audience = _view(db, study, team, reads, -1 if entry is None else entry)
         inputs = [entry, sorted(view.readable), reads == "data" and view.whole_dataset]
+        # Lifting a seal fills in cells that an earlier analysis of the data set found empty.
+        if (seal := db.get_one(DatasetRow, study.dataset_id).seal) and seal["lifted"]:
+            inputs.append(True)
         key = digest([METHODS_VERSION, study.id, audience, request_digest(request), inputs])
         same = select(AnalysisRow.id).where(AnalysisRow.key == key, NOT_FAILED)
         if earlier := db.scalar(same):
@@ -60,7 +70,8 @@ def start(
     with database.begin() as db:
         contributing.check(db, study, team, request)
         if team is not None:
-            _check_backlog(db, team)
+            backlog.check_analyses(db, settings, team)
+            _check_quota(db, study, team)
         row = insert(AnalysisRow).values(
             study_id=study.id,
             team_id=team.id if team else None,
@@ -80,7 +91,8 @@ def start(
         found = db.execute(row.values(id=fresh).returning(AnalysisRow.id)).scalar_one()
         if found == fresh:
             arguments = {"analysis_id": str(found)}
-            jobs.enqueue(db, "run_analysis", arguments, queue=jobs.ANALYSES, priority=int(not team))
+            payer = team.id if team else study.owner_id
+            turns.enqueue(db, payer, "run_analysis", arguments, jobs.ANALYSES)
         return found
 
 
@@ -97,10 +109,9 @@ def cancel(db: Session, team: TeamRow, analysis: AnalysisRow) -> None:
 
 
 def _view(
-    db: Session, study: StudyRow, team: TeamRow | None, reads: str
+    db: Session, study: StudyRow, team: TeamRow | None, reads: str, through: int
 ) -> tuple[View, int | None]:
     """What the method gets to see, and the one team that may then read its result, if not all."""
-    through = -1 if reads == "data" else None
     if team is None or reads == "shared":
         return View.of(db, study, None, through), None
     view = View.of(db, study, team, through)
@@ -114,24 +125,11 @@ def _view(
 def _check_size(request: AnalysisRequest, evidence: Evidence, settings: Settings) -> None:
     method, replicates = method_for(request), evidence.design.plan.replicates
     models = count(evidence.named if method.reads(request) == "shared" else evidence.series)
-    most = settings.max_analysis_numbers // replicates
-    if models > most:
-        raise InputError(
-            f"With {replicates:,} replicates, this service analyses at most {most:,} models, not "
-            f"{models:,}. Run it on a file, or have SNOOPCHECK_MAX_ANALYSIS_NUMBERS raised."
-        )
-    if (times := method.cost(request, evidence) / settings.max_analysis_work) > 1:
-        raise InputError(
-            f"This is {times:.3g} times the work that this service allows one analysis. Ask for "
-            "less (fewer windows, lengths or runs, or another form), run it on a file, or have "
-            "SNOOPCHECK_MAX_ANALYSIS_WORK raised."
-        )
+    sizes.check_analysis(settings, models, replicates, method.cost(request, evidence))
 
 
-def _check_backlog(db: Session, team: TeamRow) -> None:
-    waiting = (AnalysisRow.team_id == team.id) & AnalysisRow.status.in_(UNFINISHED)
-    if db.execute(select(func.count()).where(waiting)).scalar_one() >= MOST_UNFINISHED:
-        raise ServiceError(
-            f"Your team has {MOST_UNFINISHED} unfinished analyses. Wait for one, or cancel one.",
-            HTTPStatus.TOO_MANY_REQUESTS,
-        )
+def _check_quota(db: Session, study: StudyRow, team: TeamRow) -> None:
+    names.reserve(db, "analyses", f"{study.id} {team.id}")
+    asked = (AnalysisRow.study_id == study.id) & (AnalysisRow.team_id == team.id)
+    earlier = db.execute(select(func.count()).where(asked, NOT_FAILED)).scalar_one()
+    terms.check_quota(study, "analyses", earlier + 1)

@@ -43,7 +43,7 @@ def refresh_analyses(context: JobContext, study_id: int, entry: int) -> None:
     with database.begin() as db:
         study = db.get_one(StudyRow, study_id)
         digests = [service.request_digest(request) for request in refreshing.REFRESHED]
-        if not refreshing.is_due(db, study_id, entry, digests):
+        if not refreshing.is_due(db, study, entry, digests):
             return
         contributions = View.of(db, study, None).contributions
     named = sum(each.models or 0 for each in contributions if each.kind != "maxima")

@@ -17,8 +17,14 @@ def sent_by(team: TeamRow | None) -> ColumnElement[bool]:
 
 
 def whole_for(team: TeamRow | None) -> ColumnElement[bool]:
-    """Among a readable study's contributions, those whose series and sketch this team may read."""
+    """Among a readable study's contributions, those that this team may read as they were sent."""
     return ContributionRow.published | sent_by(team)
+
+
+def series_for(team: TeamRow | None) -> ColumnElement[bool]:
+    """Publishing a sketch does not publish the series that are later revealed to the service."""
+    sent = (ContributionRow.kind == "series") & ContributionRow.published
+    return sent | ContributionRow.opening_published | sent_by(team)
 
 
 def maxima_for(team: TeamRow | None, study: StudyRow) -> ColumnElement[bool]:
@@ -35,10 +41,15 @@ def visible_to(team: TeamRow | None) -> Select[ContributionRow]:
     )
 
 
-def finished_in(study: StudyRow) -> Select[ContributionRow]:
-    """The contributions that count, in order of arrival."""
-    done = (ContributionRow.study_id == study.id) & (ContributionRow.status == "done")
-    return select(ContributionRow).where(done).order_by(ContributionRow.entry)
+def finished_in(study: StudyRow, through: int | None = None) -> Select[ContributionRow]:
+    """The contributions that count, now or as of some ledger entry, in order of arrival."""
+    entry, exclusion = ContributionRow.entry, ContributionRow.exclusion_entry
+    counts = entry.is_not(None) & exclusion.is_(None)
+    if through is not None:
+        counts = (entry <= through) & (exclusion.is_(None) | (exclusion > through))
+    return (
+        select(ContributionRow).where(ContributionRow.study_id == study.id, counts).order_by(entry)
+    )
 
 
 def readable(db: Session, team: TeamRow | None, contribution_id: str) -> ContributionRow:

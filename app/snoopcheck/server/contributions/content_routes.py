@@ -26,9 +26,9 @@ router = APIRouter(tags=["contributions"])
 
 
 def _whole(db: Session, team: TeamRow | None, contribution_id: str, what: str) -> ContributionRow:
-    """Publishing takes effect once the work counts, so a table that fails is never shown."""
+    """Publishing takes effect once the work counts, so never for a failed table or a deposit."""
     contribution = access.readable(db, team, contribution_id)
-    counted = ContributionRow.status == "done"
+    counted = ContributionRow.entry.is_not(None)
     if not access.satisfies(
         db, contribution, access.sent_by(team) | counted & access.whole_for(team)
     ):
@@ -42,10 +42,11 @@ def _json(text: str) -> Response:
 
 @router.get("/contributions/{id}/series")
 def get_series(contribution_id: ContributionId, team: Reader, database: TheDatabase) -> Response:
-    """The table as it was sent. For its team, or every reader if it was published."""
+    """The table as it was sent or revealed. For its team, or every reader if it was published."""
     with database.begin() as db:
         contribution = _whole(db, team, contribution_id, "series")
-    if contribution.series_blob is None:
+        allowed = access.satisfies(db, contribution, access.series_for(team))
+    if not allowed or contribution.series_blob is None:
         raise not_found("series of this contribution")
     return download(blobs.stream(database, contribution.series_blob), f"series-{contribution.id}")
 
@@ -112,7 +113,7 @@ def list_models(
             select(ModelRow, TeamRow.name)
             .join_from(ModelRow, ContributionRow)
             .join(TeamRow)
-            .where(ContributionRow.study_id == study.id)
+            .where(ContributionRow.study_id == study.id, ContributionRow.exclusion.is_(None))
             .order_by(ContributionRow.entry, ModelRow.position)
         )
         return paging.page(db, query, summary)

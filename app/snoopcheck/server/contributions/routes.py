@@ -1,27 +1,32 @@
 """Sending a contribution, and following it."""
 
+from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Path, Query
 from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 
+from snoopcheck.errors import ServiceError
 from snoopcheck.server import work
 from snoopcheck.server.bodies import Upload, documented_body
-from snoopcheck.server.contributions import access, service
+from snoopcheck.server.contributions import access, exclusion, service
 from snoopcheck.server.contributions.recording import Reduction
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.database import Database
 from snoopcheck.server.dependencies import TheDatabase, TheSettings
-from snoopcheck.server.idempotency.once import Once, OnceBeforeUpload
+from snoopcheck.server.idempotency.once import Once, OnceBeforeUpload, OnlyOnce
+from snoopcheck.server.limits import backlog, documents, sizes
 from snoopcheck.server.paging import Paging
 from snoopcheck.server.reading import TheReading
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.teams.callers import Caller, Reader
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.wire.base import Page, Prose, input_errors
-from snoopcheck.wire.contributions import Contribution
+from snoopcheck.wire.contributions import Contribution, ExclusionRequest
 from snoopcheck.wire.maxima import MaximaDocument
+from snoopcheck.wire.proofs import Commitment
+from snoopcheck.wire.seals import SERIES_ONLY
 from snoopcheck.wire.sketches import sketch_from_bytes
 
 router = APIRouter(tags=["contributions"])
@@ -47,22 +52,47 @@ def _offer(
 TheOffer = Annotated[service.Offer, Depends(_offer)]
 
 
+async def _reduced_offer(offer: TheOffer) -> service.Offer:
+    if offer.study.sealed:
+        raise ServiceError(SERIES_ONLY, HTTPStatus.CONFLICT)
+    return offer
+
+
+def _series_offer(
+    offer: TheOffer, once: OnceBeforeUpload, database: TheDatabase, settings: TheSettings
+) -> service.Offer:
+    with database.begin() as db:
+        if not once.is_known(db):
+            backlog.check_contributions(db, settings, offer.team)
+    return offer
+
+
+SeriesOffer = Annotated[service.Offer, Depends(_series_offer)]
+ReducedOffer = Annotated[service.Offer, Depends(_reduced_offer)]
+Committed = Annotated[
+    Commitment | None, Query(description="The SHA-256 of an opening, to be revealed later.")
+]
+
+
 def _fetch(database: Database, team: TeamRow | None, contribution_id: str) -> Contribution:
     with database.begin() as db:
         return service.describe(access.readable(db, team, contribution_id), team)
 
 
-def _count(once: Once, offer: service.Offer, reduction: Reduction) -> Contribution:
-    return once.answer(
-        Contribution, lambda db: service.describe(service.accept(db, offer, reduction), offer.team)
-    )
+def _count(
+    once: Once, offer: service.Offer, reduction: Reduction, commitment: str | None
+) -> Contribution:
+    def accept(db: Session) -> Contribution:
+        return service.describe(service.accept(db, offer, reduction, commitment), offer.team)
+
+    return once.answer(Contribution, accept)
 
 
 @router.post(
     "/studies/{name}/contributions/series", status_code=202, openapi_extra=documented_body()
 )
 async def contribute_series(
-    offer: TheOffer,
+    offer: SeriesOffer,
     reading: TheReading,
     once: OnceBeforeUpload,
     upload: Upload,
@@ -86,12 +116,19 @@ async def contribute_series(
     openapi_extra=documented_body(json_schema="SketchDocument"),
 )
 def contribute_sketch(
-    offer: TheOffer, once: OnceBeforeUpload, upload: Upload, settings: TheSettings
+    offer: ReducedOffer,
+    once: OnceBeforeUpload,
+    upload: Upload,
+    settings: TheSettings,
+    commitment: Committed = None,
 ) -> Contribution:
     """Count a sketch, in JSON or the binary form. It is done when the answer arrives."""
-    sketch = sketch_from_bytes(upload.read_bytes(), offer.study.plan, offer.study.fingerprint)
-    service.check_size(len(sketch.models), offer.study, settings)
-    return _count(once.with_upload(upload), offer, Reduction.of(sketch))
+    study = offer.study
+    sketch = sketch_from_bytes(
+        documents.sketch_body(upload, settings), study.plan, study.fingerprint
+    )
+    sizes.check_sketch(settings, study, len(sketch.models))
+    return _count(once.with_upload(upload), offer, Reduction.of(sketch), commitment)
 
 
 @router.post(
@@ -99,12 +136,20 @@ def contribute_sketch(
     status_code=202,
     openapi_extra=documented_body(json_schema="MaximaDocument", binary=False),
 )
-def contribute_maxima(offer: TheOffer, once: OnceBeforeUpload, upload: Upload) -> Contribution:
+def contribute_maxima(
+    offer: ReducedOffer,
+    once: OnceBeforeUpload,
+    upload: Upload,
+    settings: TheSettings,
+    commitment: Committed = None,
+) -> Contribution:
     """Count maxima. They are done when the answer arrives."""
+    body = documents.maxima_body(upload, settings, offer.study.replicates)
     with input_errors():
-        document = MaximaDocument.model_validate_json(upload.read_bytes())
+        document = MaximaDocument.model_validate_json(body)
+    sizes.check_maxima(settings, offer.study, document.models)
     reduction = Reduction(document.to_maxima(offer.study.plan, offer.study.fingerprint))
-    return _count(once.with_upload(upload), offer, reduction)
+    return _count(once.with_upload(upload), offer, reduction, commitment)
 
 
 @router.get("/studies/{name}/contributions")
@@ -136,3 +181,17 @@ def withdraw_contribution(
         contribution = access.readable(db, team, contribution_id)
         service.withdraw(db, team, contribution)
         return service.describe(contribution, team)
+
+
+@router.post("/contributions/{id}/exclusion", status_code=201)
+def exclude_contribution(
+    contribution_id: ContributionId, request: ExclusionRequest, team: Caller, once: OnlyOnce
+) -> Contribution:
+    """Leave a contribution out of the result, for good. The result with it stays in view."""
+
+    def exclude(db: Session) -> Contribution:
+        contribution = access.readable(db, team, contribution_id)
+        exclusion.exclude(db, team, contribution, request.reason)
+        return service.describe(contribution, team)
+
+    return once.answer(Contribution, exclude)

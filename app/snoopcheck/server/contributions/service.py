@@ -6,16 +6,17 @@ from typing import Self
 from sqlalchemy.orm import Session
 
 from snoopcheck.errors import InputError, ServiceError
-from snoopcheck.server import blobs, jobs, work
-from snoopcheck.server.contributions.recording import Reduction, record
+from snoopcheck.server import blobs, turns, work
+from snoopcheck.server.contributions import queueing
+from snoopcheck.server.contributions.recording import Reduction, admit, record
 from snoopcheck.server.contributions.tables import ContributionRow
-from snoopcheck.server.settings import Settings
 from snoopcheck.server.studies import access as studies
+from snoopcheck.server.studies import terms
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.sketch import Sketch
 from snoopcheck.tables.options import Reading
-from snoopcheck.wire.contributions import Contribution, Disclosure
+from snoopcheck.wire.contributions import Contribution, Disclosure, Receipt
 from snoopcheck.wire.sketches import sketch_from_bytes
 
 
@@ -32,7 +33,15 @@ class Offer:
     def checked(
         cls, db: Session, team: TeamRow, study: str, name: str | None, publish: bool
     ) -> Self:
+        """An early refusal, before any upload. `recording.admit` has the last word."""
         found = studies.readable(db, team, study)
+        if not studies.may_contribute(db, team, found):
+            raise terms.Refusal(
+                f"Your team is a reader of {study!r}. Its owner can make it a contributor.",
+                HTTPStatus.FORBIDDEN,
+            )
+        terms.require_open(found)
+        terms.check_quota(found, "contributions", terms.usage(db, found, team.id)[0] + 1)
         if found.publish and not publish:
             raise InputError(
                 f"The study {study!r} takes only published contributions, which all its readers "
@@ -40,13 +49,14 @@ class Offer:
             )
         return cls(found, team, name or None, publish)
 
-    def add(self, db: Session, kind: Disclosure) -> ContributionRow:
+    def add(self, db: Session, kind: Disclosure, commitment: str | None = None) -> ContributionRow:
         contribution = ContributionRow(
             study_id=self.study.id,
             team_id=self.team.id,
             name=self.name,
             kind=kind,
             published=self.publish,
+            commitment=commitment,
         )
         db.add(contribution)
         db.flush()
@@ -58,31 +68,33 @@ def queue_series(db: Session, offer: Offer, upload: Path, reading: Reading) -> C
     contribution.reading = reading.given() or None
     with upload.open("rb") as stream:
         contribution.series_blob = blobs.store(db, stream)
-    jobs.enqueue(db, "compute_series", {"contribution_id": str(contribution.id)})
+    study = studies.locked(db, offer.study.id)
+    admit(db, study, contribution)
+    if study.sealed:
+        arguments = {"contribution_id": str(contribution.id)}
+        turns.enqueue(db, offer.team.id, "check_deposit", arguments)
+    else:
+        queueing.enqueue_series(db, contribution)
     return contribution
 
 
-def accept(db: Session, offer: Offer, reduction: Reduction) -> ContributionRow:
+def accept(
+    db: Session, offer: Offer, reduction: Reduction, commitment: str | None = None
+) -> ContributionRow:
     """Count a sketch or maxima at once: there is nothing for a worker to do."""
-    contribution = offer.add(db, "maxima" if reduction.sketch is None else "sketch")
-    record(db, contribution, reduction)
+    contribution = offer.add(db, "maxima" if reduction.sketch is None else "sketch", commitment)
+    record(db, contribution, reduction, arriving=True)
     contribution.succeed()
     return contribution
-
-
-def check_size(models: int, study: StudyRow, settings: Settings) -> None:
-    most = settings.max_sketch_numbers // study.replicates
-    if models > most:
-        raise InputError(
-            f"With {study.replicates:,} replicates, this service takes at most {most:,} models in "
-            "one contribution. Send several, or send maxima, which have no such limit."
-        )
 
 
 def withdraw(db: Session, team: TeamRow, contribution: ContributionRow) -> None:
     if contribution.team_id != team.id:
         raise ServiceError("Only its sender withdraws a contribution.", HTTPStatus.FORBIDDEN)
     if work.unfinished(db, ContributionRow, contribution.id):
+        study = studies.locked(db, contribution.study_id)
+        if study.seal is not None:  # Whoever has seen the target could take back a loser.
+            terms.require_open(study, "gives nothing back")
         contribution.fail(db, "Withdrawn by its team before it finished.")
     elif contribution.status == "done":
         raise ServiceError(
@@ -104,6 +116,7 @@ def sketch_in(db: Session, contribution: ContributionRow) -> Sketch | None:
 def describe(contribution: ContributionRow, reader: TeamRow | None) -> Contribution:
     """Notes tell of the sender's table, so they go to those who may read it."""
     whole = contribution.published or (reader is not None and reader.id == contribution.team_id)
+    entry, head = contribution.receipt_entry, contribution.receipt_head
     return Contribution(
         **contribution.work_fields(),
         study=contribution.study.name,
@@ -114,4 +127,11 @@ def describe(contribution: ContributionRow, reader: TeamRow | None) -> Contribut
         models=contribution.models,
         rows_left_out=contribution.rows_left_out if whole else None,
         notes=contribution.notes if whole else [],
+        receipt=Receipt(study=contribution.study.name, entry=entry, head=head)
+        if entry and head
+        else None,
+        sealed=contribution.status == "done" and contribution.entry is None,
+        commitment=contribution.commitment,
+        proof=contribution.proof,
+        exclusion=contribution.exclusion,
     )

@@ -1,7 +1,7 @@
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import ForeignKey, Text
+from sqlalchemy import ForeignKey, Index, Text
 from sqlalchemy.orm import Mapped, Session, mapped_column, relationship
 
 from snoopcheck.server import blobs
@@ -10,10 +10,12 @@ from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.server.work import WorkRow
 from snoopcheck.wire.contributions import Disclosure
+from snoopcheck.wire.proofs import Outcome
 
 
 class ContributionRow(WorkRow):
     __tablename__ = "contributions"
+    __table_args__ = (Index(None, "study_id", "team_id"),)
 
     study_id: Mapped[int] = mapped_column(ForeignKey("studies.id"), index=True)
     team_id: Mapped[int] = mapped_column(ForeignKey("teams.id"), index=True)
@@ -23,6 +25,12 @@ class ContributionRow(WorkRow):
     series_blob: Mapped[UUID | None]
     # The options that the series are read with, if any were given.
     reading: Mapped[dict[str, Any] | None]
+    commitment: Mapped[str | None]
+    # Whether a sealed study took it. It is then done twice: as a deposit, and when it is scored.
+    deposited: Mapped[bool] = mapped_column(default=False)
+    # Its latest entry in the ledger as a deposit or a contribution.
+    receipt_entry: Mapped[int | None]
+    receipt_head: Mapped[str | None]
 
     # Filled when the work is done. `entry` is its number in the ledger: the order of arrival.
     entry: Mapped[int | None]
@@ -33,12 +41,20 @@ class ContributionRow(WorkRow):
     sketch_blob: Mapped[UUID | None]
     maxima: Mapped[str | None] = mapped_column(deferred=True)
 
+    # What became of it later. Revealed series lie in `series_blob`, after `opening_header`.
+    proof: Mapped[Outcome | None] = mapped_column(Text)
+    opening_header: Mapped[bytes | None]
+    opening_published: Mapped[bool] = mapped_column(default=False)
+    exclusion: Mapped[str | None]
+    exclusion_entry: Mapped[int | None]
+
     team: Mapped[TeamRow] = relationship(lazy="joined", innerjoin=True)
     study: Mapped[StudyRow] = relationship()
 
     def fail(self, db: Session, reason: str) -> None:
         super().fail(db, reason)
-        if self.series_blob is not None:
+        # A deposit cannot be sent again, so its team can always have it back.
+        if self.series_blob is not None and not self.deposited:
             blobs.discard(db, self.series_blob)
             self.series_blob = None
 

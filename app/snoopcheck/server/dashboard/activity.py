@@ -38,7 +38,7 @@ def uncounted(db: Session, team: TeamRow | None, study: StudyRow) -> list[Contri
 
 def recent_analyses(db: Session, team: TeamRow | None, study: StudyRow) -> list[AnalysisRow]:
     """Without the automatic ones that a later contribution has outdated."""
-    wanted = AnalysisRow.team_id.is_not(None) | (AnalysisRow.entry == study.ledger_entries)
+    wanted = AnalysisRow.team_id.is_not(None) | (AnalysisRow.entry == study.result_entry)
     return list(db.scalars(analyses.newest_in(study, team).where(wanted).limit(_LISTED)))
 
 

@@ -78,7 +78,10 @@ def create_dataset(request: Request, post: Posted, database: TheDatabase) -> Res
 def _study_form(choices: list[DatasetRow], typed: Mapping[str, str]) -> Form:
     fields = {
         each.name: replace(each, help=_HELP.get(each.name, each.help))
-        for each in (*fields_of(StudyRequest, skip=["bootstrap"]), *fields_of(Bootstrap))
+        for each in (
+            *fields_of(StudyRequest, skip=["bootstrap", "deadline", "quota"]),
+            *fields_of(Bootstrap),
+        )
     }
     names = [dataset.name for dataset in choices]
     fields |= {

@@ -17,7 +17,7 @@ from snoopcheck.search.analyses.series import advantages_in
 from snoopcheck.server.analyses import access as analyses
 from snoopcheck.server.analyses import results
 from snoopcheck.server.analyses.evidence import View
-from snoopcheck.server.contributions.recording import read_maxima
+from snoopcheck.server.contributions.tally import read_maxima
 from snoopcheck.server.dashboard import activity
 from snoopcheck.server.dashboard.leaderboard import curves
 from snoopcheck.server.dashboard.memo import Memo

@@ -9,7 +9,7 @@ from snoopcheck.figures.report import Origin, Search, analysis_report, search_re
 from snoopcheck.server.analyses import access as analyses
 from snoopcheck.server.analyses import results
 from snoopcheck.server.analyses.routes import AnalysisId
-from snoopcheck.server.contributions.recording import read_maxima
+from snoopcheck.server.contributions.tally import read_maxima
 from snoopcheck.server.dashboard import wording
 from snoopcheck.server.dashboard.rendering import templates
 from snoopcheck.server.dashboard.standing import Standing

@@ -41,7 +41,7 @@ class Standing:
 
         def current(analysis: AnalysisRow | None) -> AnalysisRow | None:
             """After more models, an adjusted p-value is too small. An earlier path stays true."""
-            return analysis if analysis and analysis.entry == study.ledger_entries else None
+            return analysis if analysis and analysis.entry == study.result_entry else None
 
         return cls(study, current(stepm), current(mcs), path)
 

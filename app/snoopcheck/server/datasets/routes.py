@@ -1,6 +1,7 @@
 from http import HTTPStatus
+from typing import Annotated
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Query, Response
 from sqlalchemy.orm import Session
 
 from snoopcheck.server.bodies import Upload, documented_body
@@ -8,12 +9,14 @@ from snoopcheck.server.datasets import service
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.dependencies import TheDatabase
 from snoopcheck.server.downloads import TableFormat, table_download
-from snoopcheck.server.idempotency.once import OnceBeforeUpload
+from snoopcheck.server.holdouts import lifting
+from snoopcheck.server.holdouts.sealed_table import Sealed
+from snoopcheck.server.idempotency.once import OnceBeforeUpload, OnlyOnce
 from snoopcheck.server.paging import Paging
 from snoopcheck.server.reading import TheReading
 from snoopcheck.server.teams.callers import Caller, Reader
 from snoopcheck.tables.reader import read_table
-from snoopcheck.wire.base import Name, Page, Visibility
+from snoopcheck.wire.base import Label, Name, Page, Visibility
 from snoopcheck.wire.datasets import Dataset, DatasetChange
 
 router = APIRouter(prefix="/datasets", tags=["data sets"])
@@ -35,14 +38,19 @@ def store_dataset(
     upload: Upload,
     response: Response,
     visibility: Visibility | None = None,
+    seal: Annotated[list[Label] | None, Query(description="Columns to hold back.")] = None,
+    seal_start: Annotated[Label | None, Query(description="The first sealed period.")] = None,
+    seal_end: Annotated[Label | None, Query(description="The last sealed period.")] = None,
 ) -> Dataset:
     """Store a table for good. The reading options settle what it leaves open."""
     table = read_table(upload, reading, panels=True)
+    sealed = Sealed.of(table, seal or [], seal_start, seal_end)
+    notes = table.account.notes + (sealed.warnings() if sealed else [])
 
     def store(db: Session) -> Dataset:
-        dataset, is_new = service.store(db, team, name, table, visibility)
+        dataset, is_new = service.store(db, team, name, table, visibility, sealed)
         response.status_code = HTTPStatus.CREATED if is_new else HTTPStatus.OK
-        return service.describe(dataset).model_copy(update={"notes": table.account.notes})
+        return service.describe(dataset).model_copy(update={"notes": notes})
 
     return once.with_upload(upload).answer(Dataset, store)
 
@@ -61,6 +69,15 @@ def change_dataset(
     """Make a data set public or private. Studies already built on it stay."""
     with database.begin() as db:
         return service.describe(service.set_visibility(db, team, name, change.visibility))
+
+
+@router.post("/{name}/lift")
+def lift_seal(name: str, team: Caller, once: OnlyOnce) -> Dataset:
+    """Show the sealed values. Every study on them is then scored, and closes. For the owner."""
+    return once.answer(
+        Dataset,
+        lambda db: service.describe(lifting.lift(db, team, service.readable(db, team, name))),
+    )
 
 
 @router.get("/{name}/data")

@@ -6,6 +6,7 @@ from sqlalchemy.orm import Session
 from snoopcheck.errors import ServiceError
 from snoopcheck.server import blobs, names
 from snoopcheck.server.datasets.tables import DatasetRow
+from snoopcheck.server.holdouts.sealed_table import Sealed
 from snoopcheck.server.problems import not_found
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.table import Table
@@ -27,16 +28,27 @@ def readable(db: Session, team: TeamRow | None, name: str) -> DatasetRow:
 
 
 def store(
-    db: Session, team: TeamRow, name: str, table: Table, visibility: Visibility | None
+    db: Session,
+    team: TeamRow,
+    name: str,
+    table: Table,
+    visibility: Visibility | None,
+    sealed: Sealed | None = None,
 ) -> tuple[DatasetRow, bool]:
     """The data set, and whether it is new. Storing the same values again is no error."""
-    table = normalized(table)
+    table = sealed.shown if sealed else normalized(table)
     digest = content_hash(table)
     names.reserve(db, "dataset", name)
     if existing := db.scalar(select(DatasetRow).where(DatasetRow.name == name)):
         # The owner is tested first, or a stranger could confirm a guess at the values.
         if existing.owner_id != team.id:
             raise ServiceError(f"The name {name!r} is taken. Choose another.", HTTPStatus.CONFLICT)
+        # Nor may its own team, by being told that a guess at sealed values is the same.
+        if sealed or existing.sealed_blob:
+            raise ServiceError(
+                f"The data set {name!r} exists. A sealed one is stored once, under a new name.",
+                HTTPStatus.CONFLICT,
+            )
         if existing.content_hash != digest:
             raise ServiceError(
                 f"The data set {name!r} holds other values, and never changes because studies "
@@ -58,6 +70,9 @@ def store(
         first_period=table.periods.labels[0],
         last_period=table.periods.labels[-1],
     )
+    if sealed:
+        dataset.seal, dataset.seal_salt = sealed.seal.model_dump(), sealed.salt
+        dataset.sealed_blob = blobs.store(db, to_parquet(sealed.whole))
     db.add(dataset)
     db.flush()
     return dataset, True
@@ -77,4 +92,5 @@ def table_in(db: Session, dataset: DatasetRow) -> Table:
 
 def describe(dataset: DatasetRow) -> Dataset:
     fields = {name: getattr(dataset, name) for name in Dataset.model_fields if name != "notes"}
-    return Dataset.model_validate(fields | {"owner": dataset.owner.name})
+    salt = None if dataset.sealed_blob else dataset.seal_salt
+    return Dataset.model_validate(fields | {"owner": dataset.owner.name, "seal_salt": salt})

@@ -1,3 +1,4 @@
+from typing import Any
 from uuid import UUID
 
 from sqlalchemy import ForeignKey, Text
@@ -27,6 +28,11 @@ class DatasetRow(Base):
     period_kind: Mapped[Kind] = mapped_column(Text)
     first_period: Mapped[str]
     last_period: Mapped[str]
+    # Under a seal, `blob` and `content_hash` are of the table with those cells empty. So whatever
+    # reads them is safe, and only `holdouts` touches the whole table.
+    seal: Mapped[dict[str, Any] | None]
+    seal_salt: Mapped[str | None]
+    sealed_blob: Mapped[UUID | None]
     created_at: Mapped[Created]
 
     owner: Mapped[TeamRow] = relationship(lazy="joined", innerjoin=True)

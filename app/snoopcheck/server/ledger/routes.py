@@ -1,7 +1,10 @@
-from fastapi import APIRouter
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
 
 from snoopcheck.server.dependencies import TheDatabase
-from snoopcheck.server.ledger import service
+from snoopcheck.server.downloads import download
+from snoopcheck.server.ledger import exporting, service
 from snoopcheck.server.paging import Paging
 from snoopcheck.server.studies import access
 from snoopcheck.server.teams.callers import Reader
@@ -17,3 +20,19 @@ def get_ledger(name: str, team: Reader, paging: Paging, database: TheDatabase) -
     with database.begin() as db:
         query = service.entries(team, access.readable(db, team, name))
         return paging.page(db, query, service.describe)
+
+
+@router.get("/studies/{name}/export")
+def export_study(
+    name: str,
+    team: Reader,
+    database: TheDatabase,
+    shareable: Annotated[
+        bool, Query(description="Leave out the maxima that not every reader may read.")
+    ] = False,
+) -> Response:
+    """The study, its data, its ledger and the maxima that the caller may read, in one file."""
+    with database.begin() as db:
+        study = access.readable(db, team, name)
+    lines = exporting.lines(database, study, None if shareable else team)
+    return download(lines, f"{name}-export.jsonl")

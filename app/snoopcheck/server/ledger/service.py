@@ -1,4 +1,5 @@
 import secrets
+from uuid import UUID
 
 from sqlalchemy import Select, func, select
 from sqlalchemy.orm import Session
@@ -14,11 +15,49 @@ from snoopcheck.wire import ledger
 from snoopcheck.wire.results import Figures
 
 
+def append(
+    db: Session,
+    study: StudyRow,
+    body: ledger.Body,
+    contribution_id: UUID | None = None,
+    maxima_salt: str | None = None,
+) -> EntryRow:
+    """Add an entry, once the locked study's row says what the entry is to vouch for."""
+    entry = EntryRow(study_id=study.id, contribution_id=contribution_id, maxima_salt=maxima_salt)
+    said = body.model_dump(mode="json", exclude_unset=True)
+    if isinstance(body, ledger.ResultBody):
+        entry.result_salt = new_salt()
+        for name in ("result", "result_with_excluded"):
+            if result := getattr(study, name):
+                setattr(entry, name, {field: result[field] for field in Figures.model_fields})
+                figures = Figures.model_validate(result)
+                said[f"{name}_digest"] = ledger.result_digest(figures, entry.result_salt)
+    study.ledger_entries += 1
+    study.updated_at = now()
+    entry.number = study.ledger_entries
+    entry.record = {
+        "version": ledger.VERSION,
+        "kind": body.kind,
+        "study": study.name,
+        "fingerprint": study.fingerprint,
+        "number": entry.number,
+        "previous": study.ledger_head,
+        "time": study.updated_at.strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
+        "body": said,
+    }
+    study.ledger_head = entry.hash = ledger.entry_hash(entry.record)
+    db.add(entry)
+    return entry
+
+
+def new_salt() -> str:
+    return secrets.token_hex(32)
+
+
 def append_contribution(
-    db: Session, study: StudyRow, contribution: ContributionRow, maxima: Maxima, result: Figures
-) -> int:
-    """Add the entry for a contribution and return its number. The caller holds the study's lock."""
-    maxima_salt, result_salt = secrets.token_hex(32), secrets.token_hex(32)
+    db: Session, study: StudyRow, contribution: ContributionRow, maxima: Maxima
+) -> EntryRow:
+    salt = new_salt()
     body = ledger.ContributionBody(
         contribution=str(contribution.id),
         team=contribution.team.name,
@@ -26,34 +65,11 @@ def append_contribution(
         disclosure=contribution.kind,
         published=contribution.published,
         models=maxima.models,
-        maxima_digest=ledger.maxima_digest(maxima, maxima_salt),
-        result_digest=ledger.result_digest(result, result_salt),
+        maxima_digest=ledger.maxima_digest(maxima, salt),
     )
-    record = {
-        "version": ledger.VERSION,
-        "kind": "contribution",
-        "study": study.name,
-        "fingerprint": study.fingerprint,
-        "number": study.ledger_entries + 1,
-        "previous": study.ledger_head,
-        "time": now().strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
-        "body": body.model_dump(),
-    }
-    study.ledger_entries += 1
-    study.ledger_head = ledger.entry_hash(record)
-    db.add(
-        EntryRow(
-            study_id=study.id,
-            number=study.ledger_entries,
-            contribution_id=contribution.id,
-            record=record,
-            hash=study.ledger_head,
-            result=result.model_dump(mode="json", include=set(Figures.model_fields)),
-            result_salt=result_salt,
-            maxima_salt=maxima_salt,
-        )
-    )
-    return study.ledger_entries
+    if contribution.commitment:
+        body.commitment = contribution.commitment
+    return append(db, study, body, contribution.id, salt)
 
 
 def entries(team: TeamRow | None, study: StudyRow) -> Select[EntryRow, bool]:
@@ -68,6 +84,7 @@ def describe(entry: EntryRow, may_open: bool) -> ledger.LedgerEntry:
         **entry.record,
         hash=entry.hash,
         result=entry.result,
+        result_with_excluded=entry.result_with_excluded,
         result_salt=entry.result_salt,
         maxima_salt=entry.maxima_salt if may_open else None,
     )

@@ -17,5 +17,6 @@ class EntryRow(Base):
     record: Mapped[dict[str, Any]]
     hash: Mapped[str]
     result: Mapped[dict[str, Any] | None]
+    result_with_excluded: Mapped[dict[str, Any] | None]
     result_salt: Mapped[str | None]
     maxima_salt: Mapped[str | None]

@@ -1,8 +1,11 @@
-"""Who may see a study."""
+"""Who may see a study, and in what role."""
+
+from http import HTTPStatus
 
 from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
+from snoopcheck.errors import ServiceError
 from snoopcheck.server import names
 from snoopcheck.server.problems import not_found
 from snoopcheck.server.studies.tables import MemberRow, StudyRow
@@ -26,3 +29,24 @@ def readable(db: Session, team: TeamRow | None, name: str) -> StudyRow:
 
 def owns(team: TeamRow | None, study: StudyRow) -> bool:
     return team is not None and team.id == study.owner_id
+
+
+def require_owner(team: TeamRow, study: StudyRow, deed: str) -> None:
+    if not owns(team, study):
+        raise ServiceError(f"Only a study's owner {deed}.", HTTPStatus.FORBIDDEN)
+
+
+def may_contribute(db: Session, team: TeamRow | None, study: StudyRow) -> bool:
+    """By its role. Any team may in a public study, unless the owner made it a reader."""
+    if team is None or owns(team, study):
+        return team is not None
+    member = (MemberRow.study_id == study.id) & (MemberRow.team_id == team.id)
+    role = db.scalar(select(MemberRow.role).where(member))
+    return role == "contributor" if role else study.visibility == "public"
+
+
+def locked(db: Session, study_id: int) -> StudyRow:
+    """The study as it is now, which nobody else changes until this transaction ends."""
+    # The weaker lock, because each arrival already holds a share of this row for its foreign key.
+    lock = {"key_share": True, "of": StudyRow}
+    return db.get_one(StudyRow, study_id, with_for_update=lock, populate_existing=True)

@@ -1,16 +1,19 @@
-from fastapi import APIRouter, Response
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Response
 from sqlalchemy import select
 
 from snoopcheck.server.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.downloads import TableFormat, download, table_download
 from snoopcheck.server.idempotency.once import OnlyOnce
 from snoopcheck.server.paging import Paging
-from snoopcheck.server.studies import access, service
+from snoopcheck.server.studies import access, closing, members, service, terms
 from snoopcheck.server.studies.tables import MemberRow, StudyRow
 from snoopcheck.server.teams.callers import Caller, Reader
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.wire.base import Page
 from snoopcheck.wire.studies import Member, MemberRequest, Study, StudyRequest
+from snoopcheck.wire.terms import TermsChange
 
 router = APIRouter(prefix="/studies", tags=["studies"])
 
@@ -62,15 +65,38 @@ def list_members(name: str, team: Reader, paging: Paging, database: TheDatabase)
     """The teams that the owner added."""
     with database.begin() as db:
         study = access.readable(db, team, name)
-        members = select(TeamRow.name, MemberRow.role).join(MemberRow)
-        query = members.where(MemberRow.study_id == study.id).order_by(TeamRow.name)
+        roles = select(TeamRow.name, MemberRow.role).join(MemberRow)
+        query = roles.where(MemberRow.study_id == study.id).order_by(TeamRow.name)
         return paging.page(db, query, lambda member, role: Member(team=member, role=role))
 
 
 @router.post("/{name}/members", status_code=201)
 def add_member(name: str, request: MemberRequest, team: Caller, once: OnlyOnce) -> Member:
-    """Let a team read a private study and contribute to it. For the owner."""
+    """Add a team as contributor or reader, or change its role. For the owner."""
     return once.answer(
-        Member,
-        lambda db: service.add_member(db, team, access.readable(db, team, name), request.team),
+        Member, lambda db: members.add(db, team, access.readable(db, team, name), request)
+    )
+
+
+@router.delete("/{name}/members/{team:path}", status_code=204)
+def remove_member(
+    name: str, member: Annotated[str, Path(alias="team")], team: Caller, database: TheDatabase
+) -> None:
+    """Take a team's role away. Its contributions stay. For the owner."""
+    with database.begin() as db:
+        members.remove(db, team, access.readable(db, team, name), member)
+
+
+@router.patch("/{name}")
+def change_terms(name: str, change: TermsChange, team: Caller, database: TheDatabase) -> Study:
+    """Change an open study's deadline or quota, which the ledger records. For the owner."""
+    with database.begin() as db:
+        return service.describe(terms.change(db, team, access.readable(db, team, name), change))
+
+
+@router.post("/{name}/close")
+def close_study(name: str, team: Caller, once: OnlyOnce) -> Study:
+    """Close the study for good. `closed` turns true once all that it accepted is counted."""
+    return once.answer(
+        Study, lambda db: service.describe(closing.close(db, team, access.readable(db, team, name)))
     )

@@ -1,3 +1,4 @@
+from datetime import datetime
 from typing import Any
 from uuid import UUID
 
@@ -10,6 +11,7 @@ from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.plan import Plan, Scheme
 from snoopcheck.tables.periods import Kind
 from snoopcheck.wire.base import Visibility
+from snoopcheck.wire.terms import Ending
 
 
 class StudyRow(Base):
@@ -24,7 +26,8 @@ class StudyRow(Base):
     publish: Mapped[bool]
     created_at: Mapped[Created]
 
-    # The design, fixed at creation. `data_blob` holds only the window and the columns it uses.
+    # The design, fixed but for the lifting of a seal.
+    # `data_blob` holds only the window and the columns it uses, and never a sealed value.
     comparison: Mapped[dict[str, Any]]
     data_blob: Mapped[UUID]
     periods: Mapped[int]
@@ -40,10 +43,22 @@ class StudyRow(Base):
     notes: Mapped[list[str] | None]
 
     # The running state, changed only under this row's lock.
+    deadline: Mapped[datetime | None]
+    deadline_moved: Mapped[bool] = mapped_column(default=False)  # With results in view.
+    quota: Mapped[dict[str, Any] | None]
+    seal: Mapped[dict[str, Any] | None]
+    ending: Mapped[Ending | None] = mapped_column(Text)
     closed: Mapped[bool] = mapped_column(default=False)
+    # Under a seal, these two count deposits.
     contributions: Mapped[int] = mapped_column(default=0)
+    deposited_models: Mapped[int] = mapped_column(default=0)
     maxima: Mapped[str | None] = mapped_column(deferred=True)
     result: Mapped[dict[str, Any] | None]
+    # Null until a contribution is excluded.
+    maxima_with_excluded: Mapped[str | None] = mapped_column(deferred=True)
+    result_with_excluded: Mapped[dict[str, Any] | None]
+    # The last ledger entry that changed which contributions count.
+    result_entry: Mapped[int | None]
     ledger_entries: Mapped[int] = mapped_column(default=0)
     ledger_head: Mapped[str | None]
     updated_at: Mapped[Created]
@@ -52,6 +67,10 @@ class StudyRow(Base):
     dataset_name: Mapped[str] = column_property(
         select(DatasetRow.name).where(DatasetRow.id == dataset_id).scalar_subquery()
     )
+
+    @property
+    def sealed(self) -> bool:
+        return self.seal is not None and not self.seal["lifted"]
 
     @property
     def plan(self) -> Plan:

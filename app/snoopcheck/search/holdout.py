@@ -1,0 +1,65 @@
+"""A design whose target is sealed.
+
+Stand-ins, which depend on nothing but the periods, take the sealed values' place. So whatever is
+checked or said under such a design can give nothing away.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from snoopcheck.search.design import Design
+from snoopcheck.stats.arrays import Floats
+from snoopcheck.tables.table import Table
+from snoopcheck.wire.seals import Seal, sealed_fingerprint
+from snoopcheck.wire.settings import Bootstrap, Comparison
+
+# As a return it ruins no position. Being above 0, it also does as a variance, scale or divisor.
+_SMALL = 1e-6
+
+
+def with_stand_ins(
+    table: Table, names: Collection[str], comparison: Comparison, *, keep_gaps: bool
+) -> Table:
+    """The table, in time order, with none of these columns' values."""
+    period = table.periods.text.rle_id().to_numpy()
+    price = comparison.price and table.find(comparison.price)
+
+    def stand_in(name: str) -> Floats:
+        noise = np.random.default_rng(table.names.index(name)).random(period[-1] + 1)[period]
+        values = float(name == price) + _SMALL * (1 + noise)
+        if comparison.score == "brier":
+            values = np.zeros(len(period))
+        return np.where(table.gaps(name), np.nan, values) if keep_gaps else values
+
+    columns = [pl.Series(name, stand_in(name), nan_to_null=True) for name in names]
+    return replace(table, cells=table.cells.with_columns(columns))
+
+
+def emptied(table: Table, names: Collection[str], rows: np.ndarray | slice = slice(None)) -> Table:
+    """The table without these cells."""
+
+    def column(name: str) -> pl.Series:
+        values = table.doubles(name).copy()
+        values[rows] = np.nan
+        return pl.Series(name, values, nan_to_null=True)
+
+    return replace(table, cells=table.cells.with_columns([column(name) for name in names]))
+
+
+def study_design(
+    data: Table, comparison: Comparison, bootstrap: Bootstrap, seal: Seal | None
+) -> Design:
+    """The design of a study's own data, whose sealed columns are empty until the seal is lifted."""
+    if seal is None:
+        return Design.build(data, comparison, bootstrap)
+    if not seal.lifted:
+        data = with_stand_ins(data, seal.columns, comparison, keep_gaps=False)
+    design = Design.build(data, comparison, bootstrap)
+    return replace(
+        design,
+        fingerprint=design.fingerprint if seal.lifted else sealed_fingerprint(seal),
+        held_out=frozenset(seal.columns),
+    )

@@ -1,0 +1,49 @@
+"""Reading stored series in a worker, within the service's limits."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+from uuid import UUID
+
+from snoopcheck.errors import InputError
+from snoopcheck.search.intake import Intake
+from snoopcheck.search.streams import EncodedSeries, opened
+from snoopcheck.server import blobs, work
+from snoopcheck.server.database import Database
+from snoopcheck.server.limits import sizes
+from snoopcheck.server.settings import Settings
+from snoopcheck.server.studies import service as studies
+from snoopcheck.server.studies.tables import StudyRow
+from snoopcheck.tables.reader import with_reading
+
+
+@contextmanager
+def intake_of(
+    database: Database,
+    settings: Settings,
+    study_id: int,
+    blob: UUID,
+    reading: dict[str, Any] | None,
+    report: work.Report,
+) -> Iterator[Intake]:
+    with database.begin() as db:
+        study = db.get_one(StudyRow, study_id)
+        design = studies.design_of(db, study)
+
+    def progress(done: int, total: int | None) -> None:
+        sizes.check_series(settings, study, total or done)
+        report(done / total if total else 0)
+
+    with blobs.as_file(database, blob) as path:
+        series = opened(path)
+        if isinstance(series, EncodedSeries):
+            # It unpacks to far more than its size, so it is measured before it is read.
+            sizes.check_series(settings, study, series.models)
+            if series.periods != study.periods:
+                raise InputError(
+                    f"The stream has {series.periods:,} periods. It must have just the "
+                    f"study's {study.periods:,}."
+                )
+        else:
+            series = with_reading(path, reading)
+        yield Intake(design, series, progress)

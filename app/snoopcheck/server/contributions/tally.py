@@ -1,0 +1,171 @@
+"""A study's running maxima, and the result and notes that follow from them.
+
+Every function here changes a study whose lock the caller holds.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from sqlalchemy import ColumnElement, func, select
+from sqlalchemy.orm import Session
+
+from snoopcheck.search.analyses.cautions import SKEWED
+from snoopcheck.server.contributions import access
+from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.studies.tables import StudyRow
+from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.stats.maxima import Maxima, merge_all
+from snoopcheck.wire.maxima import MaximaDocument
+from snoopcheck.wire.results import Figures, Result
+from snoopcheck.wire.settings import Comparison, cautions_for
+from snoopcheck.wire.verdict import counted, result_of, shown_p
+
+UNSCORED = ContributionRow.deposited & (ContributionRow.status == "failed")
+
+
+def read_maxima(stored: str, study: StudyRow) -> Maxima:
+    return MaximaDocument.model_validate_json(stored).to_maxima(study.plan, study.fingerprint)
+
+
+@dataclass(frozen=True)
+class _Search:
+    """Maxima whose leaders have their teams, and how many of the models the service computed."""
+
+    maxima: Maxima
+    computed: int
+
+    @classmethod
+    def credited(
+        cls, maxima: Maxima, best: str | None, strongest: str | None, computed: int
+    ) -> Self:
+        best_of, strongest_of = (
+            replace(maxima.best, team=best),
+            replace(maxima.strongest, team=strongest),
+        )
+        return cls(replace(maxima, best=best_of, strongest=strongest_of), computed)
+
+    @classmethod
+    def sent(cls, maxima: Maxima, team: str, kind: str) -> Self:
+        return cls.credited(maxima, team, team, maxima.models if kind == "series" else 0)
+
+    @classmethod
+    def stored(
+        cls, study: StudyRow, maxima: str | None, result: dict[str, Any] | None
+    ) -> Self | None:
+        if maxima is None:
+            return None
+        was = Figures.model_validate(result)
+        return cls.credited(
+            read_maxima(maxima, study), was.best.team, was.strongest.team, was.computed_models
+        )
+
+    def after(self, earlier: "_Search | None") -> "_Search":
+        if earlier is None:
+            return self
+        return _Search(merge_all([self.maxima, earlier.maxima]), self.computed + earlier.computed)
+
+    def written(self) -> str:
+        return MaximaDocument.of(self.maxima).model_dump_json()
+
+
+def add(db: Session, study: StudyRow, contribution: ContributionRow, maxima: Maxima) -> None:
+    arrival = _Search.sent(maxima, contribution.team.name, contribution.kind)
+    counting, everything = _stored(study)
+    counting, everything = arrival.after(counting), everything and arrival.after(everything)
+    study.contributions += 1
+    study.maxima = counting.written()
+    if everything:
+        study.maxima_with_excluded = everything.written()
+    _state(db, study, counting, everything)
+
+
+def recount(db: Session, study: StudyRow) -> None:
+    """After an exclusion. A maximum cannot be undone, so the others are merged anew."""
+    before, everything = _stored(study)
+    everything, counting = everything or before, None
+    columns = (ContributionRow.maxima, TeamRow.name, ContributionRow.kind)
+    left = access.finished_in(study).with_only_columns(*columns).join(TeamRow)
+    for maxima, team, kind in db.execute(left.execution_options(yield_per=100)):
+        assert maxima is not None
+        counting = _Search.sent(read_maxima(maxima, study), team, kind).after(counting)
+    study.contributions -= 1
+    study.maxima = counting.written() if counting else None
+    study.maxima_with_excluded = everything.written() if everything else None
+    _state(db, study, counting, everything)
+
+
+def restate(db: Session, study: StudyRow) -> None:
+    """After a proof or the closing, which change the result's words and none of its figures."""
+    _state(db, study, *_stored(study))
+
+
+def _stored(study: StudyRow) -> tuple[_Search | None, _Search | None]:
+    whole = study.result_with_excluded
+    return (
+        _Search.stored(study, study.maxima, study.result),
+        _Search.stored(study, study.maxima_with_excluded, whole) if whole else None,
+    )
+
+
+def _state(
+    db: Session, study: StudyRow, counting: _Search | None, everything: _Search | None
+) -> None:
+    models, provisional = _models_by_fate(db, study), not study.closed
+    whole = study.result = study.result_with_excluded = None
+    if everything is not None:
+        whole = result_of(everything.maxima, everything.computed, provisional=provisional)
+        study.result_with_excluded = whole.model_dump(mode="json")
+    if counting is not None:
+        result = result_of(
+            counting.maxima,
+            counting.computed,
+            provisional=provisional,
+            proven_models=models["proven"],
+        )
+        result.notes.extend(_cautions(study, models, whole))
+        study.result = result.model_dump(mode="json")
+
+
+def _models_by_fate(db: Session, study: StudyRow) -> dict[str, int]:
+    row, counts = ContributionRow, ContributionRow.exclusion.is_(None)
+    fates: dict[str, ColumnElement[bool]] = {
+        "skewed": counts & row.skewed.is_(True),
+        "symmetric": counts & row.skewed.is_(False),
+        "proven": counts & (row.proof == "proven"),
+        "refuted": counts & (row.proof == "refuted"),
+        "excluded": ~counts,
+        "unscored": UNSCORED,
+    }
+    sums = (func.sum(row.models).filter(fate) for fate in fates.values())
+    found = db.execute(select(*sums).where(row.study_id == study.id)).one()
+    return {name: int(total or 0) for name, total in zip(fates, found, strict=True)}
+
+
+def _cautions(study: StudyRow, models: dict[str, int], whole: Result | None) -> Iterator[str]:
+    if models["refuted"]:
+        yield (
+            f"Warning: this result includes {counted(models['refuted'], 'model')} whose sketch or "
+            "maxima were refuted: the series that were revealed do not give what was sent."
+        )
+    if whole is not None:
+        yield (
+            f"The owner excluded {counted(models['excluded'], 'model')}, for reasons that the "
+            f"ledger gives. With them, calibrated {shown_p(whole.calibrated, study.replicates)} "
+            f"and Reality Check {shown_p(whole.reality_check, study.replicates)}."
+        )
+    if models["unscored"]:
+        yield (
+            f"Warning: {counted(models['unscored'], 'model')} that came under the seal could not "
+            "be scored on the target. They were tried, and are not counted."
+        )
+    if study.closed and study.seal is None and (study.ending == "owner" or study.deadline_moved):
+        yield (
+            "The owner chose when to close with the results in view. Stopping once a p-value is "
+            "small is one more search, which no p-value here allows for."
+        )
+    yield from cautions_for(Comparison.model_validate(study.comparison))
+    yield from study.notes or []
+    # By a majority of the named models, since one contribution in many looks so by chance.
+    if models["skewed"] > models["symmetric"]:
+        yield SKEWED

@@ -1,0 +1,1 @@
+"""Sealed targets: the only code that reads them, and the studies that wait for them."""

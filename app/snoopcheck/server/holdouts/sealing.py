@@ -1,0 +1,90 @@
+"""Designing a new study on a data set that may be sealed."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from sqlalchemy.orm import Session
+
+from snoopcheck.errors import InputError
+from snoopcheck.search.columns import HISTORICAL_MEAN, target_name
+from snoopcheck.search.design import Design
+from snoopcheck.search.holdout import with_stand_ins
+from snoopcheck.search.horizons import block_for
+from snoopcheck.server import blobs
+from snoopcheck.server.datasets import service as datasets
+from snoopcheck.server.datasets.tables import DatasetRow
+from snoopcheck.stats.block_length import default_block_length
+from snoopcheck.tables.table import Table
+from snoopcheck.tables.writer import from_stored
+from snoopcheck.wire.seals import Seal, sealed_fingerprint
+from snoopcheck.wire.settings import Bootstrap, Comparison
+
+
+def design_on(
+    db: Session, dataset: DatasetRow, comparison: Comparison, bootstrap: Bootstrap
+) -> tuple[Design, Seal | None]:
+    """The design and, if it rests on sealed values, the study's own seal."""
+    if dataset.sealed_blob is not None:
+        db.refresh(dataset, with_for_update={"read": True, "of": DatasetRow})  # No lifting now.
+    shown = datasets.table_in(db, dataset)
+    if dataset.sealed_blob is None:
+        return Design.build(shown, comparison, bootstrap), None
+    seal = Seal.model_validate(dataset.seal)
+    if not _rests_on(seal, shown, comparison):
+        return Design.build(shown, comparison, bootstrap), None
+
+    # Of the whole table, only which cells are empty gets past these two lines.
+    whole = from_stored(blobs.read(db, dataset.sealed_blob), dataset.period_kind)
+    veiled = with_stand_ins(whole, seal.columns, comparison, keep_gaps=True)
+
+    design = Design.build(veiled, comparison, bootstrap)
+    if bootstrap.block_length is None:
+        length = _block_length(design, shown, seal, bootstrap)
+        design = replace(design, plan=replace(design.plan, block_length=length))
+    derived = set()
+    if comparison.price and shown.find(comparison.price) in seal.columns:
+        derived = {target_name(comparison), HISTORICAL_MEAN}
+    hidden = [
+        name for name in design.data.names if (shown.find(name) in seal.columns) or name in derived
+    ]
+    own = seal.model_copy(update={"columns": hidden})
+    return replace(design, fingerprint=sealed_fingerprint(own), held_out=frozenset(hidden)), own
+
+
+def _rests_on(seal: Seal, shown: Table, comparison: Comparison) -> bool:
+    def is_sealed(name: object) -> bool:
+        return isinstance(name, str) and shown.find(name) in seal.columns
+
+    for name in filter(is_sealed, comparison.where):
+        raise InputError(f"Column {name!r} is sealed, so it cannot choose a study's rows.")
+    window = shown.periods.window(comparison.start, comparison.end)
+    span = shown.periods.window(seal.start, seal.end)
+    used = (comparison.target, comparison.benchmark, comparison.scale, *comparison.factors)
+    looks_back = (comparison.price, comparison.risk_free)
+    if any(map(is_sealed, used + looks_back)) and np.isin(window, span).any():
+        return True
+    # A later window still needs the price before it, all earlier returns, or the last known rate.
+    averages = comparison.benchmark == HISTORICAL_MEAN
+    return bool(window[0] > span[-1]) and (
+        (is_sealed(comparison.price) and (averages or window[0] == span[-1] + 1))
+        or (is_sealed(comparison.risk_free) and comparison.fill_risk_free)
+    )
+
+
+def _block_length(design: Design, shown: Table, seal: Seal, bootstrap: Bootstrap) -> float:
+    """The length that the periods before the seal would get, scaled as n^(1/3) to the study's."""
+    periods, whole = design.plan.periods, bootstrap.scheme != "stationary"
+    overlap = design.panel.overlap if design.panel else 1
+    length = max(
+        default_block_length(periods, whole=whole), block_for(overlap, periods, whole=whole)
+    )
+    first = int(shown.periods.window(seal.start)[0])
+    if first:
+        with suppress(InputError):  # Too few open periods, or gaps in them.
+            history = {"start": None, "end": shown.periods.labels[first - 1]}
+            plan = Design.build(shown, design.comparison.model_copy(update=history), bootstrap).plan
+            scaled = math.floor(plan.block_length * math.cbrt(periods / plan.periods))
+            length = max(length, min(scaled, periods // 2))
+    return float(length)

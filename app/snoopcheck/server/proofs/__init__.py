@@ -1,0 +1,1 @@
+"""Proofs: revealed series, from which a worker recomputes a sketch or maxima."""

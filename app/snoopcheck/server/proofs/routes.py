@@ -1,0 +1,84 @@
+from itertools import chain
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Path, Query, Response
+from sqlalchemy.orm import Session
+from starlette.concurrency import run_in_threadpool
+
+from snoopcheck.server import blobs, work
+from snoopcheck.server.bodies import Upload, documented_body
+from snoopcheck.server.contributions import access
+from snoopcheck.server.contributions.routes import ContributionId
+from snoopcheck.server.database import Database
+from snoopcheck.server.dependencies import TheDatabase
+from snoopcheck.server.downloads import download
+from snoopcheck.server.idempotency.once import OnceBeforeUpload
+from snoopcheck.server.problems import not_found
+from snoopcheck.server.proofs import service
+from snoopcheck.server.teams.callers import Caller, Reader
+from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.wire.proofs import Proof
+
+router = APIRouter(tags=["proofs"])
+
+
+def _checked_before_upload(
+    contribution_id: ContributionId,
+    team: Caller,
+    once: OnceBeforeUpload,
+    database: TheDatabase,
+    publish: Annotated[bool, Query(description="Reveal to all the study's readers.")] = False,
+) -> bool:
+    with database.begin() as db:
+        contribution = access.readable(db, team, contribution_id)
+        if not once.is_known(db):
+            service.check(db, team, contribution, publish)
+    return publish
+
+
+def _fetch(database: Database, team: TeamRow | None, proof_id: str) -> Proof:
+    with database.begin() as db:
+        return service.describe(service.readable(db, team, proof_id))
+
+
+@router.post("/contributions/{id}/proof", status_code=202, openapi_extra=documented_body())
+async def reveal_contribution(
+    contribution_id: ContributionId,
+    team: Caller,
+    publish: Annotated[bool, Depends(_checked_before_upload)],
+    once: OnceBeforeUpload,
+    upload: Upload,
+    database: TheDatabase,
+    wait: work.Wait = 0,
+) -> Proof:
+    """Send the opening of a commitment. A worker recomputes the contribution from it."""
+
+    def queue(db: Session) -> Proof:
+        contribution = access.readable(db, team, contribution_id)
+        return service.describe(service.queue(db, team, contribution, upload, publish))
+
+    first = await run_in_threadpool(lambda: once.with_upload(upload).answer(Proof, queue))
+    return await work.awaited(lambda: _fetch(database, team, first.id), wait) if wait else first
+
+
+@router.get("/proofs/{id}")
+async def get_proof(
+    proof_id: Annotated[str, Path(alias="id")],
+    team: Reader,
+    database: TheDatabase,
+    wait: work.Wait = 0,
+) -> Proof:
+    """A proof and its progress, for the team that sent it."""
+    return await work.awaited(lambda: _fetch(database, team, proof_id), wait)
+
+
+@router.get("/contributions/{id}/opening")
+def get_opening(contribution_id: ContributionId, team: Reader, database: TheDatabase) -> Response:
+    """The file whose SHA-256 is the commitment. For its team, or all if it was revealed to all."""
+    with database.begin() as db:
+        row = access.readable(db, team, contribution_id)
+        allowed = access.satisfies(db, row, access.series_for(team))
+    if not allowed or row.opening_header is None or row.series_blob is None:
+        raise not_found("opening of this contribution")
+    pieces = chain([row.opening_header], blobs.stream(database, row.series_blob))
+    return download(pieces, f"opening-{row.id}")

@@ -1,0 +1,108 @@
+from http import HTTPStatus
+from pathlib import Path
+from uuid import UUID
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from snoopcheck.errors import InputError, ServiceError
+from snoopcheck.server import blobs, names, turns
+from snoopcheck.server.contributions import tally
+from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.ledger import service as ledger
+from snoopcheck.server.problems import not_found
+from snoopcheck.server.proofs.tables import ProofRow
+from snoopcheck.server.studies import access as studies
+from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.tables.options import as_reading
+from snoopcheck.wire.ledger import ProofBody
+from snoopcheck.wire.proofs import Proof, commitment_of, read_header
+from snoopcheck.wire.work import UNFINISHED
+
+
+def check(db: Session, team: TeamRow, contribution: ContributionRow, publish: bool) -> None:
+    if contribution.team_id != team.id:
+        raise ServiceError("Only its sender reveals a contribution.", HTTPStatus.FORBIDDEN)
+    waiting = (ProofRow.contribution_id == contribution.id) & ProofRow.status.in_(UNFINISHED)
+    for is_so, obstacle in (
+        (contribution.commitment is None, "This contribution came with no commitment to prove."),
+        (db.scalar(select(ProofRow.id).where(waiting)), "Its proof is being checked already."),
+        # A second reveal serves only to show everyone what the service alone has seen.
+        (
+            contribution.proof and (contribution.opening_published or not publish),
+            f"This contribution is revealed already, and {contribution.proof}.",
+        ),
+    ):
+        if is_so:
+            raise ServiceError(obstacle, HTTPStatus.CONFLICT)
+
+
+def queue(
+    db: Session, team: TeamRow, contribution: ContributionRow, upload: Path, publish: bool
+) -> ProofRow:
+    names.reserve(db, "proof", str(contribution.id))
+    db.refresh(contribution)
+    check(db, team, contribution, publish)
+    with upload.open("rb") as opening:
+        header, written = read_header(opening)
+        # A wrong file is a slip, and refutes nothing.
+        if commitment_of(opening) != contribution.commitment:
+            raise InputError(
+                "This is not the opening that the contribution was committed to: its SHA-256 is "
+                f"not {contribution.commitment}. Nothing was recorded."
+            )
+        opening.seek(len(written))
+        proof = ProofRow(
+            contribution_id=contribution.id,
+            team_id=team.id,
+            published=publish,
+            opening_header=written,
+            reading=as_reading(header.reading).given() or None,
+            series_blob=blobs.store(db, opening),
+        )
+    db.add(proof)
+    db.flush()
+    turns.enqueue(db, team.id, "check_proof", {"proof_id": str(proof.id)})
+    return proof
+
+
+def record(db: Session, proof: ProofRow, finding: str | None) -> None:
+    """No figure changes: a refuted contribution counts until the owner excludes it."""
+    contribution = db.get_one(ContributionRow, proof.contribution_id)
+    study = studies.locked(db, contribution.study_id)
+    proof.outcome, proof.finding = "refuted" if finding else "proven", finding
+    assert proof.series_blob is not None
+    if contribution.series_blob is None:
+        contribution.series_blob, contribution.reading = proof.series_blob, proof.reading
+    else:
+        blobs.discard(db, proof.series_blob)
+    proof.series_blob = None
+    contribution.proof, contribution.opening_header = proof.outcome, proof.opening_header
+    if proof.published:
+        contribution.published = contribution.opening_published = True
+    tally.restate(db, study)
+    body = ProofBody(
+        contribution=str(contribution.id), outcome=proof.outcome, published=proof.published
+    )
+    ledger.append(db, study, body, contribution.id)
+
+
+def readable(db: Session, team: TeamRow | None, proof_id: str) -> ProofRow:
+    """Its sender's alone, since a finding or an error tells of the series."""
+    try:
+        found = db.get(ProofRow, UUID(proof_id))
+    except ValueError:
+        found = None
+    if found is None or team is None or found.team_id != team.id:
+        raise not_found(f"proof {proof_id!r}")
+    return found
+
+
+def describe(proof: ProofRow) -> Proof:
+    return Proof(
+        **proof.work_fields(),
+        contribution=str(proof.contribution_id),
+        published=proof.published,
+        outcome=proof.outcome,
+        finding=proof.finding,
+    )

@@ -1,0 +1,29 @@
+from typing import Any
+from uuid import UUID
+
+from sqlalchemy import ForeignKey, Text
+from sqlalchemy.orm import Mapped, Session, mapped_column
+
+from snoopcheck.server import blobs
+from snoopcheck.server.work import WorkRow
+from snoopcheck.wire.proofs import Outcome
+
+
+class ProofRow(WorkRow):
+    __tablename__ = "proofs"
+
+    contribution_id: Mapped[UUID] = mapped_column(ForeignKey("contributions.id"), index=True)
+    team_id: Mapped[int] = mapped_column(ForeignKey("teams.id"))
+    published: Mapped[bool]
+    # The opening in its parts, which pass to the contribution once the work is done.
+    opening_header: Mapped[bytes]
+    reading: Mapped[dict[str, Any] | None]
+    series_blob: Mapped[UUID | None]
+    outcome: Mapped[Outcome | None] = mapped_column(Text)
+    finding: Mapped[str | None]
+
+    def fail(self, db: Session, reason: str) -> None:
+        super().fail(db, reason)
+        if self.series_blob is not None:
+            blobs.discard(db, self.series_blob)
+            self.series_blob = None

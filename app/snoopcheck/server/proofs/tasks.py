@@ -1,0 +1,29 @@
+from uuid import UUID
+
+from procrastinate import JobContext
+
+from snoopcheck.search.proving import difference
+from snoopcheck.server import jobs, work
+from snoopcheck.server.contributions.service import sketch_in
+from snoopcheck.server.contributions.stored_series import intake_of
+from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.contributions.tally import read_maxima
+from snoopcheck.server.proofs import service
+from snoopcheck.server.proofs.tables import ProofRow
+from snoopcheck.stats.sketch import join
+
+
+@jobs.queue.task(name="check_proof", pass_context=True, retry=jobs.UNTIL_DATABASE_RETURNS)
+def check_proof(context: JobContext, proof_id: str) -> None:
+    database, settings = jobs.resources(context)
+
+    def recompute(proof: ProofRow, report: work.Report) -> str | None:
+        with database.begin() as db:
+            row = db.get_one(ContributionRow, proof.contribution_id)
+            assert row.maxima is not None and proof.series_blob is not None
+            sent = sketch_in(db, row) or read_maxima(row.maxima, row.study)
+        stored = (row.study_id, proof.series_blob, proof.reading)
+        with intake_of(database, settings, *stored, report) as intake:
+            return difference(join(intake.sketches()), sent)
+
+    work.perform(database, ProofRow, UUID(proof_id), recompute, service.record)

@@ -1,0 +1,102 @@
+"""Whether a study is open, and what each team may still send it."""
+
+from datetime import UTC, datetime, timedelta
+from http import HTTPStatus
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from snoopcheck.errors import InputError, ServiceError
+from snoopcheck.server import jobs
+from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.database import now
+from snoopcheck.server.ledger import service as ledger
+from snoopcheck.server.studies import access
+from snoopcheck.server.studies.tables import StudyRow
+from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.wire.ledger import TermsBody
+from snoopcheck.wire.terms import Ending, Quota, TermsChange
+
+_SOON = timedelta(seconds=0.3)
+
+
+class Refusal(ServiceError, InputError):
+    """It has a status for a request, and is a reason for work that meets it later."""
+
+
+def ending_of(study: StudyRow) -> Ending | None:
+    """A deadline holds from its very moment, whenever a worker gets round to recording it."""
+    overdue = study.deadline is not None and now() >= study.deadline
+    return study.ending or ("deadline" if overdue else None)
+
+
+def require_open(study: StudyRow, otherwise: str = "takes no more contributions") -> None:
+    if ending := ending_of(study):
+        cause = {
+            "owner": "its owner closed it",
+            "deadline": f"its deadline was {_spelled(study.deadline)}",
+            "holdout": "its seal was lifted",
+        }[ending]
+        raise Refusal(
+            f"The study {study.name!r} is closed, and {otherwise}: {cause}.", HTTPStatus.CONFLICT
+        )
+
+
+def check_quota(study: StudyRow, what: str, total: int) -> None:
+    """Refuse to let a team have this many `contributions`, `models` or `analyses`."""
+    most = (study.quota or {}).get(what)
+    if most is not None and total > most:
+        raise Refusal(
+            f"This would bring your team's {what} in {study.name!r} to {total:,}, and its quota "
+            f"is {most:,}. The study's owner can raise it.",
+            HTTPStatus.TOO_MANY_REQUESTS,
+        )
+
+
+def usage(db: Session, study: StudyRow, team_id: int) -> tuple[int, int]:
+    """A team's contributions that have not failed, and those models of theirs that are known."""
+    totals = select(func.count(), func.coalesce(func.sum(ContributionRow.models), 0)).where(
+        ContributionRow.study_id == study.id,
+        ContributionRow.team_id == team_id,
+        ContributionRow.status != "failed",
+    )
+    contributions, models = db.execute(totals).one()
+    return contributions, int(models)
+
+
+def set_deadline(db: Session, study: StudyRow, deadline: datetime | None) -> None:
+    if deadline is not None:
+        if deadline <= now():
+            raise InputError(f"deadline: {_spelled(deadline)} has passed already.")
+        settle_later(db, study, deadline)
+    study.deadline = deadline
+
+
+def settle_later(db: Session, study: StudyRow, moment: datetime | None = None) -> None:
+    """Have a worker take the study's next step toward closing."""
+    soon = now() + _SOON
+    arguments = {"study_id": study.id}
+    jobs.enqueue(db, "settle_study", arguments, priority=50, schedule_at=max(moment or soon, soon))
+
+
+def change(db: Session, team: TeamRow, study: StudyRow, asked: TermsChange) -> StudyRow:
+    """The ledger shows each change, since moving a deadline is a way to choose when to stop."""
+    access.require_owner(team, study, "changes its terms")
+    study = access.locked(db, study.id)
+    require_open(study, "its terms are fixed")
+    earlier, quota = study.deadline, Quota.model_validate(study.quota or {})
+    if "deadline" in asked.model_fields_set and asked.deadline != earlier:
+        set_deadline(db, study, asked.deadline)
+        study.deadline_moved |= study.result_entry is not None
+    changed = Quota(**quota.model_dump() | asked.quota.model_dump(exclude_unset=True))
+    if (study.deadline, changed) != (earlier, quota):
+        study.quota = changed.model_dump()
+        body = TermsBody(
+            earlier_deadline=_spelled(earlier), deadline=_spelled(study.deadline), quota=changed
+        )
+        ledger.append(db, study, body)
+    return study
+
+
+def _spelled(moment: datetime | None) -> str | None:
+    return moment.astimezone(UTC).isoformat().replace("+00:00", "Z") if moment else None

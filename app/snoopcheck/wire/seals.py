@@ -1,0 +1,23 @@
+"""The seal that holds a target back."""
+
+from pydantic import Field
+
+from snoopcheck.wire.base import Answer
+
+SERIES_ONLY = (
+    "This study's target is sealed, so it takes series only: a sketch or maxima cannot be worked "
+    "out without the target."
+)
+
+
+class Seal(Answer):
+    columns: list[str] = Field(description="The columns whose values are held back.")
+    start: str = Field(description="The data set's first sealed period.")
+    end: str
+    digest: str = Field(description="A salted hash that binds the service to the sealed values.")
+    lifted: bool
+
+
+def sealed_fingerprint(seal: Seal) -> str:
+    """What the ledger names a sealed study by. Its true fingerprint would confirm a guess."""
+    return f"sealed-{seal.digest}"
