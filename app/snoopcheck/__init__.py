@@ -18,7 +18,7 @@ from snoopcheck.errors import (
 if TYPE_CHECKING:
     from snoopcheck import forecasting
     from snoopcheck.client.client import Client
-    from snoopcheck.client.verification import Verification
+    from snoopcheck.client.verification import Verification, verify_export
     from snoopcheck.rules.rule import Rule
     from snoopcheck.search.advantages import bootstrap, reality_check, running_maxima, spa
     from snoopcheck.search.analyses.local import analyze
@@ -43,7 +43,7 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "client.client": ["Client"],
-    "client.verification": ["Verification"],
+    "client.verification": ["Verification", "verify_export"],
     "rules.rule": ["Rule"],
     "search.advantages": ["bootstrap", "reality_check", "running_maxima", "spa"],
     "search.analyses.local": ["analyze"],
@@ -113,6 +113,7 @@ __all__ = [
     "search_path",
     "spa",
     "stepm",
+    "verify_export",
 ]
 
 

@@ -26,6 +26,13 @@ Disclose = Annotated[
 Name = Annotated[str | None, Option(help="What to call the contribution.")]
 Publish = Annotated[bool, Option("--publish", help="Let the study's readers read what is sent.")]
 SendNames = Annotated[bool, Option("--send-names", help="With maxima, name the leading models.")]
+Commit = Annotated[
+    Path | None,
+    Option(
+        metavar="NEW_FILE",
+        help="With a sketch or maxima, commit to the series, and keep here what proves them later.",
+    ),
+]
 Yes = Annotated[bool, Option("--yes", help="Do not ask after a warning about disclosure.")]
 
 
@@ -53,6 +60,7 @@ def submit(
     name: Name = None,
     publish: Publish = False,
     send_names: SendNames = False,
+    commit: Commit = None,
     wait: Annotated[bool, Option(help="Whether to wait until series are computed.")] = True,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Report every problem, and send nothing.")
@@ -70,13 +78,14 @@ def submit(
         "name": name,
         "publish": publish,
         "send_names": send_names,
+        "commit": commit,
     }
     with options.connect(url, token) as client:
         if dry_run:
             show_dry_run(client.dry_run(study, file, reading=reading), as_json)
         else:
             sending |= {"wait": wait, "reading": reading}
-            contribute(client, study, file, file.name, sending, yes=yes, as_json=as_json)
+            contribute(client, study, file, file.name, sending, token, yes=yes, as_json=as_json)
 
 
 def contribute(
@@ -85,24 +94,33 @@ def contribute(
     models: Any,
     label: str,
     sending: dict[str, Any],
+    token: str | None,
     *,
     yes: bool,
     as_json: bool,
 ) -> None:
     """Submit with these options of `Client.submit`, and show the outcome."""
+    from snoopcheck.cli import receipts
     from snoopcheck.cli.results import show_study
     from snoopcheck.wire.verdict import counted
 
     with disclosure_warnings(ask=not yes), output.progress_bar(label) as show:
         sent = client.submit(study, models, progress=show, **sending)
+    if sent.receipt is None or sent.models is None:
+        output.report(sent, f"Contribution {sent.id} is {sent.status}.", as_json)
+        return
+    found = client.status(study)
+    receipts.keep(receipts.files_for(found, token), sent.receipt)
     if as_json:
         output.say_json(sent)
-    elif sent.models is None:
-        output.say(f"Contribution {sent.id} is {sent.status}.")
-    else:
-        what = f"Counted {counted(sent.models, 'model')}, sent as {sent.kind} ({sent.id})."
-        output.say(" ".join([what, *sent.notes]) + "\n")
-        show_study(client.status(study))
+        return
+    verb = "Took" if sent.sealed else "Counted"
+    what = f"{verb} {counted(sent.models, 'model')}, sent as {sent.kind} ({sent.id})."
+    output.say(" ".join([what, *sent.notes]) + f"\nReceipt: {sent.receipt}")
+    if opening := sending.get("commit"):
+        output.say(f"Keep {opening} safe and private: it holds the series, and alone proves them.")
+    output.say()
+    show_study(found)
 
 
 def status(
@@ -128,20 +146,3 @@ def status(
         output.say_json(found)
     else:
         show_study(found, verdict, alpha)
-
-
-def verify(
-    study: options.StudyName,
-    as_json: options.Json = False,
-    url: options.Url = None,
-    token: options.Token = None,
-) -> None:
-    """Check a study's ledger, and replay it where you may read all of it. Exits 1 on any fault."""
-    with options.connect(url, token) as client, output.progress_bar("Verifying"):
-        found = client.verify(study)
-    if as_json:
-        output.say_json({"ok": found.ok, "summary": found.summary, **vars(found)})
-    else:
-        output.say("\n  ".join([found.summary, *found.problems]))
-    if not found.ok:
-        raise typer.Exit(1)

@@ -19,6 +19,7 @@ from snoopcheck.cli import (
     serving,
     tables,
     tokens,
+    verifying,
 )
 from snoopcheck.errors import InputError, SnoopcheckError
 
@@ -32,7 +33,13 @@ app = typer.Typer(
 
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "On your own files": (offline.check, rules.rules, tables.inspect, offline.merge),
-    "In a study": (tables.template, contributing.submit, contributing.status, contributing.verify),
+    "In a study": (
+        tables.template,
+        contributing.submit,
+        contributing.status,
+        verifying.export,
+        verifying.verify,
+    ),
     "Running the service": (demo.demo, serving.serve, serving.worker),
 }
 for panel, commands in _COMMANDS.items():

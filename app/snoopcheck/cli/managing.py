@@ -1,42 +1,24 @@
 """Commands that create and list data sets, studies and contributions."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from snoopcheck.cli import options, output, panels
+from snoopcheck.cli import fairness, options, output, panels, terms
 from snoopcheck.cli.reading import reads_tables
 from snoopcheck.tables.options import Reading
 
-datasets = Typer(name="dataset", help="Store and list data sets.", no_args_is_help=True)
-studies = Typer(name="study", help="Create and list studies, and add teams.", no_args_is_help=True)
+datasets = Typer(name="dataset", help="Store, list and unseal data sets.", no_args_is_help=True)
+studies = Typer(name="study", help="Create, list, govern and close studies.", no_args_is_help=True)
 contributions = Typer(
-    name="contribution", help="List and withdraw contributions.", no_args_is_help=True
+    name="contribution",
+    help="List, withdraw, reveal and exclude contributions.",
+    no_args_is_help=True,
 )
 GROUPS = (datasets, studies, contributions)
 
 NewName = Annotated[str, Argument(help="Letters, digits, '.', '_' and '-'.")]
-
-
-def _report(document: Any, sentence: str, as_json: bool) -> None:
-    if as_json:
-        output.say_json(document)
-    else:
-        output.say(sentence)
-
-
-def _list(items: Sequence[Any], fields: Sequence[str], as_json: bool) -> None:
-    if as_json:
-        output.say_json(items)
-    elif not items:
-        output.say("There are none that you may read.")
-    else:
-        cells = [[getattr(item, field) for field in fields] for item in items]
-        output.say_table(
-            [fields, *(["" if cell is None else cell for cell in row] for row in cells)]
-        )
 
 
 @datasets.command("create")
@@ -45,6 +27,11 @@ def create_dataset(
     name: NewName,
     file: Annotated[Path, Argument(help="A table, or a hub's folder.")],
     public: Annotated[bool, Option("--public", help="Let anyone read it and build on it.")] = False,
+    seal: Annotated[
+        list[str] | None, Option(metavar="COL", help="Hold a column back until `lift`. Repeatable.")
+    ] = None,
+    seal_start: Annotated[str | None, Option(help="The first sealed period.")] = None,
+    seal_end: Annotated[str | None, Option(help="The last sealed period.")] = None,
     as_json: options.Json = False,
     url: options.Url = None,
     token: options.Token = None,
@@ -54,14 +41,24 @@ def create_dataset(
     """Store a data set. It never changes afterwards."""
     with options.connect(url, token) as client, output.progress_bar(file.name):
         stored = client.create_dataset(
-            name, file, visibility="public" if public else None, reading=reading
+            name,
+            file,
+            visibility="public" if public else None,
+            reading=reading,
+            seal=seal or (),
+            seal_start=seal_start,
+            seal_end=seal_end,
         )
     sentence = (
         f"Stored {stored.name!r} ({stored.visibility}): {stored.periods:,} periods, "
         f"{stored.first_period} to {stored.last_period}, and {len(stored.columns):,} more columns."
     )
     keys = [f"Its keys are {', '.join(map(repr, stored.keys))}."] if stored.keys else []
-    _report(stored, " ".join([sentence, *keys, *stored.notes]), as_json)
+    if held := stored.seal:
+        keys.append(
+            f"Sealed from {held.start} to {held.end}: {', '.join(map(repr, held.columns))}."
+        )
+    output.report(stored, " ".join([sentence, *keys, *stored.notes]), as_json)
 
 
 @datasets.command("share")
@@ -75,7 +72,7 @@ def share_dataset(
     """Make a data set public, or private again."""
     with options.connect(url, token) as client:
         changed = client.set_dataset_visibility(name, "public" if public else "private")
-    _report(changed, f"The data set {changed.name!r} is {changed.visibility}.", as_json)
+    output.report(changed, f"The data set {changed.name!r} is {changed.visibility}.", as_json)
 
 
 @datasets.command("list")
@@ -85,7 +82,7 @@ def list_datasets(
     """List your data sets and the public ones."""
     fields = ("name", "owner", "visibility", "periods", "first_period", "last_period")
     with options.connect(url, token) as client:
-        _list(client.datasets(), fields, as_json)
+        output.listing(client.datasets(), fields, as_json)
 
 
 @studies.command("create")
@@ -117,6 +114,8 @@ def create_study(
     publish: Annotated[
         bool, Option("--publish", help="Take only published contributions.")
     ] = False,
+    deadline: terms.Deadline = None,
+    quota: terms.Quota = None,
     as_json: options.Json = False,
     url: options.Url = None,
     token: options.Token = None,
@@ -153,12 +152,14 @@ def create_study(
             visibility="public" if public else "private",
             publish=publish,
             **given,
+            **terms.given(deadline, quota),
         )
     sentence = (
         f"Created the {study.visibility} study {study.name!r} on {study.periods:,} periods, "
-        f"{study.first_period} to {study.last_period}.\nBootstrap: {describe_plan(study.plan)}."
+        f"{study.first_period} to {study.last_period}.\nBootstrap: {describe_plan(study.plan)}.\n"
+        f"{'Its target is sealed. ' * study.sealed}{terms.describe(study)}"
     )
-    _report(study, sentence, as_json)
+    output.report(study, sentence, as_json)
 
 
 @studies.command("list")
@@ -168,21 +169,7 @@ def list_studies(
     """List the studies that you may read."""
     fields = ("name", "owner", "visibility", "score", "periods", "models", "contributions")
     with options.connect(url, token) as client:
-        _list(client.studies(), fields, as_json)
-
-
-@studies.command("add-team")
-def add_team(
-    study: options.StudyName,
-    team: Annotated[str, Argument(help="The team's name.")],
-    as_json: options.Json = False,
-    url: options.Url = None,
-    token: options.Token = None,
-) -> None:
-    """Let a team read your private study and contribute to it."""
-    with options.connect(url, token) as client:
-        member = client.add_team(study, team)
-    _report(member, f"The team {team!r} takes part in {study!r}, as {member.role}.", as_json)
+        output.listing(client.studies(), fields, as_json)
 
 
 @studies.command("data")
@@ -204,14 +191,14 @@ def list_contributions(
     token: options.Token = None,
 ) -> None:
     """List a study's contributions."""
-    fields = ("id", "team", "name", "kind", "status", "models", "error")
+    fields = ("id", "team", "name", "kind", "status", "models", "proof", "exclusion", "error")
     with options.connect(url, token) as client:
-        _list(client.contributions(study), fields, as_json)
+        output.listing(client.contributions(study), fields, as_json)
 
 
 @contributions.command("withdraw")
 def withdraw(
-    contribution: Annotated[str, Argument(metavar="ID", help="The contribution's id.")],
+    contribution: options.ContributionId,
     as_json: options.Json = False,
     url: options.Url = None,
     token: options.Token = None,
@@ -219,4 +206,14 @@ def withdraw(
     """Withdraw series that are not yet counted."""
     with options.connect(url, token) as client:
         withdrawn = client.withdraw(contribution)
-    _report(withdrawn, f"Contribution {withdrawn.id} will not be counted.", as_json)
+    output.report(withdrawn, f"Contribution {withdrawn.id} will not be counted.", as_json)
+
+
+datasets.command("lift")(fairness.lift)
+studies.command("add-team")(fairness.add_team)
+studies.command("remove-team")(fairness.remove_team)
+studies.command("teams")(fairness.list_teams)
+studies.command("set")(fairness.set_terms)
+studies.command("close")(fairness.close)
+contributions.command("reveal")(fairness.reveal)
+contributions.command("exclude")(fairness.exclude)

@@ -106,6 +106,7 @@ Report = Annotated[
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
 
 StudyName = Annotated[str, Argument(metavar="STUDY", help="The study's name.")]
+ContributionId = Annotated[str, Argument(metavar="ID", help="The contribution's id.")]
 Url = Annotated[
     str | None,
     Option(

@@ -43,6 +43,23 @@ def say_table(rows: Iterable[Sequence[object]], indent: str = "") -> None:
         say(indent + "  ".join(map(str.ljust, row, widths)).rstrip())
 
 
+def report(document: Any, sentence: str, as_json: bool) -> None:
+    if as_json:
+        say_json(document)
+    else:
+        say(sentence)
+
+
+def listing(items: Sequence[Any], fields: Sequence[str], as_json: bool) -> None:
+    if as_json:
+        say_json(items)
+    elif not items:
+        say("There are none that you may read.")
+    else:
+        cells = [[getattr(item, field) for field in fields] for item in items]
+        say_table([fields, *(["" if cell is None else cell for cell in row] for row in cells)])
+
+
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float | None], None]]:
     """A bar on a terminal's standard error, told the share done or None if that is unknown."""

@@ -1,5 +1,6 @@
 """A result on the terminal: a sentence in plain words, above its figures."""
 
+from snoopcheck.cli import terms
 from snoopcheck.cli.output import say, say_table
 from snoopcheck.wire.results import Result
 from snoopcheck.wire.settings import Comparison, PlanDocument
@@ -89,7 +90,7 @@ def describe_plan(plan: PlanDocument) -> str:
 
 def show_study(study: Study, test: Test = "calibrated", alpha: float = DEFAULT_ALPHA) -> None:
     if study.result is None:
-        say(f"The study {study.name!r} has no finished contribution yet.")
+        say(_why_no_result(study))
         say(f"\n  Bootstrap  {describe_plan(study.plan)}")
     else:
         show_result(study.result, study.plan, study.periods, test, alpha)
@@ -99,5 +100,15 @@ def show_study(study: Study, test: Test = "calibrated", alpha: float = DEFAULT_A
         f"\nStudy {study.name!r} ({study.visibility}): {describe_judging(study)}, against "
         f"{benchmark}, {study.first_period} to {study.last_period}.\n"
         f"{counted(study.contributions, 'contribution')}; the service computed {computed:,} of "
-        f"{counted(study.models, 'model')} itself."
+        f"{counted(study.models, 'model')} itself.\n{terms.describe(study)}"
     )
+
+
+def _why_no_result(study: Study) -> str:
+    if whole := study.result_with_excluded:
+        return f"The owner has excluded every contribution. With them: {whole.verdict}"
+    if study.closed:
+        return f"The study {study.name!r} closed with no result."
+    if study.sealed:
+        return f"The target of {study.name!r} is sealed, so there is no score until it is lifted."
+    return f"The study {study.name!r} has no finished contribution yet."

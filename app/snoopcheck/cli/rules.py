@@ -90,6 +90,7 @@ def rules(
     name: contributing.Name = None,
     publish: contributing.Publish = False,
     send_names: contributing.SendNames = False,
+    commit: contributing.Commit = None,
     yes: contributing.Yes = False,
     resume: offline.Resume = None,
     save: offline.Save = None,
@@ -135,6 +136,7 @@ def rules(
         "name": name,
         "publish": publish or None,
         "send_names": send_names or None,
+        "commit": commit,
     }
     if study is not None:
         local = {"figures": figures, "persistence": persistence, "resume": resume}
@@ -148,7 +150,9 @@ def rules(
             _write_positions(chosen, chosen.start, positions)
             given = {key: value for key, value in sending.items() if value is not None}
             label = f"{chosen.models:,} rules"
-            contributing.contribute(client, study, chosen, label, given, yes=yes, as_json=as_json)
+            contributing.contribute(
+                client, study, chosen, label, given, token, yes=yes, as_json=as_json
+            )
             if report is not None:
                 output.write_report(report, client.report(study, verdict=verdict, alpha=alpha))
         return

@@ -1,17 +1,23 @@
 """The client's public face."""
 
+import os
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, Self, get_args
 
 import polars as pl
 
 from snoopcheck.client import submission, verification
 from snoopcheck.client.analyses import Analyses
+from snoopcheck.client.fairness import Fairness, contribution_route
+from snoopcheck.client.files import private_file
 from snoopcheck.client.following import Watcher, follow
+from snoopcheck.client.retrying import RETRY_SECONDS
 from snoopcheck.client.tokens import Tokens
 from snoopcheck.client.transport import Transport, path
 from snoopcheck.client.trials import Trials
 from snoopcheck.client.uploads import goes_whole, table_body
-from snoopcheck.client.verification import Verification
+from snoopcheck.client.verification import Receipts, Verification
 from snoopcheck.errors import InputError
 from snoopcheck.stats.maxima import Maxima
 from snoopcheck.stats.plan import DEFAULT_REPLICATES, Scheme
@@ -22,22 +28,27 @@ from snoopcheck.wire.contributions import Contribution, Disclosure
 from snoopcheck.wire.datasets import Dataset
 from snoopcheck.wire.ledger import LedgerEntry
 from snoopcheck.wire.maxima import MaximaDocument
-from snoopcheck.wire.settings import Bootstrap
-from snoopcheck.wire.studies import Member, ModelSummary, Study, StudyRequest
+from snoopcheck.wire.settings import Bootstrap, as_bound
+from snoopcheck.wire.studies import ModelSummary, Study, StudyRequest
 from snoopcheck.wire.verdict import DEFAULT_ALPHA, Test
 
 
-class Client(Analyses, Tokens, Trials):
+class Client(Analyses, Fairness, Tokens, Trials):
     """A connection to a service. The URL and token default to SNOOPCHECK_URL and SNOOPCHECK_TOKEN.
 
     A refusal raises `ServiceError`, work that fails `WorkFailed`, and input that is found wanting
-    on this machine `InputError`.
+    on this machine `InputError`. Outages are retried for `retry_seconds`; nothing counts twice.
     """
 
     def __init__(
-        self, url: str | None = None, token: str | None = None, *, timeout: float = 300
+        self,
+        url: str | None = None,
+        token: str | None = None,
+        *,
+        timeout: float = 300,
+        retry_seconds: float = RETRY_SECONDS,
     ) -> None:
-        self._transport = Transport(url, token, timeout)
+        self._transport = Transport(url, token, timeout, retry_seconds)
 
     def __enter__(self) -> Self:
         return self
@@ -55,9 +66,21 @@ class Client(Analyses, Tokens, Trials):
         *,
         visibility: Visibility | None = None,
         reading: ReadingOptions = None,
+        seal: str | Sequence[str] = (),
+        seal_start: Any = None,
+        seal_end: Any = None,
     ) -> Dataset:
-        """Store a file or frame for good, privately unless told otherwise."""
-        route, params = path("datasets", name), {"visibility": visibility}
+        """Store a file or frame for good, privately unless told otherwise.
+
+        The columns in `seal` are held back over a span, all of it unless given, until `lift_seal`.
+        """
+        route = path("datasets", name)
+        params: dict[str, Any] = {
+            "visibility": visibility,
+            "seal": [seal] if isinstance(seal, str) else list(seal),
+            "seal_start": as_bound(seal_start),
+            "seal_end": as_bound(seal_end),
+        }
         if goes_whole(table, options := as_reading(reading)):
             params, notes = params | options.given(), []
         else:
@@ -115,11 +138,6 @@ class Client(Analyses, Tokens, Trials):
         """The study and its result, as of the last finished contribution."""
         return self._transport.ask(Study, "GET", path("studies", study))
 
-    def add_team(self, study: str, team: str) -> Member:
-        """As the owner, let a team read a private study and contribute to it."""
-        route = path("studies", study, "members")
-        return self._transport.ask(Member, "POST", route, json={"team": team})
-
     def data(self, study: str) -> pl.DataFrame:
         """The study's period labels, then the columns that it uses."""
         route = path("studies", study, "data")
@@ -136,6 +154,7 @@ class Client(Analyses, Tokens, Trials):
         name: str | None = None,
         publish: bool = False,
         send_names: bool = False,
+        commit: str | os.PathLike[str] | None = None,
         reading: ReadingOptions = None,
         wait: bool = True,
         progress: Watcher | None = None,
@@ -144,6 +163,7 @@ class Client(Analyses, Tokens, Trials):
 
         For `sketch` and `maxima` the models are reduced here and never leave; a `DisclosureWarning`
         comes before anything is sent. Maxima name their leading models only with `send_names`.
+        `commit` names a new file to keep: with it, `reveal` can prove the contribution later.
         """
         if disclose not in get_args(Disclosure):
             raise InputError(f"Disclose series, sketch or maxima, not {disclose!r}.")
@@ -156,6 +176,7 @@ class Client(Analyses, Tokens, Trials):
             params,
             reading=as_reading(reading),
             names=send_names,
+            commit=None if commit is None else Path(commit),
             progress=progress,
         )
         if not wait or sent.status == "done":
@@ -173,11 +194,13 @@ class Client(Analyses, Tokens, Trials):
         progress: Watcher | None = None,
     ) -> Contribution:
         """The contribution once it is done, or as it stands after `timeout` seconds."""
-        return follow(self._transport, Contribution, _route(contribution), timeout, progress)
+        return follow(
+            self._transport, Contribution, contribution_route(contribution), timeout, progress
+        )
 
     def withdraw(self, contribution: Contribution | str) -> Contribution:
         """Take back series that have not been counted yet."""
-        return self._transport.ask(Contribution, "DELETE", _route(contribution))
+        return self._transport.ask(Contribution, "DELETE", contribution_route(contribution))
 
     def contributions(self, study: str) -> list[Contribution]:
         return list(self._transport.every(Contribution, path("studies", study, "contributions")))
@@ -206,10 +229,18 @@ class Client(Analyses, Tokens, Trials):
     def ledger(self, study: str) -> list[LedgerEntry]:
         return list(self._transport.every(LedgerEntry, path("studies", study, "ledger")))
 
-    def verify(self, study: str) -> Verification:
-        """Check the ledger's chain and each entry that the caller may open; if all, replay them."""
-        return verification.examine(verification.gather(self._transport, study))
+    def verify(self, study: str, *, receipts: Receipts = ()) -> Verification:
+        """Check the ledger's chain and each entry that the caller may open; if all, replay them.
 
+        Given `receipts`, or contributions that have them, it notices a history rewritten since.
+        """
+        export, finished = verification.gather(self._transport, study)
+        return verification.examine(export, receipts, finished)
 
-def _route(contribution: Contribution | str) -> str:
-    return path("contributions", contribution if isinstance(contribution, str) else contribution.id)
+    def export(self, study: str, file: str | os.PathLike[str], *, shareable: bool = False) -> Path:
+        """Write the study to a file for `verify_export`; if `shareable`, with nothing private."""
+        route = path("studies", study, "export")
+        content = self._transport.send("GET", route, params={"shareable": shareable}).content
+        with private_file(Path(file), replace=True) as written:
+            written.write(content)
+        return Path(file)

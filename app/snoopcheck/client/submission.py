@@ -1,39 +1,56 @@
 """Sending a contribution, with nothing more than its level of disclosure allows."""
 
 from collections import deque
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import IO, Any
 
 from snoopcheck.client.disclosure import reduce_and_warn, warn_of_sketch
 from snoopcheck.client.following import Watcher
+from snoopcheck.client.openings import Opening
 from snoopcheck.client.transport import Transport, path
 from snoopcheck.client.uploads import goes_whole, spooled, table_body
-from snoopcheck.errors import ServiceError
+from snoopcheck.errors import InputError, ServiceError
+from snoopcheck.search.arrivals import Arrivals
 from snoopcheck.search.design import Design
-from snoopcheck.search.intake import Intake
+from snoopcheck.search.holdout import design_in
+from snoopcheck.search.intake import Intake, Progress
 from snoopcheck.search.streams import encode
 from snoopcheck.search.template import filled_template
 from snoopcheck.stats.sketch import join
 from snoopcheck.tables.frames import is_frame
-from snoopcheck.tables.options import Reading
+from snoopcheck.tables.options import AS_FOUND, Reading
 from snoopcheck.tables.reader import read_table, with_reading
-from snoopcheck.tables.writer import from_stored, to_parquet
+from snoopcheck.tables.writer import to_parquet
 from snoopcheck.wire.contributions import Contribution, Disclosure
 from snoopcheck.wire.maxima import MaximaDocument
+from snoopcheck.wire.seals import SERIES_ONLY
 from snoopcheck.wire.sketches import sketch_to_bytes
-from snoopcheck.wire.studies import Study, comparison_in
+from snoopcheck.wire.studies import Study
 
 
 def fetch_design(transport: Transport, name: str) -> Design:
     study = transport.ask(Study, "GET", path("studies", name))
     parquet = transport.send("GET", path("studies", name, "data"), params={"format": "parquet"})
-    data = from_stored(parquet.content, study.period_kind)
-    design = Design.build(data, comparison_in(study), study.plan.to_bootstrap())
+    design = design_in(study, parquet.content)
     if design.fingerprint != study.plan.fingerprint:
         raise ServiceError(
             f"The data and settings of {name!r} do not give its fingerprint here. It may use a "
             "setting that only a newer snoopcheck knows."
         )
     return design
+
+
+@dataclass(frozen=True)
+class _Series:
+    """Series as the service takes them. `intake` has gone through them, if they were rewritten."""
+
+    body: IO[bytes] | bytes
+    reading: Reading = AS_FOUND
+    intake: Intake | None = None
 
 
 def send(
@@ -45,6 +62,7 @@ def send(
     *,
     reading: Reading,
     names: bool,
+    commit: Path | None,
     progress: Watcher | None,
 ) -> Contribution:
     def post(body: Any, **options: Any) -> Contribution:
@@ -55,32 +73,74 @@ def send(
         if progress:
             progress(done / total if total else None)
 
-    if disclose == "series" and goes_whole(models, reading):
+    design = cache(lambda: fetch_design(transport, study))
+    if disclose == "series":
+        if commit is not None:
+            raise InputError("Series need no commitment: the service computes them itself.")
+        with _as_series(design, models, reading, report) as series:
+            return _with_notes(post(series.body, **series.reading.given()), series.intake)
+    if design().sealed:
+        raise InputError(SERIES_ONLY)
+
+    with ExitStack() as kept:
+        opening, first, source = None, None, with_reading(models, reading)
+        if commit is not None:
+            opening = kept.enter_context(Opening(commit))
+            with _as_series(design, models, reading, report) as series:
+                # Reduced from the very bytes that will be revealed, so that they must agree.
+                first, source = series.intake, opening.stage(series.body, series.reading)
+        intake = Intake(design(), source, report)
+        body: bytes | str
+        if disclose == "sketch":
+            warn_of_sketch(design())
+            body = sketch_to_bytes(join(intake.sketches()))
+        else:
+            maxima = reduce_and_warn(intake.sketches())
+            body = MaximaDocument.of(maxima, names=names).model_dump_json()
+        sent = post(body, commitment=opening.write() if opening else None)
+        return _with_notes(sent, first or intake)
+
+
+def _with_notes(contribution: Contribution, intake: Intake | None) -> Contribution:
+    """The service never saw the rows that were left out here."""
+    if intake is not None:
+        contribution.rows_left_out, contribution.notes = intake.rows_left_out, intake.notes
+    return contribution
+
+
+@contextmanager
+def _as_series(
+    fetch: Callable[[], Design], models: Any, reading: Reading, report: Progress
+) -> Iterator[_Series]:
+    if goes_whole(models, reading):
         with table_body(models) as body:
-            return post(body, **reading.given())
-    design = fetch_design(transport, study)
-    models = with_reading(models, reading)
-    if disclose == "series" and is_frame(models) and not design.panel:
-        models = read_table(models, panels=True, like=design.data)
-        if not models.cell_rows:  # Its rows keep their numbers, so the service can check it.
-            return post(to_parquet(models))
-    intake = Intake(design, models, report)
-    if disclose == "series" and design.panel:
+            yield _Series(body, reading)
+        return
+    design, models = fetch(), with_reading(models, reading)
+    if design.panel:
         # An intake gives a panel's gains, and the service must work those out for itself.
-        tables = list(intake.sent())
+        tables = list(Intake(design, models).sent())
         intake = Intake(design, tables)
         deque(intake.tables(), maxlen=0)
-        contribution = post(to_parquet(filled_template(design.panel, tables)))
-    elif disclose == "series":
-        batches = ((batch, values) for batch, values, _ in intake.values())
-        with spooled(encode(design.periods, batches)) as body:
-            contribution = post(body)
-    elif disclose == "sketch":
-        warn_of_sketch(design)
-        contribution = post(sketch_to_bytes(join(intake.sketches())))
-    else:
-        maxima = reduce_and_warn(intake.sketches())
-        contribution = post(MaximaDocument.of(maxima, names=names).model_dump_json())
-    # The service never saw the rows that were left out here.
-    contribution.rows_left_out, contribution.notes = intake.rows_left_out, intake.notes
-    return contribution
+        yield _Series(to_parquet(filled_template(design.panel, tables)), intake=intake)
+        return
+    if is_frame(models):
+        models = read_table(models, panels=True, like=design.data)
+        if not models.cell_rows:  # Its rows keep their numbers, so the service can check it.
+            yield _Series(to_parquet(models))
+            return
+    arrivals = Arrivals(design)
+    intake = Intake(design, models, report, arrivals=arrivals)
+    batches = ((batch, values) for batch, values, _ in intake.values())
+    with spooled(encode(design.periods, batches)) as body:
+        if design.sealed and design.comparison.gaps == "benchmark" and arrivals.gaps.lacking:
+            _refuse_stand_ins(design)
+        yield _Series(body, intake=intake)
+
+
+def _refuse_stand_ins(design: Design) -> None:
+    if design.comparison.benchmark in design.held_out:
+        raise InputError(
+            "These models have gaps, which only the service can fill with the sealed benchmark. "
+            "Send them as one file or frame, with no sheet, table or column left out."
+        )

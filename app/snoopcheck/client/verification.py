@@ -1,21 +1,22 @@
 """Checking a study's ledger, as far as the caller may read it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import io
+import os
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from http import HTTPStatus
+from pathlib import Path
 
+from snoopcheck.client.history import History, same
 from snoopcheck.client.transport import Transport, path
-from snoopcheck.errors import InputError, ServiceError
-from snoopcheck.stats.maxima import Maxima, merge_all
-from snoopcheck.wire import ledger
-from snoopcheck.wire.base import input_errors
-from snoopcheck.wire.contributions import Contribution
-from snoopcheck.wire.ledger import ContributionBody, LedgerEntry
-from snoopcheck.wire.maxima import MaximaDocument
-from snoopcheck.wire.results import Figures
-from snoopcheck.wire.studies import Study
-from snoopcheck.wire.teams import Team
+from snoopcheck.errors import InputError
+from snoopcheck.search.holdout import design_in
+from snoopcheck.wire import exports, ledger
+from snoopcheck.wire.contributions import Contribution, Receipt
+from snoopcheck.wire.exports import Export
 from snoopcheck.wire.verdict import counted
+
+# A receipt, a contribution that has one, or a receipt as it is printed: ENTRY:HASH.
+Receipts = Iterable[Receipt | Contribution | str]
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,9 @@ class Verification:
     opened_entries: int
     replayed: bool
     problems: tuple[str, ...]
+    receipts: int = 0
+    final: bool = False
+    head: Receipt | None = None  # For a later check to hold the service to.
 
     @property
     def ok(self) -> bool:
@@ -41,7 +45,13 @@ class Verification:
             return f"The ledger does not verify: {counted(len(self.problems), 'problem')}."
         if not self.entries:
             return "The ledger is empty, and the study has no result."
-        chain = f"The ledger verifies: its chain of {self.entries:,} ends in the published result"
+        kept = f" It holds the history of {counted(self.receipts, 'receipt')}."
+        return self._findings + kept * bool(self.receipts)
+
+    @property
+    def _findings(self) -> str:
+        end = "the final result" if self.final else "the published result"
+        chain = f"The ledger verifies: its chain of {self.entries:,} ends in {end}"
         own = f"{self.own_entries:,} of them your own"
         if self.replayed:
             return f"{chain}, and replaying every entry's maxima ({own}) gives that result."
@@ -51,136 +61,117 @@ class Verification:
         )
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """All that one caller may read of a study's history."""
-
-    study: Study
-    entries: Sequence[LedgerEntry]
-    maxima: Mapping[int, MaximaDocument]  # By entry number.
-    team: str | None
-    own_finished: Sequence[Contribution]
+class _Unscored(Verification):
+    @property
+    def _findings(self) -> str:
+        return f"The ledger verifies: its chain of {self.entries:,} holds no result to replay."
 
 
-def gather(transport: Transport, name: str) -> Evidence:
-    """Contributions may land meanwhile, so each list is read after the ones that it must cover."""
-    team = _team(transport)
-    listed = transport.every(Contribution, path("studies", name, "contributions"))
-    own = [item for item in listed if item.team == team and item.status == "done"]
-    study = transport.ask(Study, "GET", path("studies", name))
-    entries = list(transport.every(LedgerEntry, path("studies", name, "ledger")))
-    del entries[study.ledger.entries :]
-    maxima = {
-        entry.number: transport.ask(
-            MaximaDocument,
-            "GET",
-            path("contributions", str(entry.body.get("contribution")), "maxima"),
-        )
-        for entry in entries
-        if entry.maxima_salt is not None
-    }
-    return Evidence(study, entries, maxima, team, own)
+def verify_export(file: str | os.PathLike[str], *, receipts: Receipts = ()) -> Verification:
+    """Check a study's export as `Client.verify` checks a study, with no server."""
+    return examine(read_export(Path(file)), receipts)
 
 
-def _team(transport: Transport) -> str | None:
+def read_export(file: Path) -> Export:
     try:
-        return transport.ask(Team, "GET", path("whoami")).name if transport.has_token else None
-    except ServiceError as error:
-        if error.status == HTTPStatus.FORBIDDEN:  # The admin is no team.
-            return None
-        raise
+        with file.open("rb") as stream:
+            return exports.read(stream)
+    except OSError as error:
+        raise InputError(f"Cannot read {file}: {error.strerror}.") from error
 
 
-def examine(evidence: Evidence) -> Verification:
-    problems = list(_chain_problems(evidence.study, evidence.entries))
-    read: list[tuple[LedgerEntry, ContributionBody]] = []
-    opened: list[Maxima] = []
-    for entry in evidence.entries:
-        try:
-            body = _body(entry)
-            read.append((entry, body))
-            _check_result(entry, body)
-            if maxima := _opened(evidence, entry, body):
-                opened.append(maxima)
-        except InputError as error:
-            problems.append(f"Entry {entry.number}: {error}")
-    problems += _tally_problems(evidence, read)
-    replayed = bool(opened) and len(opened) == len(evidence.entries)
-    if replayed:
-        problems += _replay_problems(read, opened)
-    own = sum(body.team == evidence.team for _, body in read)
-    return Verification(len(evidence.entries), own, len(opened), replayed, tuple(problems))
+def gather(transport: Transport, name: str) -> tuple[Export, list[Contribution]]:
+    """The study, and before it the contributions that its ledger must therefore cover."""
+    listed = transport.every(Contribution, path("studies", name, "contributions"))
+    finished = [each for each in listed if each.status == "done"]
+    export = exports.read(
+        io.BytesIO(transport.send("GET", path("studies", name, "export")).content)
+    )
+    if export.study.name != name:
+        raise InputError(f"The service answered with the study {export.study.name!r}.")
+    return export, finished
 
 
-def _chain_problems(study: Study, entries: Sequence[LedgerEntry]) -> Iterator[str]:
-    previous = None
-    for number, entry in enumerate(entries, start=1):
+def examine(
+    export: Export, receipts: Receipts = (), finished: Sequence[Contribution] = ()
+) -> Verification:
+    study, history = export.study, History(export.study, export.team)
+    held = {(each.entry, each.head) for each in _as_receipts(receipts, study.name)}
+    problems = [*_chain_problems(export), *_receipt_problems(export, held), *_data_problems(export)]
+    for link in export.links:
+        problems += (f"Entry {link.entry.number}: {fault}" for fault in history.take(link))
+    problems += _standing_problems(history)
+    taken = history.deposits | history.contributions
+    for each in finished:
+        if each.id not in taken:
+            whose = "Your" if each.team == export.team else "The"
+            problems.append(f"{whose} contribution {each.id} is missing from the ledger.")
+    last = export.links[-1].entry if export.links else None
+    return (Verification if history.contributions else _Unscored)(
+        entries=len(export.links),
+        own_entries=sum(body.team == export.team for body in taken.values()),
+        opened_entries=len(history.opened),
+        replayed=history.everything.maxima is not None,
+        problems=tuple(problems),
+        receipts=len(held),
+        final=history.closure is not None,
+        head=Receipt(study=study.name, entry=len(export.links), head=last.hash) if last else None,
+    )
+
+
+def _as_receipts(given: Receipts, study: str) -> Iterator[Receipt]:
+    for each in [given] if isinstance(given, str | Receipt | Contribution) else given:
+        receipt = each.receipt if isinstance(each, Contribution) else each
+        if receipt is None:
+            raise InputError("That contribution has no receipt yet. Wait until it is done.")
+        if isinstance(receipt, str):
+            receipt = Receipt.parsed(receipt, study)
+        if receipt.study != study:
+            raise InputError(f"That receipt is for the study {receipt.study!r}, not {study!r}.")
+        yield receipt
+
+
+def _chain_problems(export: Export) -> Iterator[str]:
+    previous, claimed = None, export.study.ledger
+    for number, entry in enumerate((link.entry for link in export.links), start=1):
         if (entry.number, entry.previous) != (number, previous):
             yield f"Entry {entry.number} does not follow the entry before it."
-        if (entry.study, entry.fingerprint) != (study.name, study.plan.fingerprint):
-            yield f"Entry {entry.number} belongs to another study."
         if ledger.entry_hash(dict(entry)) != entry.hash:
             yield f"Entry {entry.number} does not match its hash."
         previous = entry.hash
-    if (len(entries), previous) != (study.ledger.entries, study.ledger.head):
+    if (len(export.links), previous) != (claimed.entries, claimed.head):
         yield "The ledger does not end where the study says."
 
 
-def _body(entry: LedgerEntry) -> ContributionBody:
-    if (entry.kind, entry.version) != ("contribution", ledger.VERSION):
-        raise InputError(
-            f"only a newer snoopcheck can check {entry.kind!r}, version {entry.version}."
-        )
-    with input_errors():
-        return ContributionBody.model_validate(entry.body)
+def _receipt_problems(export: Export, held: set[tuple[int, str]]) -> Iterator[str]:
+    for number, head in sorted(held):
+        if number > len(export.links):
+            yield f"The history stops before the receipt {number}:{head}. It was cut short."
+        elif export.links[number - 1].entry.hash != head:
+            yield f"The history was rewritten since the receipt {number}:{head} was given."
 
 
-def _check_result(entry: LedgerEntry, body: ContributionBody) -> None:
-    if entry.result and not _vouches(entry, body, entry.result):
-        raise InputError("its result does not match its digest.")
+def _data_problems(export: Export) -> Iterator[str]:
+    try:
+        if design_in(export.study, export.data).fingerprint != export.study.plan.fingerprint:
+            yield "The study's data and settings do not give its fingerprint."
+    except InputError as error:
+        yield f"The study's data and settings cannot be used. {error}"
 
 
-def _vouches(entry: LedgerEntry, body: ContributionBody, figures: Figures) -> bool:
-    return ledger.result_digest(figures, entry.result_salt or "") == body.result_digest
-
-
-def _opened(evidence: Evidence, entry: LedgerEntry, body: ContributionBody) -> Maxima | None:
-    study, document = evidence.study, evidence.maxima.get(entry.number)
-    if document is None or entry.maxima_salt is None:
-        if body.published or evidence.team in (body.team, study.owner):
-            raise InputError("the service withholds maxima that you are entitled to read.")
-        return None
-    maxima = document.to_maxima(
-        study.plan.to_plan(study.periods), study.plan.fingerprint, body.team
-    )
-    if ledger.maxima_digest(maxima, entry.maxima_salt) != body.maxima_digest:
-        raise InputError("its maxima do not match their digest.")
-    return maxima
-
-
-def _tally_problems(
-    evidence: Evidence, read: Sequence[tuple[LedgerEntry, ContributionBody]]
-) -> Iterator[str]:
-    study, ids = evidence.study, {body.contribution for _, body in read}
-    if len(ids) < len(read):
-        yield "A contribution is counted more than once."
-    for own in evidence.own_finished:
-        if own.id not in ids:
-            yield f"Your contribution {own.id} is missing from the ledger."
-    if (len(read), sum(body.models for _, body in read)) != (study.contributions, study.models):
+def _standing_problems(history: History) -> Iterator[str]:
+    study, last = history.study, history.vouching
+    counts = (len(history.contributions) - len(history.excluded), history.counting.models)
+    if history.sealed and not history.closure:
+        counts = (len(history.deposits), sum(body.models for body in history.deposits.values()))
+    if counts != (study.contributions, study.models):
         yield "The study's counts of contributions and models differ from the ledger's."
-    if (study.result is None) != (not read) or (
-        study.result and not _vouches(*read[-1], study.result)
+    if not same(study.result, last.result if last else None) or not same(
+        study.result_with_excluded, last.result_with_excluded if last else None
     ):
         yield "The published result is not the one that the ledger's last entry vouches for."
-
-
-def _replay_problems(
-    read: Sequence[tuple[LedgerEntry, ContributionBody]], opened: Sequence[Maxima]
-) -> Iterator[str]:
-    running, computed = None, 0
-    for (entry, body), maxima in zip(read, opened, strict=True):
-        running = merge_all([running, maxima]) if running else maxima
-        computed += maxima.models if body.disclosure == "series" else 0
-        if not _vouches(entry, body, Figures.of(running, computed)):
-            yield f"Entry {entry.number}: replaying the maxima gives another result."
+    closed = history.closure is not None
+    if study.closed != closed or (study.result and study.result.provisional == closed):
+        yield "The study and its ledger disagree on whether it is closed."
+    if study.sealed != history.sealed:
+        yield "The study and its ledger disagree on whether its seal is lifted."

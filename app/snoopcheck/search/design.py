@@ -27,6 +27,7 @@ from snoopcheck.tables.periods import Periods
 from snoopcheck.tables.table import Table
 from snoopcheck.tables.writer import table_of
 from snoopcheck.wire.canonical import reals
+from snoopcheck.wire.seals import SEALED
 from snoopcheck.wire.settings import Bootstrap, Comparison
 
 
@@ -107,6 +108,11 @@ class Design:
         """For whatever reads the values that were sent, and not only their gains."""
         if self.panel:
             raise InputError("This needs one number a period from each model, and not a panel.")
+
+    @property
+    def sealed(self) -> bool:
+        """Whether stand-ins still take the place of the columns that are `held_out`."""
+        return self.fingerprint.startswith(SEALED)
 
     @property
     def periods(self) -> Periods:

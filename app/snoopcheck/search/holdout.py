@@ -10,11 +10,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from snoopcheck.errors import InputError
 from snoopcheck.search.design import Design
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.tables.table import Table
+from snoopcheck.tables.writer import from_stored
 from snoopcheck.wire.seals import Seal, sealed_fingerprint
 from snoopcheck.wire.settings import Bootstrap, Comparison
+from snoopcheck.wire.studies import Study, comparison_in
 
 # As a return it ruins no position. Being above 0, it also does as a variance, scale or divisor.
 _SMALL = 1e-6
@@ -63,3 +66,12 @@ def study_design(
         fingerprint=design.fingerprint if seal.lifted else sealed_fingerprint(seal),
         held_out=frozenset(seal.columns),
     )
+
+
+def design_in(study: Study, parquet: bytes) -> Design:
+    """The design of a study as the service describes it, and of its downloaded data."""
+    try:
+        data = from_stored(parquet, study.period_kind)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise InputError("The data are no table of a study.") from error
+    return study_design(data, comparison_in(study), study.plan.to_bootstrap(), study.seal)

@@ -1,9 +1,11 @@
 """Contributions."""
 
-from typing import Annotated, Literal
+import re
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field
 
+from snoopcheck.errors import InputError
 from snoopcheck.wire.base import Answer, Prose, Request
 from snoopcheck.wire.proofs import Outcome
 from snoopcheck.wire.work import Work
@@ -25,6 +27,17 @@ class Receipt(Answer):
     study: str
     entry: int = Field(ge=1)
     head: str = Field(description="That entry's hash.")
+
+    def __str__(self) -> str:
+        return f"{self.entry}:{self.head}"
+
+    @classmethod
+    def parsed(cls, text: str, study: str) -> Self:
+        if not (found := re.fullmatch(r"([1-9][0-9]{0,17}):([0-9a-f]{64})", text.strip())):
+            raise InputError(
+                f"{text[:100]!r} is no receipt: one is an entry's number, a colon and its hash."
+            )
+        return cls(study=study, entry=int(found[1]), head=found[2])
 
 
 class ExclusionRequest(Request):

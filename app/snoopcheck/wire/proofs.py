@@ -49,9 +49,13 @@ def read_header(opening: IO[bytes]) -> tuple[OpeningHeader, bytes]:
         return OpeningHeader.model_validate_json(line), magic + line
 
 
-def commitment_of(opening: IO[bytes]) -> str:
+def commitment_of(opening: IO[bytes] | bytes) -> str:
+    """A file is left at its start."""
+    if isinstance(opening, bytes):
+        return hashlib.sha256(opening).hexdigest()
     digest = hashlib.sha256()
     opening.seek(0)
     while chunk := opening.read(2**20):
         digest.update(chunk)
+    opening.seek(0)
     return digest.hexdigest()

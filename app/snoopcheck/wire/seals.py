@@ -4,6 +4,7 @@ from pydantic import Field
 
 from snoopcheck.wire.base import Answer
 
+SEALED = "sealed-"
 SERIES_ONLY = (
     "This study's target is sealed, so it takes series only: a sketch or maxima cannot be worked "
     "out without the target."
@@ -20,4 +21,4 @@ class Seal(Answer):
 
 def sealed_fingerprint(seal: Seal) -> str:
     """What the ledger names a sealed study by. Its true fingerprint would confirm a guess."""
-    return f"sealed-{seal.digest}"
+    return SEALED + seal.digest

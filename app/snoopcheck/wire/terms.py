@@ -28,12 +28,16 @@ class QuotaRequest(Request):
 
     contributions: _Count | None = 100
     models: _Count | None = None
+    named_models: _Count | None = Field(
+        None, description="Those sent as series or sketches, each of which can probe a rival's."
+    )
     analyses: _Count | None = 1000
 
 
 class Quota(Answer):
     contributions: int | None = None
     models: int | None = None
+    named_models: int | None = None
     analyses: int | None = None
 
 

@@ -51,7 +51,7 @@ def record(
     if arriving:
         admit(db, study, contribution)
     elif not contribution.deposited:
-        terms.check_quota(study, "models", terms.usage(db, study, contribution.team_id)[1])
+        terms.check_models(db, study, contribution)
     tally.add(db, study, contribution, maxima)
     entry = ledger.append_contribution(db, study, contribution, maxima)
     study.result_entry = contribution.entry = entry.number
@@ -62,9 +62,8 @@ def record(
 def admit(db: Session, study: StudyRow, contribution: ContributionRow) -> None:
     """The last word on a new row, under the study's lock: so no closing or quota is overtaken."""
     terms.require_open(study)
-    contributions, models = terms.usage(db, study, contribution.team_id)
-    terms.check_quota(study, "contributions", contributions)
-    terms.check_quota(study, "models", models)
+    terms.check_count(db, study, contribution.team_id)
+    terms.check_models(db, study, contribution)
 
 
 def _store_sketch(db: Session, contribution: ContributionRow, sketch: Sketch) -> None:

@@ -41,7 +41,7 @@ class Offer:
                 HTTPStatus.FORBIDDEN,
             )
         terms.require_open(found)
-        terms.check_quota(found, "contributions", terms.usage(db, found, team.id)[0] + 1)
+        terms.check_count(db, found, team.id, coming=1)
         if found.publish and not publish:
             raise InputError(
                 f"The study {study!r} takes only published contributions, which all its readers "

@@ -41,7 +41,7 @@ def _record(db: Session, deposit: ContributionRow, checked: _Checked) -> None:
     deposit.deposited, deposit.models = True, checked.models
     deposit.rows_left_out, deposit.notes = checked.rows_left_out, checked.notes
     study = access.locked(db, deposit.study_id)
-    terms.check_quota(study, "models", terms.usage(db, study, deposit.team_id)[1])
+    terms.check_models(db, study, deposit)
     study.contributions += 1
     study.deposited_models += checked.models
     body = DepositBody(

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, timedelta
 from http import HTTPStatus
 
-from sqlalchemy import func, select
+from sqlalchemy import ColumnElement, func, select
 from sqlalchemy.orm import Session
 
 from snoopcheck.errors import InputError, ServiceError
@@ -43,25 +43,36 @@ def require_open(study: StudyRow, otherwise: str = "takes no more contributions"
 
 
 def check_quota(study: StudyRow, what: str, total: int) -> None:
-    """Refuse to let a team have this many `contributions`, `models` or `analyses`."""
+    """Refuse to let a team have this many of what a quota counts."""
     most = (study.quota or {}).get(what)
     if most is not None and total > most:
         raise Refusal(
-            f"This would bring your team's {what} in {study.name!r} to {total:,}, and its quota "
-            f"is {most:,}. The study's owner can raise it.",
+            f"This would bring your team's {what.replace('_', ' ')} in {study.name!r} to "
+            f"{total:,}, and its quota is {most:,}. The study's owner can raise it.",
             HTTPStatus.TOO_MANY_REQUESTS,
         )
 
 
-def usage(db: Session, study: StudyRow, team_id: int) -> tuple[int, int]:
-    """A team's contributions that have not failed, and those models of theirs that are known."""
-    totals = select(func.count(), func.coalesce(func.sum(ContributionRow.models), 0)).where(
-        ContributionRow.study_id == study.id,
-        ContributionRow.team_id == team_id,
-        ContributionRow.status != "failed",
-    )
-    contributions, models = db.execute(totals).one()
-    return contributions, int(models)
+def check_count(db: Session, study: StudyRow, team_id: int, coming: int = 0) -> None:
+    """Hold a team's contributions that have not failed, and those `coming`, to the quota."""
+    count = db.execute(select(func.count()).where(_sent(study, team_id))).scalar_one()
+    check_quota(study, "contributions", count + coming)
+
+
+def check_models(db: Session, study: StudyRow, contribution: ContributionRow) -> None:
+    """The same for its models, this contribution's among them."""
+    models = select(func.sum(ContributionRow.models)).where(_sent(study, contribution.team_id))
+    totals = {"models": models}
+    if contribution.kind != "maxima":
+        totals["named_models"] = models.where(ContributionRow.kind != "maxima")
+    for what, total in totals.items():
+        if (study.quota or {}).get(what) is not None:
+            check_quota(study, what, int(db.scalar(total) or 0))
+
+
+def _sent(study: StudyRow, team_id: int) -> ColumnElement[bool]:
+    row = ContributionRow
+    return (row.study_id == study.id) & (row.team_id == team_id) & (row.status != "failed")
 
 
 def set_deadline(db: Session, study: StudyRow, deadline: datetime | None) -> None:

@@ -6,8 +6,8 @@ Earlier studies get no quota, so that nothing which they took before is refused 
 import sqlalchemy as sa
 from alembic import op
 
-revision = "0011"
-down_revision = "0010"
+revision = "0012"
+down_revision = "0011"
 
 MOMENT = sa.DateTime(timezone=True)
 OPTIONAL = {
@@ -46,7 +46,6 @@ def upgrade() -> None:
             op.add_column(table, sa.Column(name, kind))
     for table, name, kind, start in REQUIRED:
         op.add_column(table, sa.Column(name, kind, nullable=False, server_default=start))
-        op.alter_column(table, name, server_default=None)
     op.create_index("contributions_study_id_team_id_idx", "contributions", ["study_id", "team_id"])
 
     # Until now every entry was a contribution.

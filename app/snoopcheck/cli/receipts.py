@@ -1,0 +1,41 @@
+"""The receipts that commands keep for their user, so that `verify` can hold a service to them."""
+
+from pathlib import Path
+
+from platformdirs import user_state_path
+
+from snoopcheck.cli import output
+from snoopcheck.errors import InputError
+from snoopcheck.wire.canonical import digest
+from snoopcheck.wire.contributions import Receipt
+from snoopcheck.wire.studies import Study
+
+
+def files_for(study: Study, token: str | None) -> list[Path]:
+    """A name alone may be another service's study. But a service that rewrites history can also
+    change when it says a study began, so receipts are filed under the user's token as well."""
+    marks = [study.created_at.isoformat(), *([token.strip()] if token else [])]
+    folder = user_state_path("snoopcheck") / "receipts"
+    return [folder / f"{digest([study.name, mark])[:32]}.txt" for mark in marks]
+
+
+def kept(files: list[Path], study: str) -> list[Receipt]:
+    receipts = []
+    for file in filter(Path.is_file, files):
+        try:
+            lines = file.read_text(errors="replace").split()
+            receipts += [Receipt.parsed(line, study) for line in lines]
+        except (InputError, OSError) as error:
+            output.complain(f"Warning: passed over the receipts in {file}: {error}")
+    return receipts
+
+
+def keep(files: list[Path], receipt: Receipt) -> None:
+    try:
+        for file in files:
+            if receipt not in kept([file], receipt.study):
+                file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+                with file.open("a") as lines:
+                    lines.write(f"{receipt}\n")
+    except OSError as error:
+        output.complain(f"Could not keep the receipt {receipt} ({error.strerror}). Note it down.")

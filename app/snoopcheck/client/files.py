@@ -1,0 +1,28 @@
+"""Files that hold what others must not read."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from snoopcheck.errors import InputError
+
+
+@contextmanager
+def private_file(path: Path, *, replace: bool) -> Iterator[IO[bytes]]:
+    """Only its owner reads it, and it takes its name once it is whole on disk."""
+    try:
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".snoopcheck-") as folder:
+            draft = Path(folder, "draft")
+            draft.touch(mode=0o600)
+            with draft.open("r+b") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if not replace:
+                path.touch(mode=0o600, exist_ok=False)
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from error

@@ -1,0 +1,169 @@
+"""Following a ledger from its first entry, and holding each entry to those before it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from snoopcheck.errors import InputError
+from snoopcheck.stats.maxima import Maxima, merge_all
+from snoopcheck.wire import ledger
+from snoopcheck.wire.base import input_errors
+from snoopcheck.wire.exports import Link
+from snoopcheck.wire.ledger import LedgerEntry
+from snoopcheck.wire.results import Figures
+from snoopcheck.wire.seals import sealed_fingerprint
+from snoopcheck.wire.studies import Study
+
+
+@dataclass(frozen=True)
+class _Tally:
+    """`maxima` is None unless every contribution's could be read."""
+
+    models: int = 0
+    computed: int = 0
+    maxima: Maxima | None = None
+
+    def plus(self, body: ledger.ContributionBody, maxima: Maxima | None) -> "_Tally":
+        if self.models and maxima is not None:
+            maxima = self.maxima and merge_all([self.maxima, maxima])
+        computed = body.models if body.disclosure == "series" else 0
+        return _Tally(self.models + body.models, self.computed + computed, maxima)
+
+
+@dataclass
+class History:
+    """What the entries so far come to. `team` is the reader's, whose rights decide what it gets."""
+
+    study: Study
+    team: str | None
+    contributions: dict[str, ledger.ContributionBody] = field(default_factory=dict)
+    deposits: dict[str, ledger.DepositBody] = field(default_factory=dict)
+    opened: dict[str, Maxima] = field(default_factory=dict)
+    excluded: set[str] = field(default_factory=set)
+    counting: _Tally = _Tally()
+    everything: _Tally = _Tally()
+    lifted: bool = False
+    closure: ledger.ClosureBody | None = None
+    # The last entry that vouches for the results.
+    vouching: LedgerEntry | None = None
+
+    @property
+    def sealed(self) -> bool:
+        return self.study.seal is not None and not self.lifted
+
+    def take(self, link: Link) -> Iterator[str]:
+        """What is wrong with the next entry."""
+        entry = link.entry
+        try:
+            body = _body(entry)
+        except InputError as error:
+            yield str(error)
+            return
+        if self.closure and not isinstance(body, ledger.ProofBody):
+            yield "it comes after the study was closed."
+        match body:
+            case ledger.ContributionBody():
+                yield from self._count(link, body)
+            case ledger.DepositBody():
+                if not self.sealed:
+                    yield "it is a deposit, and there is no seal."
+                self.deposits[body.contribution] = body
+            case ledger.LiftBody():
+                if not self.sealed or body.sealed_fingerprint != self._fingerprint():
+                    yield "it lifts another seal than the study's."
+                self.lifted = True
+            case ledger.ProofBody():
+                yield from self._prove(body)
+            case ledger.ExclusionBody():
+                yield from self._exclude(body)
+            case ledger.ClosureBody():
+                self.closure = body
+                for lost in self.deposits.keys() - self.contributions.keys() - set(body.unscored):
+                    yield f"the deposit {lost} was neither scored nor declared unscored."
+        if (entry.study, entry.fingerprint) != (self.study.name, self._fingerprint()):
+            yield "it belongs to another study."
+        if isinstance(body, ledger.ResultBody):
+            yield from self._check_results(entry, body)
+            self.vouching = entry
+
+    def _fingerprint(self) -> str | None:
+        seal = self.study.seal
+        return sealed_fingerprint(seal) if seal and self.sealed else self.study.plan.fingerprint
+
+    def _count(self, link: Link, body: ledger.ContributionBody) -> Iterator[str]:
+        if body.contribution in self.contributions:
+            yield "its contribution is counted more than once."
+        deposit = self.deposits.get(body.contribution)
+        if self.study.seal and (self.sealed or deposit is None or deposit.team != body.team):
+            yield "its contribution did not come under the seal."
+        self.contributions[body.contribution] = body
+        try:
+            self._open(link, body)
+        except InputError as error:
+            yield str(error)
+        maxima = self.opened.get(body.contribution)
+        self.counting = self.counting.plus(body, maxima)
+        self.everything = self.everything.plus(body, maxima) if self.excluded else self.counting
+
+    def _open(self, link: Link, body: ledger.ContributionBody) -> None:
+        study, salt = self.study, link.entry.maxima_salt
+        if link.maxima is None or salt is None:
+            if body.published or self.team in (body.team, study.owner):
+                raise InputError("the service withholds maxima that you are entitled to read.")
+            return
+        plan = study.plan.to_plan(study.periods)
+        maxima = link.maxima.to_maxima(plan, study.plan.fingerprint, body.team)
+        if ledger.maxima_digest(maxima, salt) != body.maxima_digest:
+            raise InputError("its maxima do not match their digest.")
+        self.opened[body.contribution] = maxima
+
+    def _prove(self, body: ledger.ProofBody) -> Iterator[str]:
+        proven = self.contributions.get(body.contribution)
+        if proven is None or proven.commitment is None:
+            yield "it reveals a contribution that made no commitment."
+        elif body.published and body.contribution not in self.opened:
+            yield "the service withholds maxima that were revealed to all."
+
+    def _exclude(self, body: ledger.ExclusionBody) -> Iterator[str]:
+        if body.contribution not in self.contributions.keys() - self.excluded:
+            yield "it excludes a contribution that did not count."
+        self.excluded.add(body.contribution)
+        self.counting = _Tally()
+        for name, counted in self.contributions.items():
+            if name not in self.excluded:
+                self.counting = self.counting.plus(counted, self.opened.get(name))
+
+    def _check_results(self, entry: LedgerEntry, body: ledger.ResultBody) -> Iterator[str]:
+        salt = entry.result_salt or ""
+        whole = self.everything if self.excluded else _Tally()
+        for figures, digest, tally in (
+            (entry.result, body.result_digest, self.counting),
+            (entry.result_with_excluded, body.result_with_excluded_digest, whole),
+        ):
+            if (figures and ledger.result_digest(figures, salt)) != digest:
+                yield "its result does not match its digest."
+            elif (figures.models if figures else 0) != tally.models:
+                yield "its result counts other models than the entries do."
+            elif tally.maxima and not same(figures, Figures.of(tally.maxima, tally.computed)):
+                yield "replaying the maxima gives another result."
+        # Even a reader who can replay nothing sees these two kinds change what they must not.
+        if self.vouching and not isinstance(body, ledger.ContributionBody):
+            before = self.vouching.result_with_excluded or self.vouching.result
+            if not same(before, entry.result_with_excluded or entry.result) or (
+                isinstance(body, ledger.ClosureBody)
+                and not same(self.vouching.result, entry.result)
+            ):
+                yield "it changes a result that only a contribution can change."
+
+
+def same(one: Figures | None, other: Figures | None) -> bool:
+    """In all that a ledger vouches for."""
+    return (one and ledger.result_digest(one, "")) == (other and ledger.result_digest(other, ""))
+
+
+def _body(entry: LedgerEntry) -> ledger.Body:
+    if entry.kind not in ledger.BODIES or entry.version != ledger.VERSION:
+        raise InputError(
+            f"only a newer snoopcheck can check {entry.kind!r}, version {entry.version}."
+        )
+    with input_errors():
+        return ledger.BODIES[entry.kind].model_validate(entry.body)

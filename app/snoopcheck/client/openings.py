@@ -1,0 +1,53 @@
+"""The file that a team keeps, to prove a sketch or maxima later."""
+
+import io
+import os
+import shutil
+import tempfile
+from http import HTTPStatus
+from pathlib import Path
+from typing import IO, Any, Self
+
+from snoopcheck.client.files import private_file
+from snoopcheck.errors import InputError, ServiceError
+from snoopcheck.search.streams import Stream, opened
+from snoopcheck.tables.options import Reading
+from snoopcheck.tables.reader import with_reading
+from snoopcheck.wire.proofs import commitment_of, new_header
+
+
+class Opening:
+    """It is on disk before its commitment is sent, and stays unless that was surely refused."""
+
+    def __init__(self, path: Path) -> None:
+        if os.path.lexists(path):
+            raise InputError(f"{path} exists, and may be another opening. Choose a new name.")
+        self._path, self._header, self._written = path, b"", False
+        self._folder = tempfile.TemporaryDirectory(prefix="snoopcheck-series-")
+        self._series = Path(self._folder.name, "series")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        self._folder.cleanup()
+        refused = (HTTPStatus.FORBIDDEN, HTTPStatus.CONFLICT, HTTPStatus.UNPROCESSABLE_ENTITY)
+        if self._written and isinstance(error, ServiceError) and error.status in refused:
+            self._path.unlink()
+
+    def stage(self, body: IO[bytes] | bytes, reading: Reading) -> Any:
+        """Take the series, and give them back as the service will read them."""
+        with self._series.open("wb") as series:
+            shutil.copyfileobj(io.BytesIO(body) if isinstance(body, bytes) else body, series)
+        self._header = new_header(reading.given())
+        found = opened(self._series)
+        return found if isinstance(found, Stream) else with_reading(found, reading)
+
+    def write(self) -> str:
+        """Its commitment."""
+        with private_file(self._path, replace=False) as file, self._series.open("rb") as series:
+            file.write(self._header)
+            shutil.copyfileobj(series, file)
+            commitment = commitment_of(file)
+        self._written = True
+        return commitment
