@@ -4,7 +4,6 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
-from sqlalchemy import select
 
 from snoopcheck.server import problems
 from snoopcheck.server.analyses import routes as analyses
@@ -14,8 +13,10 @@ from snoopcheck.server.contributions import routes as contributions
 from snoopcheck.server.dashboard import routes as dashboard
 from snoopcheck.server.database import Database
 from snoopcheck.server.datasets import routes as datasets
-from snoopcheck.server.dependencies import TheDatabase
+from snoopcheck.server.front.door import Door
 from snoopcheck.server.ledger import routes as ledger
+from snoopcheck.server.monitoring import routes as monitoring
+from snoopcheck.server.monitoring.traffic import Traffic
 from snoopcheck.server.polling import EntityTags, PublicReads
 from snoopcheck.server.proofs import routes as proofs
 from snoopcheck.server.settings import Settings
@@ -46,9 +47,10 @@ def create_app(settings: Settings, database: Database) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         separate_input_output_schemas=False,
     )
-    app.state.settings, app.state.database = settings, database
-    for middleware in (BodyLimit, EntityTags, PublicReads):
-        app.add_middleware(middleware)
+    app.state.settings, app.state.database, app.state.traffic = settings, database, Traffic()
+    app.add_middleware(BodyLimit, settings)
+    app.add_middleware(EntityTags)
+    app.add_middleware(PublicReads)
     problems.install(app)
     refusal = {
         "description": "A problem document, whose `detail` names the cause.",
@@ -57,12 +59,6 @@ def create_app(settings: Settings, database: Database) -> FastAPI:
     for feature in _FEATURES:
         app.include_router(feature.router, prefix="/v1", responses={"4XX": refusal})
     app.include_router(dashboard.router)
-    app.get("/healthz", tags=["service"])(health)
+    app.include_router(monitoring.router, responses={"4XX": refusal, "503": refusal})
+    app.middleware_stack = Door(app, settings, database, app.state.traffic)
     return app
-
-
-def health(database: TheDatabase) -> dict[str, str]:
-    """200 once the database answers."""
-    with database.begin() as db:
-        db.execute(select(1))
-    return {"status": "ok"}

@@ -12,44 +12,64 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from snoopcheck.errors import InputError
 from snoopcheck.server.dependencies import TheSettings
+from snoopcheck.server.limits.documents import check_json
+from snoopcheck.server.limits.refusals import set_by
+from snoopcheck.server.limits.settings import Limits
 
-DOCUMENT_BYTES = 2**20
 _LIMIT = "snoopcheck.body_limit"
 
 
 class BodyLimit:
     """Stop reading a body at its limit: that of a small document, unless the route raises it."""
 
-    def __init__(self, app: ASGIApp) -> None:
-        self.app = app
+    def __init__(self, app: ASGIApp, limits: Limits) -> None:
+        self.app, self.limits = app, limits
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http":
+        # A GET's body is never kept, though a streamed answer reads on to learn of a disconnection.
+        if scope["type"] != "http" or scope["method"] == "GET":
             return await self.app(scope, receive, send)
-        if scope["path"].startswith("/v1/"):
+        if is_api := scope["path"].startswith("/v1/"):
             _assume_json(MutableHeaders(scope=scope))
-        received = 0
-
-        def refuse_beyond(size: int) -> None:
-            limit = scope.get(_LIMIT, DOCUMENT_BYTES)
-            if size > limit:
-                # FastAPI turns any other error raised while it reads a body into a bare 400.
-                raise HTTPException(
-                    HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
-                    f"The body is larger than the limit of {limit:,} bytes. Parquet is smaller "
-                    "than CSV, and models can be sent as several contributions.",
-                )
+        received, document = 0, bytearray()
 
         async def counted() -> Message:
             nonlocal received
             declared = Headers(scope=scope).get("content-length", "")
-            refuse_beyond(int(declared) if declared.isdecimal() else 0)
+            self._check_size(scope, int(declared) if declared.isdecimal() else 0)
             message = await receive()
-            received += len(message.get("body", b""))
-            refuse_beyond(received)
+            piece = message.get("body", b"")
+            received += len(piece)
+            self._check_size(scope, received)
+            if is_api and _LIMIT not in scope and message["type"] == "http.request":
+                document.extend(piece)
+                if not message.get("more_body"):
+                    self._check_document(bytes(document))
             return message
 
         return await self.app(scope, counted, send)
+
+    # FastAPI turns any error but an HTTPException, raised while it reads a body, into a bare 400.
+
+    def _check_size(self, scope: Scope, size: int) -> None:
+        limit = scope.get(_LIMIT, self.limits.max_document_bytes)
+        if size > limit:
+            advice = set_by("max_document_bytes")
+            if _LIMIT in scope:
+                advice = (
+                    "Parquet is smaller than CSV, and models can be sent as several "
+                    f"contributions. {set_by('max_upload_bytes')}"
+                )
+            raise HTTPException(
+                HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
+                f"The body is larger than the limit of {limit:,} bytes. {advice}",
+            )
+
+    def _check_document(self, body: bytes) -> None:
+        try:
+            check_json([body], self.limits)
+        except InputError as error:
+            raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, str(error)) from None
 
 
 def _assume_json(headers: MutableHeaders) -> None:

@@ -43,16 +43,23 @@ def _is_taggable(start: Message) -> bool:
     return start["status"] == HTTPStatus.OK and kind.startswith(_TAGGED_TYPES)
 
 
+def tag_of(body: bytes) -> str:
+    return f'"{hashlib.blake2b(body, digest_size=16).hexdigest()}"'
+
+
+def holds(if_none_match: str, tag: str) -> bool:
+    return any(part.strip().removeprefix("W/") in (tag, "*") for part in if_none_match.split(","))
+
+
 def _tag(asked: Headers, start: Message, body: bytes) -> bool:
     """Add the tag, and turn the answer into a 304 if the caller holds it already."""
-    tag = f'"{hashlib.blake2b(body, digest_size=16).hexdigest()}"'
+    tag = tag_of(body)
     headers = MutableHeaders(scope=start)
     headers["ETag"] = tag
     known = "authorization" in asked or "cookie" in asked
     headers["Cache-Control"] = "private, no-cache" if known else "no-cache"
     headers.add_vary_header("Authorization, Cookie")
-    held = {part.strip().removeprefix("W/") for part in asked.get("if-none-match", "").split(",")}
-    if not held & {tag, "*"}:
+    if not holds(asked.get("if-none-match", ""), tag):
         return False
     start["status"] = HTTPStatus.NOT_MODIFIED
     del headers["content-length"]

@@ -9,7 +9,7 @@ import polars as pl
 from snoopcheck.errors import InputError
 from snoopcheck.tables.archives import Content, opened
 from snoopcheck.tables.headers import join_levels
-from snoopcheck.tables.limits import LIMITS, check_limit, check_shape
+from snoopcheck.tables.limits import check_limit, check_shape, most_rows
 from snoopcheck.tables.sheet import Account, Sheet
 
 PARQUET, ARROW, ARROW_STREAM = b"PAR1", b"ARROW1", b"\xff\xff\xff\xff"
@@ -32,14 +32,10 @@ def read_parquet(content: Content, account: Account) -> Sheet:
 def read_arrow(content: Content, account: Account, *, stream: bool) -> Sheet:
     if stream:
         check_limit("columns", (width := pl.read_ipc_stream(content, n_rows=0).width))
-        frame = pl.read_ipc_stream(content, n_rows=_most_rows(width) + 1)
+        frame = pl.read_ipc_stream(content, n_rows=most_rows(width) + 1)
         check_shape(*frame.shape)
         return _sheet(frame, None, account)
     return _sheet(_collected(pl.scan_ipc(content, glob=False)), None, account)
-
-
-def _most_rows(width: int) -> int:
-    return min(LIMITS["rows"], LIMITS["cells"] // max(width, 1))
 
 
 def _collected(scan: pl.LazyFrame) -> pl.DataFrame:

@@ -12,7 +12,7 @@ from snoopcheck.tables.cells import DATE, EMPTY, NUMBER, TEXT, kinds_of
 from snoopcheck.tables.encodings import guessed_code_page, is_utf8, marked_encoding, recoded
 from snoopcheck.tables.extract import choose_block, declared_gaps, named_sheet, names_of, sheet_from
 from snoopcheck.tables.grid import Grid
-from snoopcheck.tables.limits import LIMITS, TooLarge, check_limit, check_shape
+from snoopcheck.tables.limits import TooLarge, check_limit, check_shape, most_rows
 from snoopcheck.tables.options import Reading, option
 from snoopcheck.tables.records import SEPARATORS, lines_of, records_of, separator_of
 from snoopcheck.tables.sheet import Account, Sheet
@@ -82,7 +82,7 @@ def _check_rows(content: Content, head: list[str], separator: str) -> None:
     width = head[-1].count(separator) + 1 if separator != " " else len(head[-1].split())
     check_limit("columns", width)
     likely = 4 * size_of(content) * len(head) // sum(map(len, head))
-    if likely > LIMITS["rows"] or likely * width > LIMITS["cells"]:
+    if likely > most_rows(width):
         rows = -1
         with opened(content) as stream:
             for piece in pieces(stream):
@@ -126,7 +126,7 @@ def _read_tidy(
                 skip_lines=first,
                 separator=separator,
                 schema=schema,
-                n_rows=min(LIMITS["rows"], LIMITS["cells"] // width) + 1,
+                n_rows=most_rows(width) + 1,
                 glob=False,
             )
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException):

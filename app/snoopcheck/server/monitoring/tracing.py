@@ -3,13 +3,15 @@
 import itertools
 import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from starlette.types import Scope
-
-_TAME = re.compile(rb"[A-Za-z0-9][A-Za-z0-9._:=-]{0,99}")
+# A token, or a run as long as a session's secret or a token without its prefix.
+SECRET = r"snoop_[A-Za-z0-9_-]+|[A-Za-z0-9_-]{43,}"
+_TAME = re.compile(f"(?!.*(?:{SECRET}))[A-Za-z0-9][A-Za-z0-9._:=-]*".encode())
+_LONGEST = 100
+_SHORTEST_TELLING = 8  # Anything shorter may be part of a token by chance.
 # A count would tell a rival how many requests others make, so ids are random.
 _IDS_AT_ONCE = 256
 _IDS: Iterator[str] = itertools.chain.from_iterable(
@@ -23,17 +25,17 @@ class Trace:
 
     kind: str
     id: str
-    scope: Scope | None = None
 
 
 current: ContextVar[Trace | None] = ContextVar("trace", default=None)
 
 
-def request_id(given: bytes | None, *credentials: bytes) -> str:
+def request_id(headers: Mapping[bytes, bytes]) -> str:
     """The caller's own, if it is safe to log and to send back. Only the event loop calls this."""
-    if given and _TAME.fullmatch(given):
-        is_secret = b"snoop_" in given or any(given in secret for secret in credentials)
-        if not is_secret:
+    given = headers.get(b"x-request-id")
+    if given and len(given) <= _LONGEST and _TAME.fullmatch(given):
+        credentials = headers.get(b"authorization", b"") + headers.get(b"cookie", b"")
+        if len(given) < _SHORTEST_TELLING or given not in credentials:
             return given.decode()
     return next(_IDS)
 

@@ -2,28 +2,59 @@
 
 import asyncio
 import logging
+import resource
 import socket
 import sys
+from contextlib import suppress
 
 from snoopcheck import startup
 from snoopcheck.server.database import conninfo, make_engine, open_database
 from snoopcheck.server.settings import Settings, load_settings
 
 _GRACE_SECONDS = 3
+_OPEN_FILES = 65_536
 
 
 def configure_logging() -> None:
+    """For the parent, which forks and so starts no thread, and for a child until it is set up."""
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
+
+
+def _set_up(settings: Settings) -> None:
+    from snoopcheck.server.limits import table_sizes
+    from snoopcheck.server.monitoring import logs
+
+    logs.configure(settings)
+    table_sizes.apply(settings)
+
+
+def _allow_more_connections() -> None:
+    """The usual 1,024 files are fewer than the requests that one caller may have open."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+    if 0 <= soft < wanted:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def run_api(settings: Settings, url: str, listener: socket.socket) -> None:
     import uvicorn
 
     from snoopcheck.server.app import create_app
+    from snoopcheck.server.front.protocol import BoundedHeads
 
+    _set_up(settings)
+    _allow_more_connections()
     app = create_app(settings, open_database(make_engine(url)))
     config = uvicorn.Config(
-        app, log_config=None, access_log=False, timeout_graceful_shutdown=_GRACE_SECONDS
+        app,
+        http=BoundedHeads,
+        ws="none",
+        forwarded_allow_ips=settings.trusted_proxies,
+        server_header=False,
+        log_config=None,
+        access_log=False,
+        timeout_graceful_shutdown=_GRACE_SECONDS,
     )
     startup.end()
     uvicorn.Server(config).run(sockets=[listener])
@@ -57,6 +88,7 @@ def run_worker(settings: Settings, url: str) -> None:
             for lane in ended:
                 lane.result()
 
+    _set_up(settings)
     jobs.queue.perform_import_paths()  # type: ignore[no-untyped-call]
     startup.end()
     connector = PsycopgConnector(conninfo=conninfo(url), min_size=1, max_size=4)

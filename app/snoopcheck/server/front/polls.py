@@ -1,0 +1,106 @@
+"""`GET /v1/studies/{name}` without the route: a kept answer, once its row is known to be unchanged.
+
+Only a study that the caller may read is answered here. Every refusal is left to the route.
+"""
+
+import asyncio
+import logging
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from fastapi import Response
+from sqlalchemy import select
+from starlette.types import Message, Receive, Scope
+
+from snoopcheck.server.database import Database
+from snoopcheck.server.front.credentials import NOBODY, Credential
+from snoopcheck.server.front.lookups import Lookups
+from snoopcheck.server.polling import EntityTags, PublicReads, holds, tag_of
+from snoopcheck.server.studies import service
+from snoopcheck.server.studies.tables import StudyRow
+from snoopcheck.wire.base import NAME_PATTERN
+
+ROUTE = "/v1/studies/{name}"
+PATH = re.compile(ROUTE.format(name=f"({NAME_PATTERN.strip('^$')})"))
+_MOST_STUDIES = 4096
+_log = logging.getLogger(__name__)
+
+# The two messages of a response. They are shared, so whoever sends them must not change them.
+Answer = tuple[Message, Message]
+
+
+@dataclass(slots=True)
+class _Kept:
+    version: tuple[int, str]
+    loading: asyncio.Future[bytes | None]
+    tag: str = ""
+    answers: dict[tuple[bool, bool, bool], Answer] = field(default_factory=dict)
+
+
+class Polls:
+    def __init__(self, database: Database, lookups: Lookups) -> None:
+        self._database, self._lookups = database, lookups
+        self._kept: dict[str, _Kept] = {}
+
+    async def answer(
+        self,
+        name: str,
+        credential: Credential,
+        headers: Mapping[bytes, bytes],
+        scope: Scope,
+        receive: Receive,
+    ) -> Answer | None:
+        found = await self._lookups.ask(name, credential)
+        if found is None or found.version is None:
+            return None
+        if found.team_id is None and credential is not NOBODY:
+            return None
+        version = (self._lookups.connections_made, found.version)
+        kept = self._kept.get(name)
+        if kept is None or kept.version != version:
+            kept = self._keep(name, version)
+        body = kept.loading.result() if kept.tag else await asyncio.shield(kept.loading)
+        if body is None:
+            self._kept.pop(name, None)
+            return None
+        kept.tag = kept.tag or tag_of(body)
+        held = headers.get(b"if-none-match")
+        # All that the headers of an answer depend on.
+        variant = (
+            b"authorization" in headers or b"cookie" in headers,
+            b"origin" in headers,
+            held is not None and holds(held.decode("latin-1"), kept.tag),
+        )
+        if variant not in kept.answers:
+            kept.answers[variant] = await _as_the_route_would(body, scope, receive)
+        return kept.answers[variant]
+
+    def _keep(self, name: str, version: tuple[int, str]) -> _Kept:
+        """The row is read after its version was, so it can be newer than that but never older."""
+        if self._kept.pop(name, None) is None and len(self._kept) >= _MOST_STUDIES:
+            del self._kept[next(iter(self._kept))]
+        loading = asyncio.get_running_loop().run_in_executor(None, self._document, name)
+        kept = self._kept[name] = _Kept(version, loading)
+        return kept
+
+    def _document(self, name: str) -> bytes | None:
+        try:
+            with self._database.begin() as db:
+                study = db.scalars(select(StudyRow).where(StudyRow.name == name)).one()
+                return service.describe(study).model_dump_json(by_alias=True).encode()
+        except Exception as error:  # The route will meet it too, and report it.
+            _log.debug("A poll was left to its route: %s", type(error).__name__)
+            return None
+
+
+async def _as_the_route_would(body: bytes, scope: Scope, receive: Receive) -> Answer:
+    sent: list[Message] = []
+
+    async def record(message: Message) -> None:
+        sent.append(message)
+
+    response = Response(body, media_type="application/json")
+    await PublicReads(EntityTags(response))(scope, receive, record)
+    start, end = sent
+    return start, end

@@ -1,0 +1,73 @@
+"""How many requests each caller may make, and have open, in this process."""
+
+import asyncio
+
+from snoopcheck.server.limits.refusals import TooMany
+from snoopcheck.server.limits.settings import Limits
+
+_MINUTE = 60
+
+
+class _Bucket:
+    """It holds a minute's requests, and refills evenly."""
+
+    __slots__ = ("_filled_at", "_left", "_most")
+
+    def __init__(self, most: int, now: float) -> None:
+        self._most, self._left, self._filled_at = most, float(most), now
+
+    def draw(self, now: float) -> float:
+        """Take one, or else say in how many seconds there will be one."""
+        if now > self._filled_at:
+            refill = (now - self._filled_at) * self._most / _MINUTE
+            self._left, self._filled_at = min(self._left + refill, self._most), now
+        if self._left < 1:
+            return (1 - self._left) * _MINUTE / self._most
+        self._left -= 1
+        return 0
+
+
+class Allowance:
+    __slots__ = ("open", "reads", "running", "seen_at", "uploading", "writes")
+
+    def __init__(self, limits: Limits, now: float) -> None:
+        self.reads = _Bucket(limits.max_reads_per_minute, now)
+        self.writes = _Bucket(limits.max_writes_per_minute, now)
+        self.running = asyncio.Semaphore(limits.max_running_requests)
+        self.uploading = asyncio.Semaphore(limits.max_running_uploads)
+        self.open, self.seen_at = 0, now
+
+
+class Allowances:
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._callers: dict[str, Allowance] = {}
+        self._swept_at = 0.0
+
+    def admit(self, caller: str, is_read: bool, now: float) -> Allowance:
+        """Charge one request, or refuse it. Once it is answered, take it off `open`."""
+        limits = self._limits
+        if (allowance := self._callers.get(caller)) is None:
+            self._sweep(now)
+            allowance = self._callers[caller] = Allowance(limits, now)
+        allowance.seen_at = now
+        if allowance.open >= limits.max_open_requests:
+            cause = f"You have {allowance.open:,} requests open. Wait for their answers."
+            raise TooMany(cause, "max_open_requests", 1)
+        if seconds := (allowance.reads if is_read else allowance.writes).draw(now):
+            kind = "reads" if is_read else "writes"
+            setting = f"max_{kind}_per_minute"
+            cause = f"You are past {getattr(limits, setting):,} {kind} a minute. Slow down."
+            raise TooMany(cause, setting, seconds)
+        allowance.open += 1
+        return allowance
+
+    def _sweep(self, now: float) -> None:
+        """A caller that has been away for a minute is as good as new."""
+        if now - self._swept_at > _MINUTE:
+            self._swept_at = now
+            self._callers = {
+                caller: allowance
+                for caller, allowance in self._callers.items()
+                if allowance.open or now - allowance.seen_at < _MINUTE
+            }

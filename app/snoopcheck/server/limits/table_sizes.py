@@ -1,0 +1,28 @@
+"""The service's limits on tables, which narrow the reader's own."""
+
+from pathlib import Path
+
+from snoopcheck.server.limits.refusals import set_by
+from snoopcheck.server.limits.settings import Limits
+from snoopcheck.tables import limits as reader
+from snoopcheck.tables.options import Reading
+from snoopcheck.tables.reader import read_table
+from snoopcheck.tables.table import Table
+
+_SETTINGS = {
+    "rows": "max_table_rows",
+    "cells": "max_table_cells",
+    "unpacked bytes": "max_unpacked_bytes",
+}
+
+
+def apply(limits: Limits) -> None:
+    """For every table that this process reads from now on."""
+    for what, setting in _SETTINGS.items():
+        reader.narrow(what, getattr(limits, setting), set_by(setting))
+
+
+def read_dataset(upload: Path, reading: Reading, limits: Limits) -> Table:
+    """The API holds a data set whole, and in several copies, so its limit is lower."""
+    with reader.narrowed("cells", limits.max_dataset_cells, set_by("max_dataset_cells")):
+        return read_table(upload, reading, panels=True)
