@@ -97,11 +97,13 @@ async def contribute_series(
     once: OnceBeforeUpload,
     upload: Upload,
     database: TheDatabase,
+    settings: TheSettings,
     wait: work.Wait = 0,
 ) -> Contribution:
     """Queue a table with one column for each model. A worker checks and computes it."""
 
     def queue(db: Session) -> Contribution:
+        backlog.check_contributions(db, settings, offer.team)  # Others may have come meanwhile.
         return service.describe(service.queue_series(db, offer, upload, reading), offer.team)
 
     first = await run_in_threadpool(lambda: once.with_upload(upload).answer(Contribution, queue))

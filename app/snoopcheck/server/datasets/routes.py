@@ -7,15 +7,15 @@ from sqlalchemy.orm import Session
 from snoopcheck.server.bodies import Upload, documented_body
 from snoopcheck.server.datasets import service
 from snoopcheck.server.datasets.tables import DatasetRow
-from snoopcheck.server.dependencies import TheDatabase
+from snoopcheck.server.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.downloads import TableFormat, table_download
 from snoopcheck.server.holdouts import lifting
 from snoopcheck.server.holdouts.sealed_table import Sealed
 from snoopcheck.server.idempotency.once import OnceBeforeUpload, OnlyOnce
+from snoopcheck.server.limits import table_sizes
 from snoopcheck.server.paging import Paging
 from snoopcheck.server.reading import TheReading
 from snoopcheck.server.teams.callers import Caller, Reader
-from snoopcheck.tables.reader import read_table
 from snoopcheck.wire.base import Label, Name, Page, Visibility
 from snoopcheck.wire.datasets import Dataset, DatasetChange
 
@@ -37,13 +37,14 @@ def store_dataset(
     once: OnceBeforeUpload,
     upload: Upload,
     response: Response,
+    settings: TheSettings,
     visibility: Visibility | None = None,
     seal: Annotated[list[Label] | None, Query(description="Columns to hold back.")] = None,
     seal_start: Annotated[Label | None, Query(description="The first sealed period.")] = None,
     seal_end: Annotated[Label | None, Query(description="The last sealed period.")] = None,
 ) -> Dataset:
     """Store a table for good. The reading options settle what it leaves open."""
-    table = read_table(upload, reading, panels=True)
+    table = table_sizes.read_dataset(upload, reading, settings)
     sealed = Sealed.of(table, seal or [], seal_start, seal_end)
     notes = table.account.notes + (sealed.warnings() if sealed else [])
 

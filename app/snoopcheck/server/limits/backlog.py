@@ -1,4 +1,4 @@
-"""The limits on unfinished work. Requests that arrive together may pass one by their number."""
+"""The limits on unfinished work. Requests that run at one moment may pass one together."""
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
