@@ -16,15 +16,24 @@ HOSTILE = [
 ALL_DRAWN = """() => [...document.querySelectorAll('[data-figure]')]
     .every(place => place.dataset.drawn === (place.dataset.src ?? 'inline'))"""
 
+# The shell is the same engine, and saves the two seconds that each unseen window costs.
+PROGRAMS = ["chromium-headless-shell", "chromium", "chromium-browser"]
+FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    # Other hosts are shut out here, since intercepting requests would turn off the cache.
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+
 
 def launch(playwright):
-    path = (
-        os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    )
+    found = (shutil.which(name) for name in PROGRAMS)
+    path = os.environ.get("CHROMIUM") or next(filter(None, found), None)
     if path is None:
         pytest.skip("Chromium is not installed: put it on PATH, or name it in CHROMIUM")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-    return playwright.chromium.launch(executable_path=path, args=quiet)
+    return playwright.chromium.launch(executable_path=path, args=FLAGS)
 
 
 def watched_page(context, home):
@@ -38,16 +47,13 @@ def watched_page(context, home):
         if message.type in ("error", "warning") and "status of 422" not in message.text:
             page.faults.append(message.text)
 
-    def on_request(route):
-        if route.request.url.startswith((home, "data:", "blob:")):
-            route.continue_()
-        else:
-            page.faults.append(route.request.url)
-            route.abort()
+    def on_request(request):
+        if not request.url.startswith((home, "data:", "blob:")):
+            page.faults.append(request.url)
 
     page.on("console", on_console)
     page.on("pageerror", lambda error: page.faults.append(str(error)))
-    context.route("**/*", on_request)
+    context.on("request", on_request)
     return page
 
 
@@ -63,5 +69,6 @@ def await_figures(page):
 
 def accessibility_faults(page):
     tags = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"]
-    found = Axe().run(page, options={"runOnly": tags}).response["violations"]
+    options = {"runOnly": tags, "resultTypes": ["violations"]}
+    found = Axe().run(page, options=options).response["violations"]
     return [(fault["id"], fault["nodes"][0]["html"]) for fault in found]
