@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -13,12 +14,25 @@ from tests.running import COMMAND, environment, run_cli
 ROOT = Path(__file__).parents[1]
 
 
+def share_caches(installed, checkout):
+    """Spares compiling the same files and loops twice."""
+    for source in checkout.rglob("*.py"):
+        copy = installed / source.relative_to(checkout)
+        assert copy.read_bytes() == source.read_bytes()
+        shutil.copystat(source, copy)  # Bytecode knows its source by size and time.
+        cache, link = source.with_name("__pycache__"), copy.with_name("__pycache__")
+        cache.mkdir(exist_ok=True)
+        if not link.exists():
+            link.symlink_to(cache)
+
+
 def test_the_demo_runs_from_a_wheel_and_agrees_with_check(tmp_path):
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
     subprocess.run(build, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert "snoopcheck/_migrations/env.py" in wheel.namelist()
         wheel.extractall(tmp_path / "installed")
+    share_caches(tmp_path / "installed" / "snoopcheck", ROOT / "app" / "snoopcheck")
     # The demo must leave alone whatever database and store the environment names.
     settings = environment(database_url="not a database", store_url="not a store") | {
         "PYTHONPATH": str(tmp_path / "installed")
