@@ -8,7 +8,7 @@ import pytest
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
-from snoopcheck import Client
+from snoopcheck import Client, startup
 from snoopcheck.cli.main import main
 from tests import browsing, market
 from tests.running import PATIENCE, RunningService
@@ -17,7 +17,21 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 UPLOAD_LIMIT = 20_000_000
+SHORT_FOLDERS = {"forecasting", "rules", "search", "stats", "tables"}
 _numbers = itertools.count()
+
+
+def pytest_configure():
+    startup.begin()
+
+
+def pytest_collection_finish():
+    startup.end()
+
+
+def pytest_collection_modifyitems(items):
+    """Long files first, so that the test processes finish together."""
+    items.sort(key=lambda item: not SHORT_FOLDERS.isdisjoint(item.nodeid.split("/")))
 
 
 @pytest.fixture(scope="session", autouse=True)
