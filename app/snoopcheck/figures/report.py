@@ -15,6 +15,7 @@ from markupsafe import Markup
 from snoopcheck.figures import luck
 from snoopcheck.figures.analyses import figure_of
 from snoopcheck.figures.board import with_t
+from snoopcheck.figures.history import events
 from snoopcheck.figures.markup import BOKEH_SCRIPT, STATIC, figure_json, render
 from snoopcheck.figures.search import search_path
 from snoopcheck.figures.theme import Figure
@@ -50,6 +51,7 @@ class Search:
     board: pl.DataFrame
     ledger: Sequence[LedgerEntry] = ()
     tables: Mapping[str, Sequence[Mapping[str, Any]]] = field(default_factory=dict)
+    with_excluded: Result | None = None
 
 
 def search_report(
@@ -67,6 +69,7 @@ def search_report(
         origin=origin,
         search=search,
         sentence=verdict(search.result, search.plan.replicates, test, alpha),
+        events=events(search.ledger),
         test=test,
         alpha=alpha,
         named=len(named),

@@ -52,7 +52,8 @@ def frame_of(subject: Any) -> pl.DataFrame:
 def html_of(subject: Any) -> str:
     inner, frame = _inner(subject), frame_of(subject)
     if inner is None:
-        return "<p>There is no result yet.</p>"
+        sealed = ": the target is sealed" if getattr(subject, "sealed", False) else ""
+        return f"<p>There is no result yet{sealed}.</p>"
     return render(
         "notebook.html",
         heading=getattr(inner, "verdict", type(inner).__name__),

@@ -9,6 +9,8 @@ from snoopcheck.server.analyses import access as analyses
 from snoopcheck.server.analyses.tables import AnalysisRow
 from snoopcheck.server.contributions import access as contributions
 from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.dashboard.fairness import role_of
+from snoopcheck.server.studies import terms
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.wire.canonical import digest
@@ -22,7 +24,8 @@ def _contributions(team: TeamRow | None, study: StudyRow) -> Select[Contribution
 
 def pulse(db: Session, team: TeamRow | None, study: StudyRow) -> str:
     """Changes whenever this reader's page would."""
-    state: list[Any] = [study.ledger_head, study.closed, team and team.id]
+    state: list[Any] = [study.ledger_head, terms.ending_of(study), team and team.id]
+    state.append(role_of(db, team, study))
     for query in (_contributions(team, study), analyses.newest_in(study, team).order_by(None)):
         rows = query.subquery().c
         totals = (func.count(rows.finished_at), func.sum(rows.attempts), func.sum(rows.progress))

@@ -14,7 +14,9 @@ from snoopcheck.server.dashboard.forms import READING_FIELDS, Field, Form, readi
 from snoopcheck.server.dashboard.posting import Post, Posted, SignedIn, refusals
 from snoopcheck.server.dashboard.rendering import go_to, page, page_router
 from snoopcheck.server.database import Database
-from snoopcheck.server.dependencies import TheDatabase
+from snoopcheck.server.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.limits import backlog
+from snoopcheck.server.settings import Settings
 from snoopcheck.server.studies import access as study_access
 from snoopcheck.server.studies import service as studies
 from snoopcheck.server.teams.tables import TeamRow
@@ -49,8 +51,9 @@ def _form(typed: Mapping[str, str]) -> Form:
 
 
 def _study(database: Database, team: TeamRow, name: str) -> Study:
+    """Refused if the team's role, the study's state or its quota would refuse any file."""
     with database.begin() as db:
-        return studies.describe(study_access.readable(db, team, name))
+        return studies.describe(service.Offer.checked(db, team, name, None, publish=True).study)
 
 
 def _page(
@@ -68,13 +71,15 @@ def contribute_page(name: str, request: Request, team: SignedIn, database: TheDa
 
 
 @router.post("/studies/{name}/contribute")
-async def contribute(name: str, request: Request, post: Posted, database: TheDatabase) -> Response:
+async def contribute(
+    name: str, request: Request, post: Posted, database: TheDatabase, settings: TheSettings
+) -> Response:
     study = await run_in_threadpool(_study, database, post.team, name)
     form, checked = _form(post.typed), None
     with refusals(form, "file", guess=False):
         if post.typed.get("action") != "contribute":
             checked = await run_in_threadpool(_check, database, post, name, form)
-        elif sent := await run_in_threadpool(_queue, database, post, name, form):
+        elif sent := await run_in_threadpool(_queue, database, settings, post, name, form):
             ended = await work.awaited(lambda: _fetch(database, post.team, sent), _WAIT_SECONDS)
             if ended.error is None:
                 return go_to(f"/studies/{name}")
@@ -92,10 +97,12 @@ def _check(database: Database, post: Post, name: str, form: Form) -> DryRun:
     return checked
 
 
-def _queue(database: Database, post: Post, name: str, form: Form) -> str | None:
+def _queue(database: Database, settings: Settings, post: Post, name: str, form: Form) -> str | None:
     values = form.values()
     with input_errors():
         sending = _Sending(**{key: values[key] for key in _Sending.model_fields if key in values})
+    with database.begin() as db:
+        backlog.check_contributions(db, settings, post.team)
     with refusals(form, "publish", guess=False), database.begin() as db:
         offer = service.Offer.checked(db, post.team, name, sending.name, sending.publish)
         return str(service.queue_series(db, offer, post.file, reading_in(values)).id)

@@ -25,10 +25,11 @@ class Field:
     default: str = ""
     types: frozenset[str] = frozenset({"string"})
     is_list: bool = False
+    title: str = ""
 
     @property
     def label(self) -> str:
-        return self.name.replace("_", " ").replace("dataset", "data set").capitalize()
+        return self.title or self.name.replace("_", " ").replace("dataset", "data set").capitalize()
 
     def value_of(self, text: str, columns: Container[str]) -> Any:
         if self.kind == "checkbox":
@@ -131,6 +132,7 @@ class Form:
     def refuse(self, cause: str, otherwise: str, *, guess: bool = True) -> None:
         """Put a cause beside the field that it names, quotes or speaks of."""
         everything = (*self.fields, *self.more)
+        cause = re.sub(r"^quota\.", "quota_", cause)
         named = re.match(r"(?:bootstrap\.|Reading option )?(\w+)[^:\s]*: (.+)", cause, re.DOTALL)
         if named and named[1] in [each.name for each in everything]:
             self.errors.setdefault(named[1], []).append(named[2])

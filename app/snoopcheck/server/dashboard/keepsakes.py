@@ -41,10 +41,12 @@ def get_report(
         row = access.readable(db, team, name)
         study = studies.describe(row)
         if study.result is None or row.maxima is None:
-            raise ServiceError("The study has no result to report yet.", HTTPStatus.CONFLICT)
+            cause = wording.no_result(study)
+            raise ServiceError(f"The study has no result to report: {cause}.", HTTPStatus.CONFLICT)
         entries = [ledger.describe(*entry) for entry in db.execute(ledger.entries(None, row))]
         board = Standing.of(db, row).board(db)
-        search = Search(study.result, study.plan, read_maxima(row.maxima, row), board, entries)
+        maxima, whole = read_maxima(row.maxima, row), study.result_with_excluded
+        search = Search(study.result, study.plan, maxima, board, entries, with_excluded=whole)
     origin = Origin(
         title=f"Study {study.name}",
         description=f"{study.description} {wording.question(study)}".strip(),
@@ -81,12 +83,14 @@ def get_badge(name: str, database: TheDatabase) -> Response:
     """A public study's calibrated p-value, for a README."""
     with database.begin() as db:
         study = studies.describe(access.readable(db, None, name))
-    text, beaten = "no models yet", False
+    text, beaten = wording.no_result(study), False
     if result := study.result:
         shown = shown_p(result.calibrated, study.plan.replicates)
         beaten = result.calibrated <= DEFAULT_ALPHA and result.best.advantage > 0
         text = f"{shown} over {counted(result.models, 'model')}"
-        text += ", provisional" if result.provisional else ""
+        if whole := study.result_with_excluded:
+            text += f", {whole.models - result.models:,} excluded"
+        text += ", provisional" if result.provisional else ", final"
     svg = templates.get_template("badge.svg").render(label=study.name, text=text, beaten=beaten)
     headers = {"Content-Security-Policy": "default-src 'none'", "X-Content-Type-Options": "nosniff"}
     return Response(svg, headers=headers, media_type="image/svg+xml")

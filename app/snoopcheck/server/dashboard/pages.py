@@ -9,13 +9,11 @@ from sqlalchemy import distinct, func, select
 from snoopcheck.server.analyses import access as analyses
 from snoopcheck.server.analyses import results
 from snoopcheck.server.contributions.tables import ContributionRow
-from snoopcheck.server.dashboard import activity, wording
+from snoopcheck.server.dashboard import activity, fairness, wording
 from snoopcheck.server.dashboard.leaderboard import PAGE_ROWS, Choices, curves, leaderboard
 from snoopcheck.server.dashboard.rendering import page, page_router
 from snoopcheck.server.dashboard.standing import Standing
 from snoopcheck.server.dependencies import TheDatabase, TheSettings
-from snoopcheck.server.ledger import service as ledger
-from snoopcheck.server.ledger.tables import EntryRow
 from snoopcheck.server.paging import Window
 from snoopcheck.server.studies import access
 from snoopcheck.server.studies import service as studies
@@ -28,7 +26,6 @@ from snoopcheck.wire.studies import comparison_in
 router = page_router()
 
 _ANALYSIS_ROWS = 100
-_LEDGER_ROWS = 20
 
 
 @router.get("/")
@@ -40,7 +37,9 @@ def list_page(
     offset: Annotated[int, Query(ge=0, le=2**53)] = 0,
 ) -> Response:
     teams = select(func.count(distinct(ContributionRow.team_id))).where(
-        ContributionRow.study_id == StudyRow.id, ContributionRow.status == "done"
+        ContributionRow.study_id == StudyRow.id,
+        ContributionRow.status == "done",
+        ContributionRow.exclusion.is_(None),
     )
     query = access.visible_to(team).add_columns(teams.scalar_subquery())
     for word in q.split()[:10]:
@@ -75,8 +74,6 @@ def study_page(
         pulse = activity.pulse(db, team, row)
         study, standing = studies.describe(row), Standing.of(db, row)
         board, readable = standing.board(db), activity.readable_series(db, team, row)
-        newest = ledger.entries(team, row).order_by(None).order_by(EntryRow.number.desc())
-        entries = [ledger.describe(*entry) for entry in db.execute(newest.limit(_LEDGER_ROWS))]
         rolling = activity.rolling_set(db, team, row)
         named = len(board) - board["model"].null_count()
         per_period = study.criterion == "mean"
@@ -101,7 +98,9 @@ def study_page(
             curves=chosen,
             curves_query=urlencode({"curve": chosen}, doseq=True),
             rolling=rolling and results.describe(db, rolling, results.result_in(db, rolling, 0, 0)),
-            entries=entries,
+            events=fairness.latest_events(db, row),
+            fair=fairness.Fairness.of(db, team, row),
+            listed=fairness.LISTED,
             uncounted=activity.uncounted(db, team, row),
             analyses=activity.recent_analyses(db, team, row),
             comparison=comparison_in(study).model_dump(exclude_defaults=True),

@@ -14,11 +14,12 @@ from sqlalchemy.exc import OperationalError
 from starlette.exceptions import HTTPException
 
 from snoopcheck.errors import SnoopcheckError
+from snoopcheck.figures.history import ENDINGS, quota_in_words
 from snoopcheck.figures.markup import make_environment
 from snoopcheck.figures.over_time import MOST_LINES
 from snoopcheck.server import problems
 from snoopcheck.server.dashboard.assets import address
-from snoopcheck.server.dashboard.wording import method_title
+from snoopcheck.server.dashboard.wording import method_title, no_result
 from snoopcheck.server.teams import sessions
 from snoopcheck.server.teams.tables import TeamRow
 
@@ -38,6 +39,7 @@ HEADERS = {
 
 templates = make_environment(__package__)
 templates.globals.update(asset=address, method_title=method_title, most_curves=MOST_LINES)
+templates.globals.update(endings=ENDINGS, no_result=no_result, quota_in_words=quota_in_words)
 templates.filters["utc"] = lambda moment: moment.astimezone(UTC).strftime("%Y-%m-%d %H:%M UTC")
 
 

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import polars as pl
-from sqlalchemy import Text, cast, select
+from sqlalchemy import Text, cast, func, select
 from sqlalchemy.orm import Session
 
 from snoopcheck.figures.board import SCHEMA, with_t
 from snoopcheck.server.analyses import results
 from snoopcheck.server.analyses.tables import AnalysisRow
+from snoopcheck.server.contributions.access import finished_in
 from snoopcheck.server.contributions.tables import ContributionRow, ModelRow
 from snoopcheck.server.dashboard.memo import Memo
 from snoopcheck.server.ledger.tables import EntryRow
@@ -43,6 +44,8 @@ class Standing:
             """After more models, an adjusted p-value is too small. An earlier path stays true."""
             return analysis if analysis and analysis.entry == study.result_entry else None
 
+        if path and study.result_with_excluded and (path.entry or 0) < _last_exclusion(db, study):
+            path = None  # It runs through models that no longer count.
         return cls(study, current(stepm), current(mcs), path)
 
     @property
@@ -59,7 +62,7 @@ class Standing:
         for analysis, columns in (
             (self.stepm, {"adjusted": "calibrated", "superior": "superior"}),
             (self.mcs, {"included": "included"}),
-            (self.path, {"reality_check": "reality_check"}),
+            (self.path, {"reality_check": "reality_check", "best": "best"}),
         ):
             if analysis is None:
                 board = board.with_columns(pl.lit(None, SCHEMA[n]).alias(n) for n in columns)
@@ -68,18 +71,41 @@ class Standing:
             board = board.join(rows, _WHO, "left", nulls_equal=True, maintain_order="left")
         # The ledger has the result after each contribution, before any analysis has run.
         ends = pl.col("entry").is_last_distinct()
+        reached = pl.coalesce("advantage", "best_after")
         board = board.with_columns(
-            best=pl.coalesce("advantage", "best_after").cum_max(),
-            reality_check=pl.when(ends).then("p_after").otherwise("reality_check"),
+            best=pl.coalesce(
+                pl.when(reached.is_null().cum_sum() == 0).then(reached.cum_max()),
+                pl.when(ends).then("best_after"),
+                "best",
+            ),
+            reality_check=pl.coalesce(pl.when(ends).then("p_after"), "reality_check"),
         )
         return with_t(board.select(*SCHEMA, "contribution"))
 
 
-def _arrivals(db: Session, study: StudyRow) -> pl.DataFrame:
-    counted = (ContributionRow.study_id == study.id) & (
-        ContributionRow.entry <= study.ledger_entries
+def _last_exclusion(db: Session, study: StudyRow) -> int:
+    last = select(func.max(ContributionRow.exclusion_entry))
+    return db.scalar(last.where(ContributionRow.study_id == study.id)) or 0
+
+
+def _after_exclusions(db: Session, study: StudyRow, arrivals: list[list[Any]]) -> None:
+    """Blank each ledger result that holds a model excluded since. The last is the study's own."""
+    spans = select(ContributionRow.entry, ContributionRow.exclusion_entry).where(
+        ContributionRow.study_id == study.id,
+        ContributionRow.exclusion_entry <= study.ledger_entries,
     )
-    contributions = db.execute(
+    for arrived, excluded in db.execute(spans):
+        for row in arrivals:
+            if arrived < row[0] < excluded:
+                row[-2:] = None, None
+    if study.result:
+        arrivals[-1][-2:] = study.result["best"]["advantage"], study.result["reality_check"]
+
+
+def _arrivals(db: Session, study: StudyRow) -> pl.DataFrame:
+    counted = finished_in(study, study.ledger_entries).whereclause
+    assert counted is not None
+    found = db.execute(
         select(
             ContributionRow.entry,
             cast(ContributionRow.id, Text),
@@ -91,7 +117,11 @@ def _arrivals(db: Session, study: StudyRow) -> pl.DataFrame:
         .join_from(ContributionRow, TeamRow)
         .join(EntryRow, EntryRow.contribution_id == ContributionRow.id)
         .where(counted, EntryRow.number == ContributionRow.entry)
+        .order_by(ContributionRow.entry)
     )
+    contributions = [list(row) for row in found]
+    if study.result_with_excluded:
+        _after_exclusions(db, study, contributions)
     figures = (ModelRow.advantage, ModelRow.standard_error, ModelRow.nominal)
     named = select(ContributionRow.entry, ModelRow.position, ModelRow.name, *figures)
     models = db.execute(named.join_from(ModelRow, ContributionRow).where(counted))

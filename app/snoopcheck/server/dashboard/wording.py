@@ -5,6 +5,7 @@ import shlex
 from fastapi import Request
 
 from snoopcheck.wire.studies import Study
+from snoopcheck.wire.verdict import counted
 
 _METHODS = {
     "combine": "Forecast combination",
@@ -44,6 +45,19 @@ def question(study: Study) -> str:
     )
 
 
+def no_result(study: Study) -> str:
+    """Why a study has none, in few enough words for a badge."""
+    if study.sealed:
+        return (
+            "closed unscored" if study.closed else f"sealed, with {counted(study.models, 'model')}"
+        )
+    if study.result_with_excluded:
+        return "every model excluded"
+    if study.closed:
+        return "closed with no models"
+    return "being scored" if study.seal else "no models yet"
+
+
 def method_title(method: str) -> str:
     return _METHODS.get(method, method.replace("_", " ").capitalize())
 
@@ -56,5 +70,5 @@ def submit_commands(study: Study, request: Request) -> dict[str, str]:
     consent = ["--publish"] if study.publish else []
     return {
         level: command(request, "submit", study.name, "models.csv", "--disclose", level, *consent)
-        for level in ("series", "sketch", "maxima")
+        for level in (["series"] if study.sealed else ["series", "sketch", "maxima"])
     }
