@@ -5,6 +5,8 @@ import re
 import subprocess
 import sys
 import time
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 
 import psutil
@@ -48,11 +50,23 @@ def is_alive(process):
         return False
 
 
+def _kind_of(process):
+    words = process.cmdline()
+    if "snoopcheck.server.runtime.apart" in words:
+        return "job"
+    if "snoopcheck.server.runtime.roles" in words:
+        return "api" if "api" in words else "worker"
+    if any(word.startswith("--cluster_name") for word in words):
+        return "postgres"
+    return "backend" if words and words[0].startswith("postgres: ") else None
+
+
 class RunningService:
-    def __init__(self, data_dir, workers=2, **settings):
-        self.data_dir = Path(data_dir)
+    def __init__(self, data_dir, workers=2, launcher=(), **settings):
+        self.data_dir, self._settings = Path(data_dir), settings
+        options = ["--data-dir", data_dir, "--port", "0", "--workers", str(workers)]
         self.process = subprocess.Popen(
-            [*COMMAND, "serve", "--data-dir", data_dir, "--port", "0", "--workers", str(workers)],
+            [*launcher, *COMMAND, "serve", *options],
             env=environment(**settings),
             stdout=subprocess.PIPE,
             text=True,
@@ -67,7 +81,10 @@ class RunningService:
             raise AssertionError(f"serve ended with {self.process.wait()}: {self.output}")
         shown = re.search(r"SNOOPCHECK_ADMIN_TOKEN=(\S+)", self.output)
         self.admin_token = shown[1] if shown else settings.get("admin_token")
-        self.database_url = settings.get("database_url") or running_url(self.data_dir)
+
+    @cached_property
+    def database_url(self):
+        return self._settings.get("database_url") or running_url(self.data_dir)
 
     def __enter__(self):
         return self
@@ -80,6 +97,15 @@ class RunningService:
     def family(self):
         parent = psutil.Process(self.process.pid)
         return [parent, *parent.children(recursive=True)]
+
+    def parts(self, kind):
+        """The live processes of one kind: api, worker, postgres, or job (one that runs apart)."""
+        found = []
+        for process in self.family()[1:]:
+            with suppress(psutil.Error):
+                if _kind_of(process) == kind:
+                    found.append(process)
+        return found
 
     def connect(self):
         return psycopg.connect(self.database_url, autocommit=True)

@@ -166,17 +166,3 @@ def test_work_that_is_withdrawn_while_running_is_not_counted(waiting, owner, mon
     with pytest.raises(WorkFailed, match="Withdrawn"):
         owner.wait(work_id)
     assert owner.status(study).result is None
-
-
-def test_work_that_keeps_ending_its_worker_fails_with_a_reason(waiting, owner):
-    _, work_id, perform = waiting
-
-    def die(*_):
-        raise SystemExit
-
-    for _ in range(work.MOST_ATTEMPTS):
-        with pytest.raises(SystemExit):
-            perform(die)
-    perform(die)
-    with pytest.raises(WorkFailed, match="cut short 5 times"):
-        owner.wait(work_id)

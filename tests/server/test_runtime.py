@@ -25,7 +25,7 @@ def test_serve_loses_nothing_to_kill_9_and_leaves_nothing_behind(tmp_path):
             client.create_study("study", "market", **market.SETTINGS)
             client.submit("study", rules(0, 20), disclose="maxima")
             # The lock stops the worker at its last step, so that it dies in the middle of a job.
-            db.execute("BEGIN; SELECT FROM studies FOR NO KEY UPDATE")
+            db.execute("BEGIN; LOCK models IN SHARE MODE")
             held, queued = (client.submit("study", rules(k, k + 20), wait=False) for k in (20, 40))
             eventually(lambda: client.wait(held, timeout=0).status == "running")
         second = run_cli("serve", "--data-dir", data_dir, "--port", 0)

@@ -76,14 +76,16 @@ def serve(
 
 def worker(data_dir: DataDir = None) -> None:
     """Run one more worker, on any machine that reaches the database."""
-    from snoopcheck.server.runtime.postgres import running_url
+    from snoopcheck.server.runtime import scratch
+    from snoopcheck.server.runtime.postgres import lasting_url
     from snoopcheck.server.runtime.roles import configure_logging, run_worker
-    from snoopcheck.server.schema import migrate
+    from snoopcheck.server.schema import prepare
     from snoopcheck.server.settings import load_settings
 
     configure_logging()
     settings = load_settings(data_dir=data_dir)
-    url = settings.database_url or running_url(settings.data_dir.expanduser())
-    migrate(url)
-    output.say("Waiting for work. Ctrl-C stops this worker.")
-    run_worker(settings, url)
+    with scratch.own_folder():
+        url = settings.database_url or lasting_url(settings.data_dir.expanduser())
+        prepare(url)
+        output.say("Waiting for work. Ctrl-C stops this worker.")
+        run_worker(settings, url)

@@ -1,6 +1,7 @@
 """Waiting for work to end."""
 
 import time
+import warnings
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -23,11 +24,15 @@ def follow(
 ) -> Document:
     """The work once it is done, or as it stands when the time is up."""
     deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+    told = {None, ""}
     while True:
         left = max(deadline - time.monotonic(), 0)
         work = transport.ask(kind, "GET", route, params={"wait": min(left, 0.5 if progress else 5)})
         if work.status == "failed":
             raise WorkFailed(work.error)
+        if work.error not in told:  # It is held up, and says by what.
+            told.add(work.error)
+            warnings.warn(str(work.error), stacklevel=3)
         if progress:
             progress(work.progress)
         if work.status not in UNFINISHED or time.monotonic() >= deadline:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
-from sqlalchemy import JSON, BigInteger, DateTime, Engine, MetaData, Text, create_engine
+from sqlalchemy import JSON, BigInteger, DateTime, Engine, MetaData, Text, create_engine, event
 from sqlalchemy.orm import DeclarativeBase, Session, mapped_column, sessionmaker
 
 from snoopcheck.errors import InputError
@@ -14,6 +14,20 @@ from snoopcheck.errors import InputError
 # A route or task opens `with database.begin() as db` and ends it before it answers or waits. So no
 # answer precedes its commit, and no connection is held by code that is waiting for a thread.
 Database = sessionmaker[Session]
+
+# A commit is on disk before it is answered, whatever the server's default. And a machine that
+# vanishes keeps its locks for half a minute, not for the system's two hours.
+SESSION_SETTINGS = """
+    SET tcp_keepalives_idle = 15; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3;
+    SELECT set_config('synchronous_commit', 'on', false)
+    WHERE current_setting('synchronous_commit') = 'off'"""
+_CONNECTION_DEFAULTS: dict[str, Any] = {
+    "connect_timeout": 10,
+    "client_encoding": "utf8",
+    "keepalives_idle": 15,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+}
 
 Id = Annotated[int, mapped_column(primary_key=True)]
 
@@ -53,11 +67,11 @@ def conninfo(url: str) -> str:
         raise InputError(
             "SNOOPCHECK_DATABASE_URL must look like postgresql://user:password@host:5432/database."
         ) from None
-    return make_conninfo("", **{"connect_timeout": 10, "client_encoding": "utf8", **given})
+    return make_conninfo("", **{**_CONNECTION_DEFAULTS, **given})
 
 
 def make_engine(url: str) -> Engine:
-    return create_engine(
+    engine = create_engine(
         "postgresql+psycopg://",
         connect_args=conninfo_to_dict(conninfo(url)),
         pool_pre_ping=True,
@@ -65,6 +79,13 @@ def make_engine(url: str) -> Engine:
         max_overflow=10,
         hide_parameters=True,  # They are contributors' models, and errors are logged.
     )
+    event.listen(engine, "connect", _prepare)
+    return engine
+
+
+def _prepare(connection: psycopg.Connection[Any], _: object) -> None:
+    connection.execute(SESSION_SETTINGS)
+    connection.commit()
 
 
 def open_database(engine: Engine) -> Database:

@@ -3,18 +3,24 @@
 from pathlib import Path
 from typing import Any
 
-from procrastinate import App, JobContext, PsycopgConnector, RetryStrategy, SyncPsycopgConnector
-from procrastinate.exceptions import UniqueViolation
-from procrastinate.jobs import Status
-from sqlalchemy.exc import OperationalError
+from procrastinate import (
+    App,
+    BaseRetryStrategy,
+    JobContext,
+    PsycopgConnector,
+    RetryDecision,
+    SyncPsycopgConnector,
+)
+from procrastinate.jobs import Job
 from sqlalchemy.orm import Session
 
+from snoopcheck.server import outages
 from snoopcheck.server.database import Database
 from snoopcheck.server.monitoring.jobs import log_queued
 from snoopcheck.server.settings import Settings
 
 HEARTBEAT_SECONDS = 2
-STALLED_SECONDS = 15
+STALLED_SECONDS = 30
 # Each worker takes one job from each queue at a time, so no analysis holds up a contribution.
 DEFAULT, ANALYSES = "default", "analyses"
 
@@ -27,8 +33,16 @@ queue = App(
     ],
 )
 
-# Work is not at fault when the database is away, so it waits for as long as that takes.
-UNTIL_DATABASE_RETURNS = RetryStrategy(wait=2, retry_exceptions=[OperationalError])
+
+class _UntilItPasses(BaseRetryStrategy):
+    def get_retry_decision(self, *, exception: BaseException, job: Job) -> RetryDecision | None:
+        if not outages.passes(exception):
+            return None
+        return RetryDecision(retry_in={"seconds": min(2 + job.attempts, 30)})
+
+
+# Work is not at fault when the database, the store or a disk fails it, so it waits for them.
+UNTIL_DATABASE_RETURNS = _UntilItPasses()
 
 # Never opened: it only writes through the connection that it is lent, also inside a worker.
 _sender = App(connector=SyncPsycopgConnector())
@@ -43,15 +57,3 @@ def enqueue(db: Session, task: str, arguments: dict[str, Any], **options: Any) -
 
 def resources(context: JobContext) -> tuple[Database, Settings]:
     return context.additional_context["database"], context.additional_context["settings"]
-
-
-@queue.periodic(cron="* * * * * */5")
-@queue.task(name="rescue_stalled", queueing_lock="rescue_stalled", priority=100)
-async def rescue_stalled(timestamp: int) -> None:
-    """Queue again what a dead worker held. `work.perform` caps the attempts."""
-    manager = queue.job_manager
-    for job in await manager.get_stalled_jobs(seconds_since_heartbeat=STALLED_SECONDS):
-        try:
-            await manager.retry_job(job)
-        except UniqueViolation:  # A job with its queueing lock is already waiting to do the same.
-            await manager.finish_job(job, Status.ABORTED, delete_job=True)

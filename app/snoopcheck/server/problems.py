@@ -6,12 +6,14 @@ from http import HTTPStatus
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from sqlalchemy.exc import OperationalError
+from procrastinate.exceptions import ConnectorException
+from sqlalchemy.exc import DBAPIError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from snoopcheck.errors import InputError, ServiceError
+from snoopcheck.server import outages
 from snoopcheck.server.monitoring import tracing
 from snoopcheck.wire.base import Problem, describe_faults
 
@@ -26,6 +28,12 @@ def not_found(what: str) -> ServiceError:
 
 def explain(error: Exception) -> tuple[int, str]:
     """The status and the detail to answer with."""
+    if disk := outages.full_disk(error):
+        _log.error("%s, so a request was refused.", disk)
+        return HTTPStatus.INSUFFICIENT_STORAGE, (
+            f"{disk}. Nothing of this request was stored. Send it again once the service's "
+            "operator has made room."
+        )
     match error:
         case ServiceError():
             return error.status or HTTPStatus.SERVICE_UNAVAILABLE, str(error)
@@ -37,8 +45,8 @@ def explain(error: Exception) -> tuple[int, str]:
             return error.status_code, error.detail
         case ClientDisconnect():
             return HTTPStatus.BAD_REQUEST, "The request ended before its body did."
-        case OperationalError() | PoolTimeout():
-            _log.warning("The database failed a request: %s", getattr(error, "orig", error))
+        case _ if fault := outages.database_fault(error):
+            _log.warning("The database failed a request: %s", fault)
             return HTTPStatus.SERVICE_UNAVAILABLE, "The database is unavailable. Try again shortly."
         case _:
             detail = f"The service failed. Its log has the cause.{tracing.reference()}"
@@ -57,14 +65,19 @@ def install(app: FastAPI) -> None:
     async def handle(_: Request, error: Exception) -> Response:
         return problem(*explain(error), getattr(error, "headers", None))
 
+    async def handle_outage(request: Request, error: Exception) -> Response:
+        if not outages.passes(error):
+            raise error  # The last handler answers, and the server logs it.
+        return await handle(request, error)
+
+    for fault in (DBAPIError, ConnectorException, PoolTimeout, OSError):
+        app.add_exception_handler(fault, handle_outage)
     for kind in (
         ServiceError,
         InputError,
         RequestValidationError,
         HTTPException,
         ClientDisconnect,
-        OperationalError,
-        PoolTimeout,
         Exception,
     ):
         app.add_exception_handler(kind, handle)

@@ -2,23 +2,23 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from typing import Annotated, Any, TypeVar
 from uuid import UUID, uuid4
 
 from fastapi import Query
 from sqlalchemy import Text, update
-from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Mapped, Session, mapped_column
 from starlette.concurrency import run_in_threadpool
 
-from snoopcheck.errors import InputError
+from snoopcheck.errors import InputError, ServiceError
+from snoopcheck.server import outages
 from snoopcheck.server.database import Base, Created, Database, now
 from snoopcheck.server.limits import turns
 from snoopcheck.wire.work import UNFINISHED, Status, Work
 
-MOST_ATTEMPTS = 5
 LONGEST_WAIT = 3600
 _PROGRESS_SECONDS = 0.25
 _log = logging.getLogger(__name__)
@@ -41,6 +41,7 @@ class WorkRow(Base):
 
     def succeed(self) -> None:
         self.status, self.progress, self.finished_at = "done", 1, now()
+        self.error = None
 
     def fail(self, db: Session, reason: str) -> None:
         """Subclasses also drop what failed work has no use for."""
@@ -85,9 +86,10 @@ def perform(
                 locked.succeed()
     except _Ended:
         return
-    except OperationalError:
-        raise
     except Exception as error:
+        if outages.passes(error):
+            _postpone(database, table, work_id, error)
+            raise
         with database.begin() as db:
             if locked := unfinished(db, table, work_id):
                 locked.fail(db, _reason(error, work_id))
@@ -95,18 +97,22 @@ def perform(
 
 def _claim(database: Database, table: type[Row], work_id: UUID) -> Row | None:
     with database.begin() as db:
-        row = unfinished(db, table, work_id)
-        if row is None:
-            return None
-        if row.attempts >= MOST_ATTEMPTS:
-            row.fail(
-                db,
-                f"This work was cut short {MOST_ATTEMPTS} times, perhaps for want of memory or "
-                "disk. Nothing of it was counted. Try it in smaller parts.",
-            )
-            return None
-        row.status, row.progress, row.attempts = "running", 0, row.attempts + 1
+        if row := unfinished(db, table, work_id):
+            row.status, row.progress, row.error = "running", 0, None
+            row.attempts += 1
         return row
+
+
+def _postpone(database: Database, table: type[Row], work_id: UUID, error: Exception) -> None:
+    """Tell the sender why nothing is happening."""
+    if disk := outages.full_disk(error):
+        note = f"{disk}. This work is kept, and will run once the operator has made room."
+        _log.error("%s, so work %s waits.", disk, work_id)
+    else:
+        note = "The service cannot reach its storage. This work is kept, and will run again."
+    with _unless_outage(), database.begin() as db:
+        if row := unfinished(db, table, work_id):
+            row.status, row.progress, row.error = "queued", 0, note
 
 
 def _reporter(database: Database, table: type[WorkRow], work_id: UUID) -> Report:
@@ -116,19 +122,31 @@ def _reporter(database: Database, table: type[WorkRow], work_id: UUID) -> Report
         nonlocal reported
         if time.monotonic() - reported < _PROGRESS_SECONDS:
             return
-        reported = time.monotonic()
-        running = update(table).where(table.id == work_id, table.status == "running")
-        with database.begin() as db:
-            if db.scalar(running.values(progress=share).returning(table.id)) is None:
+        wanted = update(table).where(table.id == work_id, table.status.in_(UNFINISHED))
+        # Hours of computing are not thrown away because the database is restarting.
+        with _unless_outage(), database.begin() as db:
+            if db.scalar(wanted.values(progress=share).returning(table.id)) is None:
                 raise _Ended
+        reported = time.monotonic()
 
     return report
 
 
+@contextmanager
+def _unless_outage() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if not outages.passes(error):
+            raise
+
+
 def _reason(error: Exception, work_id: UUID) -> str:
-    if isinstance(error, InputError):
+    if isinstance(error, InputError | ServiceError):
         return str(error)
     _log.error("Work %s failed", work_id, exc_info=error)
+    if isinstance(error, MemoryError):
+        return "The worker ran out of memory, and nothing was counted. Try it in smaller parts."
     return (
         f"The service failed ({type(error).__name__}), and nothing was counted. Its log has more."
     )

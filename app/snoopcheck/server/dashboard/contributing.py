@@ -81,9 +81,9 @@ async def contribute(
             checked = await run_in_threadpool(_check, database, post, name, form)
         elif sent := await run_in_threadpool(_queue, database, settings, post, name, form):
             ended = await work.awaited(lambda: _fetch(database, post.team, sent), _WAIT_SECONDS)
-            if ended.error is None:
+            if ended.status != "failed":
                 return go_to(f"/studies/{name}")
-            form.refuse(ended.error, "file", guess=False)
+            form.refuse(ended.error or "", "file", guess=False)
     return _page(request, post.team, study, form, checked)
 
 

@@ -1,13 +1,16 @@
 """The embedded Postgres: a cluster in the data folder, on a socket in a private folder."""
 
 import fcntl
+import logging
 import os
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 import time
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 from urllib.parse import quote
@@ -18,12 +21,31 @@ import psycopg
 from snoopcheck.errors import ServiceError
 from snoopcheck.server.runtime import processes
 from snoopcheck.server.runtime.postgres_account import Account
+from snoopcheck.server.settings import Settings
 
 _USER = "snoopcheck"
 _SCRATCH_PREFIX = "snoopcheck-postgres-"
 _START_SECONDS = 300  # Recovery after a crash may replay a large upload.
 _STOP_SECONDS = 60
 _FAST_SHUTDOWN = signal.SIGINT
+_RETRY_SECONDS = 3
+# Given as options, so that no file in the cluster can weaken them.
+_SETTINGS = {
+    "listen_addresses": "",
+    "max_connections": "300",
+    "fsync": "on",
+    "synchronous_commit": "on",
+    "full_page_writes": "on",
+    # A dead process's query gives up its locks, even while it waits for another.
+    "client_connection_check_interval": "2s",
+    # On macOS a plain fsync leaves the data in the drive's cache.
+    **({"wal_sync_method": "fsync_writethrough"} if sys.platform == "darwin" else {}),
+}
+_log = logging.getLogger(__name__)
+
+
+class _AlreadyServed(ServiceError):
+    pass
 
 
 def running_url(data_dir: Path) -> str:
@@ -34,8 +56,54 @@ def running_url(data_dir: Path) -> str:
             f"No service is running in {data_dir}. Start `snoopcheck serve` there, or set "
             "SNOOPCHECK_DATABASE_URL."
         )
-    socket = quote(str(link.readlink() / "socket"), safe="")
-    return f"postgresql://{_USER}@/postgres?host={socket}&port=5432"
+    return _url_of(link.readlink() / "socket")
+
+
+@contextmanager
+def own_database(settings: Settings) -> Iterator[str]:
+    """The database that the settings name, or else the embedded one, run for the caller alone."""
+    if settings.database_url is not None:
+        yield settings.database_url
+        return
+    with EmbeddedPostgres(settings.data_dir) as postgres:
+        yield postgres.url
+
+
+@contextmanager
+def existing_database(settings: Settings) -> Iterator[str]:
+    """The same, but shared with a `serve` that is running, and never made anew."""
+    data_dir = settings.data_dir.expanduser()
+    if settings.database_url is None and not os.path.isdir(data_dir / "postgres"):  # noqa: PTH112
+        raise ServiceError(
+            f"Found no database in {data_dir}. Give the service's --data-dir and run as its user, "
+            "or set SNOOPCHECK_DATABASE_URL."
+        )
+    with ExitStack() as started:
+        try:
+            url = started.enter_context(own_database(settings))
+        except _AlreadyServed:
+            url = running_url(data_dir)
+        yield url
+
+
+def lasting_url(data_dir: Path) -> str:
+    """The same through a link in the temporary folder, so it holds after `serve` has restarted."""
+    url, link = running_url(data_dir), Path(tempfile.gettempdir(), "db")
+    if not _suits_a_socket(str(link), room=90):
+        return url
+    try:
+        link.symlink_to(data_dir.resolve() / "scratch" / "socket")
+    except OSError:
+        return url
+    return _url_of(link)
+
+
+def _url_of(sockets: Path) -> str:
+    return f"postgresql://{_USER}@/postgres?host={quote(str(sockets), safe='')}&port=5432"
+
+
+def _suits_a_socket(folder: str, room: int) -> bool:
+    return len(os.fsencode(folder)) < room and "," not in folder
 
 
 class EmbeddedPostgres:
@@ -43,6 +111,7 @@ class EmbeddedPostgres:
         self._data_dir = data_dir.expanduser().resolve()
         self._cluster = self._data_dir / "postgres"
         self._log = self._data_dir / "postgres.log"
+        self._next_try = 0.0
 
     def __enter__(self) -> Self:
         with ExitStack() as cleanup:
@@ -68,8 +137,15 @@ class EmbeddedPostgres:
             processes.stop([self._process], _FAST_SHUTDOWN, _STOP_SECONDS)
 
     def revive(self) -> None:
-        if self._process.poll() is not None:
+        """Start Postgres if it has died. What stops it, such as a full disk, may yet pass."""
+        if self._process.poll() is None or time.monotonic() < self._next_try:
+            return
+        _log.warning("Postgres ended with status %s; starting it again.", self._process.poll())
+        try:
             self._start()
+        except (ServiceError, OSError) as error:
+            _log.error("%s", error)
+            self._next_try = time.monotonic() + _RETRY_SECONDS
 
     def _claim_folder(self, cleanup: ExitStack) -> None:
         self._data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -77,7 +153,9 @@ class EmbeddedPostgres:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise ServiceError(f"Another snoopcheck is already serving {self._data_dir}.") from None
+            raise _AlreadyServed(
+                f"Another snoopcheck is already serving {self._data_dir}."
+            ) from None
 
     def _stop_orphan(self) -> None:
         """Stop a postmaster that outlived its `serve`."""
@@ -103,7 +181,7 @@ class EmbeddedPostgres:
             link.unlink()
         # A socket's path must be short, and another account must be able to reach it.
         usual = tempfile.gettempdir()
-        parent = usual if os.geteuid() != 0 and len(usual) < 50 and "," not in usual else "/tmp"
+        parent = usual if os.geteuid() != 0 and _suits_a_socket(usual, room=50) else "/tmp"
         scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH_PREFIX, dir=parent))
         cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
         (scratch / "data").symlink_to(self._data_dir)
@@ -129,6 +207,8 @@ class EmbeddedPostgres:
         if initdb.returncode:
             raise ServiceError(f"Postgres could not create its database:\n{output[-1000:]}")
         draft.rename(self._cluster)
+        for folder in (self._data_dir, self._data_dir.parent):
+            flush_folder(folder)
 
     def _start(self) -> None:
         # The backends of a killed postmaster take a moment to leave, and block a new one till then.
@@ -144,11 +224,7 @@ class EmbeddedPostgres:
     def _try_start(self) -> bool:
         # The folder's lock shows that this is stale, though its process id may be in use again.
         (self._cluster / "postmaster.pid").unlink(missing_ok=True)
-        settings = {
-            "listen_addresses": "",
-            "unix_socket_directories": f'"{self._scratch / "socket"}"',
-            "max_connections": "300",
-        }
+        settings = _SETTINGS | {"unix_socket_directories": f'"{self._scratch / "socket"}"'}
         options = [f"--{name}={value}" for name, value in settings.items()]
         with self._log.open("ab") as log:
             self._process = processes.spawn(
@@ -165,6 +241,16 @@ class EmbeddedPostgres:
             time.sleep(0.05)
         processes.stop([self._process], _FAST_SHUTDOWN, _STOP_SECONDS)
         return False
+
+
+def flush_folder(folder: Path) -> None:
+    """Make a new name outlast a power cut, where the file system allows."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _remove_abandoned(scratch: Path, data_dir: Path) -> None:

@@ -1,6 +1,7 @@
 """Child processes that do not outlive their parent."""
 
 import ctypes
+import os
 import signal
 import subprocess
 import sys
@@ -23,6 +24,14 @@ def spawn(command: Sequence[str], when_orphaned: signal.Signals, **options: Any)
         prctl = ctypes.CDLL(None).prctl
         options["preexec_fn"] = partial(prctl, _PR_SET_PDEATHSIG, int(when_orphaned))
     return subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True, **options)
+
+
+def end_with_parent(parent: int) -> None:
+    """The same from the child's side, for a parent whose threads make it unsafe to fork."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+    if os.getppid() != parent:
+        sys.exit(1)
 
 
 def stop(children: Iterable[Child], politely: signal.Signals, seconds: float) -> None:

@@ -1,6 +1,5 @@
 """What a process does: answer requests or work on jobs. `serve` starts this module for each."""
 
-import asyncio
 import logging
 import resource
 import socket
@@ -8,7 +7,8 @@ import sys
 from contextlib import suppress
 
 from snoopcheck import startup
-from snoopcheck.server.database import conninfo, make_engine, open_database
+from snoopcheck.server.database import make_engine, open_database
+from snoopcheck.server.runtime import scratch
 from snoopcheck.server.settings import Settings, load_settings
 
 _GRACE_SECONDS = 3
@@ -61,39 +61,19 @@ def run_api(settings: Settings, url: str, listener: socket.socket) -> None:
 
 
 def run_worker(settings: Settings, url: str) -> None:
-    from procrastinate import PsycopgConnector
+    from snoopcheck.server.runtime import worker
 
+    prepare_for_jobs(settings)
+    worker.run(settings, url)
+
+
+def prepare_for_jobs(settings: Settings) -> None:
+    """In a worker, and in the process of a job that runs apart."""
     from snoopcheck.server import jobs
-
-    context = {"database": open_database(make_engine(url)), "settings": settings}
-
-    async def work_on(name: str) -> None:
-        await jobs.queue.run_worker_async(
-            queues=[name],
-            # A signal can have only one handler. When that lane stops, the other is stopped.
-            install_signal_handlers=name == jobs.DEFAULT,
-            additional_context=context,
-            update_heartbeat_interval=jobs.HEARTBEAT_SECONDS,
-            fetch_job_polling_interval=1,
-            delete_jobs="successful",
-        )
-
-    async def work() -> None:
-        async with jobs.queue.open_async():
-            lanes = [asyncio.create_task(work_on(name)) for name in (jobs.DEFAULT, jobs.ANALYSES)]
-            ended, others = await asyncio.wait(lanes, return_when=asyncio.FIRST_COMPLETED)
-            for lane in others:
-                lane.cancel()
-            await asyncio.wait(lanes)
-            for lane in ended:
-                lane.result()
 
     _set_up(settings)
     jobs.queue.perform_import_paths()  # type: ignore[no-untyped-call]
     startup.end()
-    connector = PsycopgConnector(conninfo=conninfo(url), min_size=1, max_size=4)
-    with jobs.queue.replace_connector(connector):
-        asyncio.run(work())
 
 
 def main() -> None:
@@ -101,10 +81,11 @@ def main() -> None:
     configure_logging()
     settings = load_settings()
     assert settings.database_url is not None
-    if sys.argv[1] == "api":
-        run_api(settings, settings.database_url, socket.socket(fileno=int(sys.argv[2])))
-    else:
-        run_worker(settings, settings.database_url)
+    with scratch.own_folder():
+        if sys.argv[1] == "api":
+            run_api(settings, settings.database_url, socket.socket(fileno=int(sys.argv[2])))
+        else:
+            run_worker(settings, settings.database_url)
 
 
 if __name__ == "__main__":

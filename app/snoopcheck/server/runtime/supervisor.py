@@ -14,14 +14,15 @@ import httpx
 
 from snoopcheck.errors import ServiceError
 from snoopcheck.server.database import make_engine, open_database
-from snoopcheck.server.runtime import processes, roles
+from snoopcheck.server.runtime import processes, roles, scratch
 from snoopcheck.server.runtime.postgres import EmbeddedPostgres
-from snoopcheck.server.schema import migrate
+from snoopcheck.server.schema import prepare
 from snoopcheck.server.settings import Settings
 from snoopcheck.server.teams.service import first_admin_token
 
 _START_SECONDS = 180
 _STOP_SECONDS = 8  # Work that is cut short runs again after the next start.
+_LOOK_SECONDS = 0.25
 _log = logging.getLogger(__name__)
 
 
@@ -62,9 +63,10 @@ class Service:
                 self._postgres = cleanup.enter_context(EmbeddedPostgres(self._settings.data_dir))
                 url = self._postgres.url
                 self._settings = self._settings.model_copy(update={"database_url": url})
-            migrate(url)
+            prepare(url)
             if self._settings.admin_token is None:
                 self._make_admin_token(url)
+            cleanup.callback(scratch.sweep)
             cleanup.callback(processes.stop, self._children, signal.SIGTERM, _STOP_SECONDS)
             self._children.extend(map(self._spawn, self._roles))
             self._await_api()
@@ -77,7 +79,7 @@ class Service:
     def supervise(self) -> None:
         """Replace whatever dies, until a signal raises an exception here."""
         while True:
-            time.sleep(1)
+            time.sleep(_LOOK_SECONDS)
             if self._postgres is not None:
                 self._postgres.revive()
             for index, (role, child) in enumerate(zip(self._roles, self._children, strict=True)):
@@ -85,7 +87,10 @@ class Service:
                     _log.warning(
                         "The %s ended with status %s; replacing it.", role[0], child.poll()
                     )
-                    self._children[index] = self._spawn(role)
+                    try:
+                        self._children[index] = self._spawn(role)
+                    except OSError as error:  # Memory or processes may be short for a moment.
+                        _log.error("It cannot be replaced yet: %s", error)
 
     def _make_admin_token(self, url: str) -> None:
         engine = make_engine(url)

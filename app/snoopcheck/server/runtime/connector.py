@@ -1,0 +1,60 @@
+"""The queue's connection, made to wait for the database. As it comes, it would stop the worker."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Iterable
+from functools import partial
+from typing import Any, LiteralString, TypeVar
+
+from procrastinate import PsycopgConnector
+from procrastinate.connector import Notify
+from procrastinate.exceptions import ConnectorException
+from psycopg_pool import AsyncConnectionPool
+
+from snoopcheck.server import outages
+from snoopcheck.server.database import conninfo
+
+_PAUSE_SECONDS = 0.5
+Answer = TypeVar("Answer")
+
+
+def make_pool(url: str) -> AsyncConnectionPool:
+    return AsyncConnectionPool(
+        conninfo(url),
+        min_size=1,
+        max_size=4,
+        open=False,
+        # Short, or the pool's pauses would double until they outlast the outage by minutes.
+        timeout=2,
+        reconnect_timeout=2,
+    )
+
+
+class PatientConnector(PsycopgConnector):
+    """A query whose answer was lost runs twice. At worst a job does too, and that counts once."""
+
+    def __init__(self, stopping: asyncio.Event) -> None:
+        super().__init__()
+        self._stopping = stopping
+
+    async def execute_query_async(self, query: LiteralString, **arguments: Any) -> None:
+        await self._patiently(partial(super().execute_query_async, query, **arguments))
+
+    async def execute_query_one_async(self, query: LiteralString, **arguments: Any) -> Any:
+        ask = super().execute_query_one_async
+        return await self._patiently(lambda: ask(query, **arguments))
+
+    async def execute_query_all_async(self, query: LiteralString, **arguments: Any) -> Any:
+        ask = super().execute_query_all_async
+        return await self._patiently(lambda: ask(query, **arguments))
+
+    async def listen_notify(self, on_notification: Notify, channels: Iterable[str]) -> None:
+        await self._patiently(partial(super().listen_notify, on_notification, list(channels)))
+
+    async def _patiently(self, ask: Callable[[], Awaitable[Answer]]) -> Answer:
+        while True:
+            try:
+                return await ask()
+            except ConnectorException as error:
+                if self._stopping.is_set() or not outages.passes(error):
+                    raise
+            await asyncio.sleep(_PAUSE_SECONDS)

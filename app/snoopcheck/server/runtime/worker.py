@@ -1,0 +1,90 @@
+"""A worker: one lane for each queue, which outlives the database and the jobs that it runs."""
+
+import asyncio
+import logging
+import signal
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import Any
+
+from procrastinate import JobContext
+from procrastinate.exceptions import ConnectorException
+
+from snoopcheck.server import jobs
+from snoopcheck.server.database import make_engine, open_database
+from snoopcheck.server.monitoring.jobs import traced
+from snoopcheck.server.runtime import scratch
+from snoopcheck.server.runtime.apart import Quarantine
+from snoopcheck.server.runtime.connector import PatientConnector, make_pool
+from snoopcheck.server.runtime.keeper import Keeper
+from snoopcheck.server.settings import Settings
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# A worker whose row is removed can fetch no job, so a long outage must not be enough for that.
+_FORGOTTEN_SECONDS = 3600
+_log = logging.getLogger(__name__)
+
+
+def run(settings: Settings, url: str) -> None:
+    """Until a signal, after which running jobs may finish. A second signal ends them too."""
+    # The keeper tells of an outage once, and the pool would at every try.
+    logging.getLogger("psycopg.pool").setLevel(logging.ERROR)
+    asyncio.run(_Worker(settings.model_copy(update={"database_url": url}), url).work())
+
+
+class _Worker:
+    def __init__(self, settings: Settings, url: str) -> None:
+        database = open_database(make_engine(url))
+        self._url, self._stopping = url, asyncio.Event()
+        self._resources = {"database": database, "settings": settings}
+        self._keeper = Keeper(url, self._stopping)
+        self._quarantine = Quarantine(database, settings)
+
+    async def work(self) -> None:
+        for number in _STOP_SIGNALS:
+            asyncio.get_running_loop().add_signal_handler(number, self._stop)
+        with jobs.queue.replace_connector(PatientConnector(self._stopping)):
+            async with make_pool(self._url) as pool, jobs.queue.open_async(pool):
+                keeping = asyncio.create_task(self._keeper.keep(scratch.sweep))
+                asked = asyncio.create_task(self._stopping.wait())
+                lanes = [asyncio.create_task(self._lane(q)) for q in (jobs.DEFAULT, jobs.ANALYSES)]
+                await asyncio.wait([keeping, asked, *lanes], return_when=asyncio.FIRST_COMPLETED)
+                self._stopping.set()
+                for tasks in (lanes, [keeping]):
+                    for task in tasks:
+                        task.cancel()
+                    await asyncio.wait(tasks)
+                for task in (*lanes, keeping):
+                    with suppress(asyncio.CancelledError):
+                        task.result()
+
+    def _stop(self) -> None:
+        self._stopping.set()
+        for number in _STOP_SIGNALS:
+            asyncio.get_running_loop().remove_signal_handler(number)
+            signal.signal(number, signal.SIG_DFL)
+
+    async def _lane(self, queue: str) -> None:
+        while not self._stopping.is_set():
+            try:
+                await jobs.queue.run_worker_async(
+                    queues=[queue],
+                    install_signal_handlers=False,
+                    additional_context=self._resources,
+                    update_heartbeat_interval=jobs.HEARTBEAT_SECONDS,
+                    stalled_worker_timeout=_FORGOTTEN_SECONDS,
+                    fetch_job_polling_interval=1,
+                    delete_jobs="successful",
+                    worker_middleware=[traced, self._guarded],
+                )
+            except ConnectorException as error:
+                _log.warning("The queue %s was left: %s", queue, error.__cause__ or error)
+            if not self._stopping.is_set():
+                await asyncio.sleep(1)
+
+    async def _guarded(
+        self, call_next: Callable[[], Awaitable[Any]], context: JobContext, _: object
+    ) -> Any:
+        assert context.job.id is not None
+        async with self._keeper.holding(context.job.id):
+            return await self._quarantine.run(context.job, call_next)
