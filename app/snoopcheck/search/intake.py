@@ -1,6 +1,6 @@
 """Taking a contributor's tables into a search, a batch of models at a time."""
 
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from typing import Any
 
 from snoopcheck.errors import InputError
@@ -20,6 +20,8 @@ from snoopcheck.wire.verdict import counted
 
 # Told the models done so far, and their total where it is known.
 Progress = Callable[[int, int | None], None]
+# A table with one row a period, its rows in the design's order, and its models.
+Taken = tuple[Table, Rows, list[str]]
 
 _BATCH_CELLS = 2**22
 
@@ -44,10 +46,10 @@ class Intake:
         arrivals: Arrivals | None = None,
     ) -> None:
         self._only, self._arrivals = only, arrivals or Arrivals(design)
-        self._design = design
-        self._source, self._notes = opened(source), list[str]()
-        if isinstance(self._source, Stream):
-            self._source, self._notes = self._source.suited_to(design)
+        self.design = design
+        self.source, self._notes = opened(source), list[str]()
+        if isinstance(self.source, Stream):
+            self.source, self._notes = self.source.suited_to(design)
         self._progress = progress
         self.rows_left_out = 0
 
@@ -60,18 +62,21 @@ class Intake:
     def notes(self) -> list[str]:
         notes = [*self._notes, *self.findings]
         if self.rows_left_out:
-            used = "forecasts" if self._design.panel else "periods"
+            used = "forecasts" if self.design.panel else "periods"
             notes.append(f"Left out {counted(self.rows_left_out, 'row')} outside the {used} used.")
         return notes
 
-    def sketches(self) -> Iterator[Sketch]:
-        for names, values, locate in self.values():
-            yield self._design.sketch(values, names, locate)
+    def sketches(self, taken: Iterable[Taken] | None = None) -> Iterator[Sketch]:
+        """Of all the `tables`, or of these that were taken from them already."""
+        for names, values, locate in self.values(taken):
+            yield self.design.sketch(values, names, locate)
 
-    def values(self) -> Iterator[tuple[Sequence[str], Floats | Codes, Locate]]:
+    def values(
+        self, taken: Iterable[Taken] | None = None
+    ) -> Iterator[tuple[Sequence[str], Floats | Codes, Locate]]:
         """Batches of what was sent, n × k in the design's order; bytes if all are −1, 0 or 1."""
-        done, plan = 0, self._design.plan
-        for table, rows, names in self.tables():
+        done, plan = 0, self.design.plan
+        for table, rows, names in self.tables() if taken is None else taken:
             # A byte takes an eighth of the room, so more models share the cost of each call.
             for wide in batches(names, max(len(rows) // 8, plan.replicates)):
                 codes = as_codes(table, wide, rows)
@@ -84,17 +89,16 @@ class Intake:
                         self._progress(done, self._total(names))
 
     def _total(self, names: list[str]) -> int | None:
-        if isinstance(self._source, Stream):
-            return self._source.models
-        return len(names) if is_table(self._source) else None
+        if isinstance(self.source, Stream):
+            return self.source.models
+        return len(names) if is_table(self.source) else None
 
     def sent(self) -> Iterator[Table]:
         """The tables as they were read."""
-        like, faults = self._design.data, self._arrivals.faults
-        return read_tables(self._source, panels=True, like=like, faults=faults)
+        like, faults = self.design.data, self._arrivals.faults
+        return read_tables(self.source, panels=True, like=like, faults=faults)
 
-    def tables(self) -> Iterator[tuple[Table, Rows, list[str]]]:
-        """Each table with one row a period, its rows in the design's order, and its models."""
+    def tables(self) -> Iterator[Taken]:
         seen: set[str] = set()
         for sent in self.sent():
             arrival = self._arrivals.take(sent)

@@ -110,34 +110,54 @@ class EncodedSeries(Stream):
 
     @property
     def periods(self) -> int:
+        return len(self._labels)
+
+    @property
+    def batch_names(self) -> list[list[str]]:
+        return [batch.models for batch, _ in self._layout]
+
+    @cached_property
+    def _labels(self) -> list[str]:
         with self._open() as stream:
-            return len(_read_header(stream).periods)
+            return _read_header(stream).periods
+
+    @cached_property
+    def _periods(self) -> Periods:
+        rows = np.arange(1, len(self._labels) + 1)
+        return Table.from_columns(pl.Series("period", self._labels), pl.DataFrame(), rows).periods
 
     @cached_property
     def _models(self) -> int:
-        count = 0
+        """Keeping no name, since the count is what tells whether there are too many."""
+        return sum(len(batch.models) for batch, _ in self._scan())
+
+    @cached_property
+    def _layout(self) -> list[tuple[_Batch, int]]:
+        return list(self._scan())
+
+    def _scan(self) -> Iterator[tuple[_Batch, int]]:
+        """Each batch, and where its values start."""
         with self._open() as stream:
             _read_header(stream)
             for batch in _batches(stream):
-                count += len(batch.models)
+                yield batch, stream.tell()
                 stream.seek(batch.bytes, io.SEEK_CUR)
-        return count
 
     def __iter__(self) -> Iterator[Table]:
-        return ahead(self._tables())
+        return self.tables(slice(None))
 
-    def _tables(self) -> Iterator[Table]:
+    def tables(self, batches: slice) -> Iterator[Table]:
+        return ahead(self._tables(batches))
+
+    def _tables(self, batches: slice) -> Iterator[Table]:
+        periods = self._periods
         with self._open() as stream:
-            labels = pl.Series("period", _read_header(stream).periods)
-            rows = np.arange(1, len(labels) + 1)
-            periods = Table.from_columns(labels, pl.DataFrame(), rows).periods
-            for batch in _batches(stream):
-                if self._wanted is not None and self._wanted.isdisjoint(batch.models):
-                    stream.seek(batch.bytes, io.SEEK_CUR)
-                    continue
-                check_names(batch.models)
-                values = _unpack(batch, stream.read(batch.bytes), len(periods))
-                yield batch_table(periods, batch.models, values)
+            for batch, start in self._layout[batches]:
+                if self._wanted is None or not self._wanted.isdisjoint(batch.models):
+                    check_names(batch.models)
+                    stream.seek(start)
+                    values = _unpack(batch, stream.read(batch.bytes), len(periods))
+                    yield batch_table(periods, batch.models, values)
 
 
 def opened(source: Any) -> Any:

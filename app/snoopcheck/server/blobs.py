@@ -14,7 +14,19 @@ from pathlib import Path
 from typing import IO, NamedTuple
 from uuid import UUID, uuid4
 
-from sqlalchemy import delete, func, insert, null, select, union_all, update
+from sqlalchemy import (
+    Integer,
+    Uuid,
+    column,
+    delete,
+    func,
+    insert,
+    null,
+    select,
+    union_all,
+    update,
+    values,
+)
 from sqlalchemy.orm import Session
 
 from snoopcheck.errors import ServiceError
@@ -53,13 +65,14 @@ def put(db: Session, blob: UUID, position: int, data: bytes) -> None:
 
 def concatenate(db: Session, pieces: Sequence[UUID]) -> UUID:
     """One blob in place of these. No content is copied."""
-    blob, offset = uuid4(), 0
+    blob, offset, moves = uuid4(), 0, []
     for piece in pieces:
-        chunks = _chunks(db, piece)
-        for table in (BlobChunk, BlobObject):
-            moved = update(table).where(table.blob == piece)
-            db.execute(moved.values(blob=blob, position=table.position + offset))
-        offset += len(chunks)
+        moves.append((piece, offset))
+        offset += len(_chunks(db, piece))
+    shifts = values(column("piece", Uuid), column("shift", Integer), name="shifts").data(moves)
+    for table in (BlobChunk, BlobObject):
+        moved = update(table).where(table.blob == shifts.c.piece)
+        db.execute(moved.values(blob=blob, position=table.position + shifts.c.shift))
     return blob
 
 

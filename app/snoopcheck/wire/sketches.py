@@ -1,6 +1,7 @@
 """A sketch as JSON, and in the binary form in which large ones travel and all are stored."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 from pydantic import Field
@@ -29,13 +30,25 @@ class SketchDocument(SketchHeader):
 
 def sketch_to_bytes(sketch: Sketch) -> bytes:
     """The magic line, the header as one line of JSON, then each model's B little-endian doubles."""
-    header = _header(sketch).model_dump_json().encode()
-    by_model = np.ascontiguousarray(sketch.deviations.T, dtype="<f8")
-    return b"".join([_MAGIC, header, b"\n", by_model.data])
+    head = head_to_bytes(sketch.plan, sketch.fingerprint, sketch.models, sketch.advantage)
+    return b"".join([head, packed_deviations(sketch)])
+
+
+def head_to_bytes(
+    plan: Plan, fingerprint: str | None, models: Sequence[str], advantage: Floats
+) -> bytes:
+    """All that comes before the deviations."""
+    header = _header(plan, fingerprint, models, advantage)
+    return _MAGIC + header.model_dump_json().encode() + b"\n"
+
+
+def packed_deviations(sketch: Sketch) -> memoryview:
+    return np.ascontiguousarray(sketch.deviations.T, dtype="<f8").data
 
 
 def sketch_to_document(sketch: Sketch) -> SketchDocument:
-    return SketchDocument(**dict(_header(sketch)), deviations=sketch.deviations.T.tolist())
+    header = _header(sketch.plan, sketch.fingerprint, sketch.models, sketch.advantage)
+    return SketchDocument(**dict(header), deviations=sketch.deviations.T.tolist())
 
 
 def sketch_from_bytes(body: bytes, plan: Plan, fingerprint: str | None) -> Sketch:
@@ -54,17 +67,19 @@ def sketch_from_bytes(body: bytes, plan: Plan, fingerprint: str | None) -> Sketc
     if isinstance(header, SketchDocument):
         by_model = _listed_deviations(header, plan.replicates)
     else:
-        by_model = _packed_deviations(memoryview(body)[end:], len(header.models), plan.replicates)
+        by_model = _unpacked_deviations(memoryview(body)[end:], len(header.models), plan.replicates)
     deviations = np.ascontiguousarray(by_model.T)
     return Sketch(plan, tuple(header.models), np.array(header.advantage), deviations, fingerprint)
 
 
-def _header(sketch: Sketch) -> SketchHeader:
+def _header(
+    plan: Plan, fingerprint: str | None, models: Sequence[str], advantage: Floats
+) -> SketchHeader:
     return SketchHeader(
-        fingerprint=sketch.fingerprint,
-        probe=probe(sketch.plan).tolist(),
-        models=list(sketch.models),
-        advantage=sketch.advantage.tolist(),
+        fingerprint=fingerprint,
+        probe=probe(plan).tolist(),
+        models=list(models),
+        advantage=advantage.tolist(),
     )
 
 
@@ -83,7 +98,7 @@ def _listed_deviations(document: SketchDocument, replicates: int) -> Floats:
     return np.array(document.deviations)
 
 
-def _packed_deviations(packed: memoryview, models: int, replicates: int) -> Floats:
+def _unpacked_deviations(packed: memoryview, models: int, replicates: int) -> Floats:
     if len(packed) != 8 * models * replicates:
         raise InputError(
             f"The deviations take {len(packed):,} bytes, but {models:,} models of "

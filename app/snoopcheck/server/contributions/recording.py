@@ -1,24 +1,57 @@
 """Counting a contribution: its own rows, the running maxima and the ledger, in one transaction."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
+from uuid import UUID
 
-from sqlalchemy import insert
+import numpy as np
+from sqlalchemy import text
 from sqlalchemy.orm import Session
 
 from snoopcheck.server import blobs
 from snoopcheck.server.analyses import refreshing
 from snoopcheck.server.contributions import tally
-from snoopcheck.server.contributions.tables import ContributionRow, ModelRow
+from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.studies import terms
 from snoopcheck.server.studies.tables import StudyRow
+from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.maxima import Maxima, maxima_of
 from snoopcheck.stats.selection.cautions import is_skewed
 from snoopcheck.stats.sketch import Sketch
 from snoopcheck.wire.maxima import MaximaDocument
 from snoopcheck.wire.sketches import sketch_to_bytes
+
+_INSERT_MODELS = text("""
+    INSERT INTO models (contribution_id, position, name, advantage, standard_error, nominal)
+    SELECT :id, number - 1, name, m, s, p
+    FROM unnest(
+        CAST(:names AS text[]), CAST(:m AS float8[]), CAST(:s AS float8[]), CAST(:p AS float8[])
+    ) WITH ORDINALITY AS given (name, m, s, p, number)
+""")
+
+
+@dataclass(frozen=True)
+class Named:
+    """What is kept of named models. `store` gives the blob of their sketch."""
+
+    models: Sequence[str]
+    figures: Floats  # 3 × K: advantage, standard error and nominal p-value
+    skewed: bool
+    store: Callable[[Session], UUID]
+
+    @classmethod
+    def of(cls, sketch: Sketch) -> Self:
+        def store(db: Session) -> UUID:
+            return blobs.store(db, sketch_to_bytes(sketch))
+
+        return cls(sketch.models, figures_of(sketch), is_skewed(sketch), store)
+
+
+def figures_of(sketch: Sketch) -> Floats:
+    return np.stack([sketch.advantage, sketch.standard_error, sketch.nominal])
 
 
 @dataclass(frozen=True)
@@ -26,13 +59,13 @@ class Reduction:
     """What a contribution comes to, worked out before any lock is taken."""
 
     maxima: Maxima
-    sketch: Sketch | None = None
+    sketch: Named | None = None
     rows_left_out: int = 0
     notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, sketch: Sketch, rows_left_out: int = 0, notes: tuple[str, ...] = ()) -> Self:
-        return cls(maxima_of(sketch), sketch, rows_left_out, notes)
+        return cls(maxima_of(sketch), Named.of(sketch), rows_left_out, notes)
 
 
 def record(
@@ -45,7 +78,6 @@ def record(
     contribution.rows_left_out, contribution.notes = reduction.rows_left_out, list(reduction.notes)
     if reduction.sketch is not None:
         _store_sketch(db, contribution, reduction.sketch)
-        contribution.skewed = is_skewed(reduction.sketch)
 
     study = studies.locked(db, contribution.study_id)
     if arriving:
@@ -66,11 +98,8 @@ def admit(db: Session, study: StudyRow, contribution: ContributionRow) -> None:
     terms.check_models(db, study, contribution)
 
 
-def _store_sketch(db: Session, contribution: ContributionRow, sketch: Sketch) -> None:
-    contribution.sketch_blob = blobs.store(db, sketch_to_bytes(sketch))
-    figures = (sketch.advantage.tolist(), sketch.standard_error.tolist(), sketch.nominal.tolist())
-    rows = [
-        {"position": position, "name": name, "advantage": m, "standard_error": s, "nominal": p}
-        for position, (name, m, s, p) in enumerate(zip(sketch.models, *figures, strict=True))
-    ]
-    db.execute(insert(ModelRow).values(contribution_id=contribution.id), rows)
+def _store_sketch(db: Session, contribution: ContributionRow, named: Named) -> None:
+    contribution.sketch_blob, contribution.skewed = named.store(db), named.skewed
+    # As four arrays in one statement, which takes a tenth of the time of a row at a time.
+    columns = dict(zip(("m", "s", "p"), named.figures.tolist(), strict=True))
+    db.execute(_INSERT_MODELS, {"id": contribution.id, "names": list(named.models), **columns})

@@ -1,0 +1,62 @@
+"""Lending an idle worker to another's contribution."""
+
+from contextlib import suppress
+
+from sqlalchemy import text
+from sqlalchemy.orm import Session
+
+from snoopcheck.errors import SnoopcheckError
+from snoopcheck.search.slices import Slices
+from snoopcheck.server import jobs
+from snoopcheck.server.contributions.stored_series import intake_of
+from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.limits import sizes
+from snoopcheck.server.settings import Settings
+from snoopcheck.server.spreading import summaries
+from snoopcheck.server.spreading.board import FEWEST_SLICES, Board
+from snoopcheck.wire.work import UNFINISHED
+
+TASK = "help_series"
+_AFTER_ALL_ELSE = -(2**31) + 1
+_OTHER_WORK_WAITS = text("""
+    SELECT EXISTS (
+        SELECT FROM procrastinate_jobs
+        WHERE queue_name = :queue AND status = 'todo' AND task_name <> :task
+            AND coalesce(scheduled_at <= now(), true)
+    )
+""").bindparams(queue=jobs.DEFAULT, task=TASK)
+
+
+def invite(db: Session, board: Board, seats: int) -> None:
+    """Whoever takes the job passes on the other seats, so a busy pool gets just this one."""
+    # Not `contribution_id`: if a job is given up, the work that its ids name fails.
+    arguments = {"contribution": str(board.contribution_id), "width": board.width, "seats": seats}
+    jobs.enqueue(db, TASK, arguments, priority=_AFTER_ALL_ELSE)
+
+
+def help_out(board: Board, settings: Settings, seats: int) -> None:
+    database = board.database
+    with database.begin() as db:
+        row = db.get_one(ContributionRow, board.contribution_id)
+        if row.status not in UNFINISHED or row.series_blob is None or board.is_all_taken(db):
+            return
+        if seats > 1:
+            invite(db, board, seats - 1)
+        study, stored = row.study, (row.study_id, row.series_blob, row.reading)
+    # The leader meets the same faults, and it is the one to report them.
+    with (
+        suppress(SnoopcheckError),
+        intake_of(database, settings, *stored, lambda _: None) as intake,
+    ):
+        slices = Slices(intake, board.width)
+        sizes.check_series(settings, study, slices.models)
+        if len(slices) < FEWEST_SLICES:
+            return
+        board.offer(len(slices))
+        while not _is_needed_elsewhere(board) and (position := board.take()) is not None:
+            board.hand_in(position, *summaries.compute(slices, position, lambda: None))
+
+
+def _is_needed_elsewhere(board: Board) -> bool:
+    with board.database.begin() as db:
+        return bool(db.scalar(_OTHER_WORK_WAITS))

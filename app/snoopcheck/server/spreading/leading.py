@@ -1,0 +1,83 @@
+"""Computing stored series, with whatever help comes."""
+
+import time
+from contextlib import suppress
+from functools import partial
+from uuid import UUID
+
+from snoopcheck.errors import InputError
+from snoopcheck.search.slices import Slices, slice_width
+from snoopcheck.server import blobs, work
+from snoopcheck.server.contributions.recording import Reduction, record
+from snoopcheck.server.contributions.stored_series import intake_of
+from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.database import Database
+from snoopcheck.server.limits import sizes
+from snoopcheck.server.settings import Settings
+from snoopcheck.server.spreading import helping, summaries
+from snoopcheck.server.spreading.board import FEWEST_SLICES, Board, clear
+from snoopcheck.server.studies.tables import StudyRow
+
+# A file of this size takes a while to read, so one helper starts on it before its models are known.
+_SLOW_TO_READ_BYTES = 4 * 2**20
+_LEAST_PATIENCE = 1.0
+_POLL_SECONDS = 0.02
+
+
+def compute_and_record(database: Database, settings: Settings, contribution_id: UUID) -> None:
+    compute = partial(_reduce, database, settings)
+    work.perform(database, ContributionRow, contribution_id, compute, record)
+    clear(database, contribution_id)
+
+
+def _reduce(
+    database: Database, settings: Settings, row: ContributionRow, report: work.Report
+) -> Reduction:
+    assert row.series_blob is not None
+    report = _never_falling(report)
+    with database.begin() as db:
+        study = db.get_one(StudyRow, row.study_id)
+        board = Board(database, row.id, slice_width(study.plan))
+        if blobs.size(db, row.series_blob) >= _SLOW_TO_READ_BYTES:
+            helping.invite(db, board, 1)
+    with intake_of(database, settings, study.id, row.series_blob, row.reading, report) as intake:
+        slices = Slices(intake, board.width)
+        sizes.check_series(settings, study, slices.models)
+        if len(slices) >= FEWEST_SLICES:
+            with suppress(InputError):
+                _see_through(board, slices, report)
+                maxima, named = summaries.add_up(slices, intake.design, board.handed_in())
+                return Reduction(maxima, named, intake.rows_left_out, tuple(intake.notes))
+            board.take_all()
+        sketch = slices.whole()
+    return Reduction.of(sketch, intake.rows_left_out, tuple(intake.notes))
+
+
+def _never_falling(report: work.Report) -> work.Report:
+    reached = 0.0
+
+    def at_least(share: float) -> None:
+        nonlocal reached
+        report(reached := max(reached, share))
+
+    return at_least
+
+
+def _see_through(board: Board, slices: Slices, report: work.Report) -> None:
+    board.offer(len(slices))
+    with board.database.begin() as db:
+        helping.invite(db, board, len(slices) // 2)
+    patience, deadline = _LEAST_PATIENCE, None
+    while lacking := board.lacking():
+        pulse = partial(report, 1 - len(lacking) / len(slices))
+        pulse()
+        start = time.monotonic()
+        if (position := board.take()) is None:
+            # The rest is with helpers, which may be slow or dead.
+            deadline = deadline or start + patience
+            if start < deadline:
+                time.sleep(_POLL_SECONDS)
+                continue
+            position = lacking[0]
+        board.hand_in(position, *summaries.compute(slices, position, pulse))
+        patience = max(patience, 2 * (time.monotonic() - start))

@@ -1,0 +1,152 @@
+"""One large contribution on one worker and on two, each with one thread, and what it costs.
+
+The time runs from the start of the upload until the client has the finished contribution. Parts:
+`stream` (what `snoopcheck rules --study` sends) and `parquet` (the same positions as one table).
+"""
+
+import hashlib
+import os
+import statistics
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+import psutil
+import psycopg
+
+import snoopcheck
+from benchmarks.paper import DOW
+from benchmarks.rules import SETTINGS
+from benchmarks.timing import machine
+from snoopcheck.search.design import Design
+from snoopcheck.search.intake import Intake
+from snoopcheck.search.streams import encode
+from snoopcheck.server.runtime.postgres import running_url
+from snoopcheck.server.runtime.supervisor import Service, listen
+from snoopcheck.server.settings import Settings
+from snoopcheck.server.teams.service import new_token
+from snoopcheck.tables.reader import read_table
+from snoopcheck.tables.writer import to_parquet
+from snoopcheck.wire.settings import Bootstrap, Comparison
+
+ROUNDS = int(os.environ.get("ROUNDS", "5"))
+_SETTLE_SECONDS = 0.5
+
+
+def stream(path: Path) -> None:
+    design = Design.build(read_table(DOW), Comparison(**SETTINGS), Bootstrap(block_length=10))
+    batches = Intake(design, snoopcheck.Universe(DOW)).values()
+    with path.open("wb") as file:
+        file.writelines(encode(design.periods, ((names, values) for names, values, _ in batches)))
+
+
+def parquet(path: Path) -> None:
+    path.write_bytes(to_parquet(read_table(snoopcheck.Universe(DOW).to_frame(SETTINGS["start"]))))
+
+
+@dataclass(frozen=True)
+class Pool:
+    """A service of its own, with one study of the century."""
+
+    url: str
+    token: str
+    database_url: str
+    processes: list[psutil.Process]
+
+    def contribute(self, path: Path) -> tuple[float, str]:
+        """The seconds that it took, and its id."""
+        with snoopcheck.Client(self.url, self.token) as client:
+            time.sleep(_SETTLE_SECONDS)
+            start = time.perf_counter()
+            done = client.submit("dow", path)
+            return time.perf_counter() - start, done.id
+
+    def sketch_hash(self, contribution: str) -> str:
+        route = f"{self.url}/v1/contributions/{contribution}/sketch?format=binary"
+        answer = httpx.get(route, headers={"Authorization": f"Bearer {self.token}"}, timeout=60)
+        return hashlib.sha256(answer.raise_for_status().content).hexdigest()
+
+    def bytes_a_model(self) -> dict[str, float]:
+        """On disk, with indexes: files, which a store would take over, and rows."""
+        with psycopg.connect(self.database_url) as db:
+            [(models, files, rows)] = db.execute(
+                "SELECT count(*), pg_total_relation_size('blob_chunks'), "
+                "pg_total_relation_size('models') FROM models"
+            )
+        return {"files": files / models, "rows": rows / models}
+
+    def peak_gigabytes(self) -> dict[str, float]:
+        peaks = defaultdict[str, float](float)
+        for process in self.processes:
+            for role in {"api", "worker"}.intersection(process.cmdline()):
+                status = Path(f"/proc/{process.pid}/status").read_text()
+                peaks[role] = max(peaks[role], int(status.split("VmHWM:")[1].split()[0]) / 2**20)
+        return peaks
+
+
+@contextmanager
+def pool(workers: int) -> Iterator[Pool]:
+    others = set(psutil.Process().children())
+    with tempfile.TemporaryDirectory() as folder:
+        # StepM and the confidence set would refresh after one round, and run into the next.
+        settings = Settings(
+            data_dir=Path(folder),
+            database_url=None,
+            store_url=None,
+            admin_token=new_token(),
+            max_refreshed_models=0,
+            log_level="warning",
+        )
+        with Service(settings, listen("127.0.0.1", 0), workers) as running:
+            with snoopcheck.Client(running.url, settings.admin_token) as admin:
+                token = admin.create_team("team").token
+            with snoopcheck.Client(running.url, token) as client:
+                client.create_dataset("dow", DOW)
+                client.create_study("dow", "dow", block_length=10, seed=7, **SETTINGS)
+            own = [child for child in psutil.Process().children() if child not in others]
+            yield Pool(running.url, token, running_url(Path(folder)), own)
+
+
+def measure(path: Path) -> None:
+    with ExitStack() as running:
+        pools = [running.enter_context(pool(workers)) for workers in (1, 2)]
+        # The first round loads the code and prepares the plan.
+        firsts = [each.contribute(path) for each in pools]
+        hashes = {each.sketch_hash(sent) for each, (_, sent) in zip(pools, firsts, strict=True)}
+        rounds = [[each.contribute(path)[0] for each in pools] for _ in range(ROUNDS)]
+        one, two = map(statistics.median, zip(*rounds, strict=True))
+        ratios = sorted(alone / shared for alone, shared in rounds)
+        print(
+            f"| {path.name}, {path.stat().st_size / 1e6:.0f} MB | {one:.2f} s | {two:.2f} s "
+            f"| {one / two:.2f}× | {ratios[0]:.2f} to {ratios[-1]:.2f} |"
+        )
+        print(f"First round: {firsts[0][0]:.2f} s and {firsts[1][0]:.2f} s.")
+        print("Peak GB:", {role: round(gb, 2) for role, gb in pools[0].peak_gigabytes().items()})
+        print("Bytes a model:", {kind: round(n) for kind, n in pools[0].bytes_a_model().items()})
+    if len(hashes) > 1:
+        raise SystemExit("The two sketches differ.")
+
+
+def main(parts: list[str]) -> None:
+    if not DOW.exists():
+        raise SystemExit(f"Skipped: {DOW} is not here. Set SNOOPCHECK_REFERENCE_DATA.")
+    print(machine())
+    print("| file | one worker | two | ratio | in each round |\n|---|---|---|---|---|", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        chosen = [write for write in (stream, parquet) if write.__name__ in parts or not parts]
+        for write in chosen:
+            write(Path(folder, write.__name__))
+        # For the workers. The table reader has a pool of threads too.
+        os.environ.update(SNOOPCHECK_THREADS="1", POLARS_MAX_THREADS="1")
+        for write in chosen:
+            measure(Path(folder, write.__name__))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

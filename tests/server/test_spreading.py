@@ -1,0 +1,225 @@
+"""A contribution in slices against the same in one pass. The tests themselves play the workers."""
+
+from concurrent.futures import ThreadPoolExecutor
+from uuid import UUID
+
+import numpy as np
+import polars as pl
+import pytest
+from sqlalchemy import text
+from starlette.testclient import TestClient
+
+from snoopcheck.search.streams import encode
+from snoopcheck.server import work
+from snoopcheck.server.app import create_app
+from snoopcheck.server.settings import Settings
+from snoopcheck.server.spreading import helping, leading, summaries
+from snoopcheck.server.spreading.board import Board, clear
+from snoopcheck.tables.reader import read_table
+from snoopcheck.tables.writer import to_parquet
+from tests import market
+
+MODELS, WIDTH, SLICES = 448, 64, 7
+SETTINGS = Settings(admin_token="admin", store_url=None)
+NAMES = [f"model {k}" for k in range(MODELS)]
+_rng = np.random.default_rng(8)
+POSITIONS = _rng.integers(-1, 2, (240, MODELS)).astype(np.int8)
+POSITIONS[:, [5, 300]] = np.sign(market.DATA["return"].to_numpy())[:, None]  # A tie for the lead.
+GAINS = _rng.normal(0, 0.01, (240, MODELS))
+# Only the models that the test for skew examines, so that a slice must pick the same.
+GAINS[:, ::3] = 0.01 - 0.001 * _rng.lognormal(0, 2, (240, 150))
+
+
+def table(values):
+    columns = pl.DataFrame(values, NAMES, orient="row", nan_to_null=True)
+    return to_parquet(read_table(columns.insert_column(0, market.DATA["date"])))
+
+
+def stream(values, names=NAMES):
+    batches = [(names[k : k + 32], values[:, k : k + 32]) for k in range(0, MODELS, 32)]
+    return b"".join(encode(read_table(market.DATA).periods, batches))
+
+
+def spoiled(value, *columns):
+    values = POSITIONS.astype(float)
+    values[17, list(columns)] = value
+    return values
+
+
+class Bench:
+    """An API with no workers. `computed` lists the slices that anyone has computed."""
+
+    def __init__(self, http, database, unique, monkeypatch):
+        self.http, self.database, self._unique, self._patch = http, database, unique, monkeypatch
+        self.computed, self.after_slice, compute = [], lambda: None, summaries.compute
+
+        def watched(slices, position, pulse):
+            done = compute(slices, position, pulse)
+            self.computed.append(position)
+            self.after_slice()
+            return done
+
+        monkeypatch.setattr(summaries, "compute", watched)
+
+    def sql(self, statement):
+        with self.database.begin() as db:
+            return db.scalars(text(statement)).all()
+
+    def send(self, body, *, start=True, **comparison):
+        name = self._unique("study")
+        study = {"name": name, "dataset": "market", "bootstrap": market.BOOTSTRAP}
+        self.http.post(
+            "/v1/studies", json=study | market.COMPARISON | comparison
+        ).raise_for_status()
+        sent = self.http.post(f"/v1/studies/{name}/contributions/series", content=body).json()
+        if start:
+            self.sql("DELETE FROM procrastinate_jobs RETURNING id")
+        return Board(self.database, UUID(sent["id"]), WIDTH)
+
+    def lead(self, board, width=WIDTH, settings=SETTINGS):
+        self._patch.setattr(leading, "slice_width", lambda _: width)
+        leading.compute_and_record(self.database, settings, board.contribution_id)
+
+    def shown(self, board):
+        return self.http.get(f"/v1/contributions/{board.contribution_id}").json()
+
+    def outcome(self, board):
+        """All that its team can learn of it."""
+        shown = self.shown(board)
+        own, study = f"/v1/contributions/{shown['id']}", f"/v1/studies/{shown['study']}"
+        routes = f"{own}/sketch?format=binary", f"{own}/maxima", f"{study}/models?limit=1000"
+        sketch, maxima, models = map(self.http.get, routes)
+        standing = self.http.get(study).json()
+        return {
+            **{key: shown[key] for key in ("status", "error", "notes", "models", "rows_left_out")},
+            **{key: standing[key] for key in ("result", "contributions")},
+            "files": [answer.content for answer in (sketch, maxima) if answer.is_success],
+            "listed": models.text.replace(shown["id"], ""),
+        }
+
+    def in_one_pass(self, body, **comparison):
+        board = self.send(body, **comparison)
+        self.lead(board, MODELS)
+        return self.outcome(board)
+
+    def leftovers(self):
+        return self.sql("""
+            SELECT contribution_id FROM slices UNION SELECT blob FROM blob_chunks
+            EXCEPT SELECT blob FROM datasets EXCEPT SELECT data_blob FROM studies
+            EXCEPT SELECT unnest(ARRAY[series_blob, sketch_blob]) FROM contributions""")
+
+
+@pytest.fixture(scope="module")
+def http(idle_database):
+    with TestClient(create_app(SETTINGS, idle_database)) as client:
+        client.headers["Authorization"] = "Bearer admin"
+        token = client.post("/v1/teams", json={"name": "team"}).json()["token"]
+        client.headers["Authorization"] = f"Bearer {token}"
+        client.put("/v1/datasets/market", content=market.DATA.write_csv()).raise_for_status()
+        yield client
+
+
+@pytest.fixture
+def bench(http, idle_database, unique, monkeypatch):
+    made = Bench(http, idle_database, unique, monkeypatch)
+    yield made
+    assert made.leftovers() == []
+
+
+@pytest.mark.parametrize(
+    ("write", "values", "comparison", "said"),
+    [
+        (stream, POSITIONS, {}, "'model 300'"),
+        (table, POSITIONS, {"criterion": "sharpe", "cost": 0.001}, "'model 300'"),
+        (stream, GAINS, {"score": "gain", "target": None}, "skew"),
+        (table, spoiled(np.nan, 70, 400), {"gaps": "drop"}, "Dropped 2 of 448"),
+        (stream, spoiled(np.nan, 70, 400), {"gaps": "benchmark"}, "2 gaps in 2 of 448"),
+        (stream, spoiled(np.nan, 70, 400), {}, "1 of 96 models lacks"),
+        (table, spoiled(np.inf, 70, 400), {}, "'model 70' has 'inf'"),
+        (lambda values: stream(values, [*NAMES[:-1], NAMES[0]]), POSITIONS, {}, "Two batches"),
+    ],
+)
+def test_slices_change_no_bit_note_or_error(bench, write, values, comparison, said):
+    expected = bench.in_one_pass(write(values), **comparison)
+    assert said in str(expected["error"] or [expected["notes"], expected["result"]])
+    assert bench.computed == []
+    board = bench.send(write(values), **comparison)
+    helping.help_out(board, SETTINGS, 1)
+    bench.lead(board)
+    assert bench.outcome(board) == expected
+    if write is table or values is POSITIONS or values is GAINS:
+        assert bench.computed == list(range(SLICES)) or expected["error"]
+
+
+def test_leaders_and_helpers_at_once_count_it_once(bench):
+    expected, board = bench.in_one_pass(stream(POSITIONS)), bench.send(stream(POSITIONS))
+    with ThreadPoolExecutor(4) as pool:
+        workers = [pool.submit(helping.help_out, board, SETTINGS, 1) for _ in range(2)]
+        workers += [pool.submit(bench.lead, board) for _ in range(2)]
+    assert [worker.exception() for worker in workers] == [None] * 4
+    assert bench.outcome(board) == expected
+
+
+def test_a_new_leader_keeps_the_finished_slices_and_redoes_those_of_the_dead(bench):
+    expected, board = bench.in_one_pass(stream(POSITIONS)), bench.send(stream(POSITIONS))
+
+    def die_at_the_third():
+        if len(bench.computed) == 3:
+            raise SystemExit
+
+    bench.after_slice = die_at_the_third
+    with pytest.raises(SystemExit):
+        bench.lead(board)
+    assert board.take() == 3  # As a helper does that is never heard of again.
+    bench.lead(board)
+    assert bench.computed == [0, 1, 2, 4, 5, 6, 2, 3]
+    assert bench.outcome(board) == expected
+
+
+def test_slices_of_a_worker_that_read_the_file_otherwise_are_not_used(bench, monkeypatch):
+    expected, board = bench.in_one_pass(stream(POSITIONS)), bench.send(stream(POSITIONS))
+    with monkeypatch.context() as other_release:
+        other_release.setattr(summaries, "_VERSION", 0)
+        other_release.setattr(summaries, "figures_of", lambda _: np.zeros((3, WIDTH)))
+        helping.help_out(board, SETTINGS, 1)
+    bench.lead(board)
+    assert bench.outcome(board) == expected
+
+
+def test_progress_follows_the_slices_and_withdrawal_stops_everyone(bench, monkeypatch):
+    monkeypatch.setattr(work, "_PROGRESS_SECONDS", 0)
+    board, shares = bench.send(stream(POSITIONS)), []
+
+    def withdraw_at_the_third():
+        shares.append(bench.shown(board)["progress"])
+        if len(shares) == 3:
+            bench.http.delete(f"/v1/contributions/{board.contribution_id}").raise_for_status()
+            assert board.take() is None
+
+    bench.after_slice = withdraw_at_the_third
+    bench.lead(board)
+    assert shares == pytest.approx([0, 1 / SLICES, 2 / SLICES])
+    assert "Withdrawn" in bench.shown(board)["error"]
+
+
+def test_a_helper_steps_aside_for_other_work_and_the_sweep_clears_up(bench):
+    board = bench.send(stream(POSITIONS))
+    bench.after_slice = lambda: bench.send(table(POSITIONS), start=False)
+    helping.help_out(board, SETTINGS, 2)
+    assert bench.computed == [0]
+    queue = bench.sql("SELECT task_name FROM procrastinate_jobs ORDER BY priority DESC, id")
+    assert queue == ["compute_series", "help_series"]
+    clear(bench.database)
+    assert len(board.handed_in()) == 1
+    bench.http.delete(f"/v1/contributions/{board.contribution_id}").raise_for_status()
+    clear(bench.database)
+
+
+@pytest.mark.parametrize("write", [table, stream])
+def test_too_much_work_is_refused_before_any_is_done(bench, write):
+    limited = SETTINGS.model_copy(update={"max_series_work": 240 * 200 * (MODELS - 1)})
+    board = bench.send(write(POSITIONS))
+    helping.help_out(board, limited, 1)
+    bench.lead(board, settings=limited)
+    assert "at most 447 models" in bench.shown(board)["error"]
+    assert bench.computed == []
