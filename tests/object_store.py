@@ -16,7 +16,7 @@ _numbers = count()
 class ObjectStore:
     def __init__(self):
         logging.getLogger("werkzeug").setLevel(logging.ERROR)
-        self.away, self.refusals = False, 0
+        self.away, self.unreadable, self.refusals = False, False, 0
         self._s3 = create_backend_app("s3")
         self._server = make_server("127.0.0.1", 0, self._answer, threaded=True)
         self.endpoint = f"http://127.0.0.1:{self._server.port}"
@@ -29,7 +29,7 @@ class ObjectStore:
         self._server.shutdown()
 
     def _answer(self, request, respond):
-        if not self.away:
+        if not (self.away or (self.unreadable and request["REQUEST_METHOD"] == "GET")):
             return self._s3(request, respond)
         self.refusals += 1
         respond("503 Service Unavailable", [("Content-Length", "0")])
