@@ -11,6 +11,7 @@ from snoopcheck.server.analyses import results
 from snoopcheck.server.analyses.routes import AnalysisId
 from snoopcheck.server.contributions.tally import read_maxima
 from snoopcheck.server.dashboard import wording
+from snoopcheck.server.dashboard.memo import Memo
 from snoopcheck.server.dashboard.rendering import templates
 from snoopcheck.server.dashboard.standing import Standing
 from snoopcheck.server.dependencies import TheDatabase
@@ -23,6 +24,9 @@ from snoopcheck.wire.studies import comparison_in
 from snoopcheck.wire.verdict import DEFAULT_ALPHA, Test, counted, shown_p
 
 router = APIRouter(tags=["reports"])
+
+# Drawing one takes half a second, and anyone may ask for a public study's.
+_reports: Memo[bytes] = Memo(8)
 
 
 @router.get("/v1/studies/{name}/report.html", response_class=Response)
@@ -43,10 +47,15 @@ def get_report(
         if study.result is None or row.maxima is None:
             cause = wording.no_result(study)
             raise ServiceError(f"The study has no result to report: {cause}.", HTTPStatus.CONFLICT)
+        standing, result = Standing.of(db, row), study.result
+        key = (standing.version, str(request.base_url), verdict, alpha)
+        if (report := _reports.find(key)) is not None:
+            return download(report, f"{name}.html")
         entries = [ledger.describe(*entry) for entry in db.execute(ledger.entries(None, row))]
-        board = Standing.of(db, row).board(db)
         maxima, whole = read_maxima(row.maxima, row), study.result_with_excluded
-        search = Search(study.result, study.plan, maxima, board, entries, with_excluded=whole)
+        search = Search(
+            result, study.plan, maxima, standing.board(db), entries, with_excluded=whole
+        )
     origin = Origin(
         title=f"Study {study.name}",
         description=f"{study.description} {wording.question(study)}".strip(),
@@ -54,7 +63,8 @@ def get_report(
         settings={"data_set": study.dataset}
         | comparison_in(study).model_dump(exclude_defaults=True),
     )
-    return download(search_report(search, origin, verdict, alpha).encode(), f"{name}.html")
+    report = _reports.get(key, lambda: search_report(search, origin, verdict, alpha).encode())
+    return download(report, f"{name}.html")
 
 
 @router.get("/v1/analyses/{id}/report.html", response_class=Response)
