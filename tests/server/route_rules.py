@@ -1,0 +1,143 @@
+"""Who may use each route and page. `test_every_route.py` holds the service to this table."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+# Whom a rule names. The scene has a data set and a study, both the owner's, and the contributor's
+# token, contributions, proof and analysis.
+ANYONE = "anyone, whatever they carry"
+VISITORS = "anyone who carries no dead token"
+TEAMS = "any team"
+TEAMS_AND_ADMIN = "any team, and the admin"
+ADMIN = "the admin"
+DATA_READERS = "the data set's owner, and visitors if it is public"
+PUBLIC = "anyone, if the study is public"
+READERS = "the study's owner and members, and visitors if it is public"
+READING_TEAMS = "the teams among the readers"
+CONTRIBUTORS = "the study's owner and contributors, and strangers if it is public"
+OWNER = "the owner"
+SENDER = "the contributor"
+SENDER_AND_ADMIN = "the contributor, and the admin"
+AUDIENCE = "the contributor, and the readers if it published"
+AUDITORS = "the audience, and the owner"
+
+
+class Rule(NamedTuple):
+    """`may` succeed, with the request that `sends` makes of the scene.
+
+    Others who are among `knows` are told 403, and the rest 404. `answers` is a status that only
+    those who passed the guard get, where the scene leaves them nothing to do.
+    """
+
+    may: str
+    knows: str | None = None
+    sends: Callable = lambda _: {}
+    answers: int | None = None
+
+
+def _json(make):
+    return lambda scene: {"json": make(scene) if callable(make) else make}
+
+
+def _body(name):
+    return lambda scene: {"content": scene.bodies[name]}
+
+
+def _form(make=lambda _: {}, file=None):
+    def sends(scene):
+        return {"data": make(scene)} | ({"files": {"file": scene.bodies[file]}} if file else {})
+
+    return sends
+
+
+def _study(scene):
+    return {"name": scene.fresh(), "dataset": scene.study, "score": "gain", "benchmark": 0}
+
+
+def _each(method, rule, *paths):
+    return {f"{method} {path}": rule for path in paths}
+
+
+def _under(stem, *tails):
+    return [stem + tail for tail in tails]
+
+
+_STUDY, _PAGE = "/v1/studies/{name}", "/studies/{name}"
+_CONTRIBUTION = "/v1/contributions/{id}"
+
+# Writes run in this order, so those that end something come last. A read-only token may do all
+# that its team may with GET, but open a form; and nothing else, but sign in and out.
+RULES = {
+    **_each("GET", Rule(ANYONE), "/healthz", "/readyz"),
+    **_each("GET", Rule(ANYONE), "/openapi.json", "/docs", "/docs/oauth2-redirect"),
+    **_each("GET", Rule(ANYONE), "/static/{name}", "/v1/snoopcheck.R"),
+    "MOUNT /static-offline-docs": Rule(ANYONE),
+    **_each("GET", Rule(VISITORS), "/", "/sign-in", "/v1/studies", "/v1/datasets"),
+    "GET /v1/whoami": Rule(TEAMS),
+    **_each("GET", Rule(ADMIN, TEAMS), "/v1/teams", "/metrics"),
+    "GET /v1/tokens": Rule(TEAMS_AND_ADMIN),
+    **_each("GET", Rule(DATA_READERS), *_under("/v1/datasets/{name}", "", "/data")),
+    **_each(
+        "GET",
+        Rule(READERS),
+        *_under(_STUDY, "", "/data", "/blocks", "/template", "/members", "/ledger", "/export"),
+        *_under(_STUDY, "/contributions", "/models", "/analyses", "/report.html"),
+        *_under(_PAGE, "", "/pulse", "/figures/{kind}"),
+        _CONTRIBUTION,
+    ),
+    f"GET {_PAGE}/badge.svg": Rule(PUBLIC),
+    **_each(
+        "GET",
+        Rule(AUDIENCE),
+        *_under(_CONTRIBUTION, "/series", "/sketch", "/opening"),
+        *_under("/v1/analyses/{id}", "", "/csv", "/report.html"),
+        *_under("/analyses/{analysis_id}", "", "/figure"),
+    ),
+    f"GET {_PAGE}/figures/curves": Rule(AUDIENCE, sends=lambda _: {"params": {"curve": "1-0"}}),
+    **_each("GET", Rule(AUDITORS), f"{_CONTRIBUTION}/maxima", f"{_STUDY}/maxima"),
+    "GET /v1/proofs/{id}": Rule(SENDER),
+    **_each("GET", Rule(TEAMS), "/new/dataset", "/new/study"),
+    f"GET {_PAGE}/analyze": Rule(READING_TEAMS),
+    f"GET {_PAGE}/contribute": Rule(CONTRIBUTORS, READERS),
+    #
+    "POST /sign-in": Rule(ANYONE, sends=_form(lambda scene: {"token": scene.spare_token})),
+    "POST /v1/teams": Rule(ADMIN, TEAMS, _json(lambda scene: {"name": scene.fresh()})),
+    "POST /v1/tokens": Rule(SENDER_AND_ADMIN, TEAMS, _json(lambda scene: {"team": scene.sender})),
+    "PATCH /v1/tokens/{id}": Rule(SENDER_AND_ADMIN, sends=_json({"label": "spare"})),
+    "POST /v1/tokens/{id}/replacement": Rule(SENDER_AND_ADMIN, answers=409),
+    "DELETE /v1/tokens/{id}": Rule(SENDER_AND_ADMIN),
+    "POST /v1/inspections": Rule(TEAMS, sends=_body("series")),
+    "PUT /v1/datasets/{name}": Rule(
+        TEAMS, sends=lambda scene: {"url": f"/v1/datasets/{scene.fresh()}"} | _body("data")(scene)
+    ),
+    "POST /new/dataset": Rule(
+        TEAMS, sends=_form(lambda scene: {"name": scene.fresh(), "visibility": "private"}, "data")
+    ),
+    "PATCH /v1/datasets/{name}": Rule(
+        OWNER, DATA_READERS, _json(lambda scene: {"visibility": scene.visibility})
+    ),
+    "POST /v1/datasets/{name}/lift": Rule(OWNER, DATA_READERS, answers=409),
+    "POST /v1/studies": Rule(DATA_READERS, sends=_json(_study)),
+    "POST /new/study": Rule(TEAMS, sends=_form(_study), answers=422),
+    f"PATCH {_STUDY}": Rule(OWNER, READERS, _json({"quota": {"models": 1000}})),
+    f"POST {_STUDY}/analyses": Rule(READING_TEAMS, sends=_json({"method": "holm"})),
+    f"POST {_PAGE}/analyze": Rule(
+        READING_TEAMS, sends=lambda _: {"params": {"method": "holm"}, "data": {}}
+    ),
+    "DELETE /v1/analyses/{id}": Rule(SENDER, answers=409),
+    "POST /analyses/{analysis_id}/cancel": Rule(SENDER, sends=_form(), answers=409),
+    f"POST {_STUDY}/contributions/dry-run": Rule(READING_TEAMS, sends=_body("series")),
+    **{
+        f"POST {_STUDY}/contributions/{kind}": Rule(CONTRIBUTORS, READERS, _body(kind))
+        for kind in ("series", "sketch", "maxima")
+    },
+    f"POST {_PAGE}/contribute": Rule(CONTRIBUTORS, READERS, _form(file="series")),
+    f"DELETE {_CONTRIBUTION}": Rule(SENDER, READERS, answers=409),
+    f"POST {_CONTRIBUTION}/proof": Rule(SENDER, READERS, _body("opening"), answers=409),
+    f"POST {_CONTRIBUTION}/exclusion": Rule(OWNER, READERS, _json({"reason": "Forged."})),
+    f"POST {_STUDY}/members": Rule(OWNER, READERS, _json(lambda scene: {"team": scene.guest})),
+    f"DELETE {_STUDY}/members/{{team:path}}": Rule(OWNER, READERS),
+    f"POST {_STUDY}/close": Rule(OWNER, READERS),
+    "POST /sign-out": Rule(TEAMS, sends=_form()),
+}
+FORMS = ("/new/", "/analyze", "/contribute", "/cancel", "/sign-out")
