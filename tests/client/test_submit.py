@@ -167,7 +167,7 @@ def test_a_client_explains_what_is_wrong_with_its_settings(service):
         client.studies()
     assert (refusal.value.status, str(refusal.value)) == (
         401,
-        "This service does not know that token.",
+        "This service does not know that token. It may have been revoked or replaced.",
     )
     with Client(service.url, "") as client, pytest.raises(ServiceError, match=r"no study 'a\?b#c'"):
         client.status("a?b#c")
