@@ -144,7 +144,8 @@ INCIDENTAL = re.compile(
 def readable_text(answer):
     if answer.content.startswith(b"PAR1"):
         return pl.read_parquet(io.BytesIO(answer.content)).write_csv()
-    if "html" in answer.headers.get("content-type", ""):  # Pages show hashes with no label.
+    if not answer.url.path.startswith("/v1/") or answer.url.path.endswith(".html"):
+        # Pages show hashes with no label.
         return re.sub(r"\b[0-9a-f]{12,}\b", "#", answer.text)
     return answer.text
 

@@ -37,13 +37,13 @@ def readable(team, contribution):
 @pytest.mark.parametrize("form", ["file", "frame", "batches"])
 def test_honest_work_is_proven(new_study, owner, tmp_path, level, form):
     study, opening = new_study(), tmp_path / "opening"
-    (tmp_path / "rules.csv").write_text(RULES.write_csv(separator=";", date_format="%d/%m/%Y"))
+    (tmp_path / "rules.csv").write_text(RULES.write_csv(separator=";"))
     models = {
         "file": tmp_path / "rules.csv",
         "frame": RULES,
         "batches": iter([rules(0, 25), rules(25, 60)]),
     }[form]
-    reading = {"date_format": "%d/%m/%Y"} if form == "file" else None
+    reading = {"separator": ";"} if form == "file" else None
     sent = owner.submit(study, models, disclose=level, commit=opening, reading=reading)
     assert sent.commitment == hashlib.sha256(opening.read_bytes()).hexdigest()
     assert stat.S_IMODE(opening.stat().st_mode) == 0o600
