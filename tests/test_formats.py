@@ -4,7 +4,10 @@ import hashlib
 import struct
 from pathlib import Path
 
-from snoopcheck import check, load_maxima, reality_check
+import pytest
+
+from snoopcheck import check, load_maxima, reality_check, verify_export
+from snoopcheck.wire.proofs import commitment_of, read_header
 from snoopcheck.wire.sketches import sketch_from_bytes
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -38,3 +41,17 @@ def test_a_version_1_binary_sketch_opens():
     assert reality_check(
         sketch_from_bytes(stored, maxima.plan, maxima.fingerprint)
     ) == reality_check(maxima)
+
+
+@pytest.mark.parametrize(("name", "entries"), [("export-v1", 7), ("export-holdout-v1", 6)])
+def test_a_version_1_export_verifies_and_replays(name, entries):
+    found = verify_export(FIXTURES / f"{name}.jsonl")
+    assert (found.problems, found.entries, found.replayed, found.final) == ((), entries, True, True)
+
+
+def test_a_version_1_opening_is_the_one_that_its_export_commits_to():
+    with (FIXTURES / "opening-v1.bin").open("rb") as opening:
+        header, _ = read_header(opening)
+        assert header.reading == {"separator": ";"}
+        assert opening.read().startswith(b"day;")
+        assert commitment_of(opening) in (FIXTURES / "export-v1.jsonl").read_text()

@@ -110,6 +110,7 @@ def test_a_stranger_finds_a_history_that_breaks_the_rules(history, owner, tmp_pa
 def test_a_damaged_export_is_refused_with_the_cause(new_study, owner, tmp_path):
     file = owner.export(new_study(), tmp_path / "study.jsonl")
     whole = file.read_bytes()
+    file.write_bytes(b"\xef\xbb\xbf" + whole.replace(b"\n", b"\r\n") + b"\r\n")
     assert verify_export(file).ok
     for content, cause in (
         (b"", "no export"),

@@ -128,6 +128,7 @@ def everything_seen(owner, team, name, data, seal, comparison):
             path = re.sub(r"(\w+)/\{\w+\}", lambda part: f"{part[1]}/{known[part[1]]}", route.path)
             for http in (owner.http, team.http):
                 answer = http.get(path)
+                assert answer.status_code < 500, path
                 seen.append(f"{path} {answer.status_code} {readable_text(answer)}")
     return [re.sub(INCIDENTAL, "#", text.replace(name, "NAME")) for text in seen]
 

@@ -1,5 +1,6 @@
 """The receipts that commands keep for their user, so that `verify` can hold a service to them."""
 
+from datetime import UTC
 from pathlib import Path
 
 from platformdirs import user_state_path
@@ -14,7 +15,7 @@ from snoopcheck.wire.studies import Study
 def files_for(study: Study, token: str | None) -> list[Path]:
     """A name alone may be another service's study. But a service that rewrites history can also
     change when it says a study began, so receipts are filed under the user's token as well."""
-    marks = [study.created_at.isoformat(), *([token.strip()] if token else [])]
+    marks = [study.created_at.astimezone(UTC).isoformat(), *([token.strip()] if token else [])]
     folder = user_state_path("snoopcheck") / "receipts"
     return [folder / f"{digest([study.name, mark])[:32]}.txt" for mark in marks]
 

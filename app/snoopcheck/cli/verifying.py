@@ -2,12 +2,15 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
 from snoopcheck.cli import options, output
+
+if TYPE_CHECKING:
+    from snoopcheck.client.verification import Verification
 
 
 def verify(
@@ -23,35 +26,41 @@ def verify(
     token: options.Token = None,
 ) -> None:
     """Check a study's ledger, and replay it where you may read all of it. Exits 1 on any fault."""
-    from snoopcheck.cli import receipts
-    from snoopcheck.client import verification
-    from snoopcheck.wire.contributions import Contribution
-
-    finished: list[Contribution] = []
+    is_file, given = _is_file(study), receipt or []
     with output.progress_bar("Verifying"):
-        if is_file := _is_file(study):
-            export = verification.read_export(Path(study))
-        else:
-            with options.connect(url, token) as client:
-                export, finished = verification.gather(client._transport, study)
-        files = receipts.files_for(export.study, token)
-        # An export is of its own day, and rightly lacks what came later.
-        last = len(export.links) if is_file else float("inf")
-        kept = [each for each in receipts.kept(files, export.study.name) if each.entry <= last]
-        found = verification.examine(export, [*kept, *(receipt or [])], finished)
-    if found.ok and found.head and not is_file:
-        receipts.keep(files, found.head)
+        found = _of_file(Path(study), given) if is_file else _of_study(study, given, url, token)
     if as_json:
         output.say_json({"ok": found.ok, "summary": found.summary, **vars(found)})
     else:
         output.say("\n  ".join([found.summary, *found.problems]))
         if is_file and found.ok and found.head:
             output.say(
-                f"The file is of the study {export.study.name!r}. Anyone can make up a chain, so "
+                f"The file is of the study {found.head.study!r}. Anyone can make up a chain, so "
                 f"compare its head with one that you trust: {found.head}"
             )
     if not found.ok:
         raise typer.Exit(1)
+
+
+def _of_study(name: str, given: list[str], url: str | None, token: str | None) -> "Verification":
+    from snoopcheck.cli import receipts
+
+    with options.connect(url, token) as client:
+        files = receipts.files_for(client.status(name), token)
+        found = client.verify(name, receipts=[*receipts.kept(files, name), *given])
+    if found.ok and found.head:
+        receipts.keep(files, found.head)
+    return found
+
+
+def _of_file(file: Path, given: list[str]) -> "Verification":
+    from snoopcheck.cli import receipts
+    from snoopcheck.client.verification import examine, read_export
+
+    export = read_export(file)
+    kept = receipts.kept(receipts.files_for(export.study, None), export.study.name)
+    # An export is of its own day, and rightly lacks what came later.
+    return examine(export, [*(each for each in kept if each.entry <= len(export.links)), *given])
 
 
 def _is_file(text: str) -> bool:

@@ -13,6 +13,9 @@ from snoopcheck.errors import InputError
 @contextmanager
 def private_file(path: Path, *, replace: bool) -> Iterator[IO[bytes]]:
     """Only its owner reads it, and it takes its name once it is whole on disk."""
+    if path.exists() and not path.is_file():  # Renaming would destroy a device or a pipe.
+        raise InputError(f"Cannot write {path}: it is no regular file.")
+    path = path.resolve()
     try:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".snoopcheck-") as folder:
             draft = Path(folder, "draft")

@@ -28,6 +28,7 @@ class Verification:
     opened_entries: int
     replayed: bool
     problems: tuple[str, ...]
+    contributions: int = 0  # The entries that have maxima.
     receipts: int = 0
     final: bool = False
     head: Receipt | None = None  # For a later check to hold the service to.
@@ -50,21 +51,17 @@ class Verification:
 
     @property
     def _findings(self) -> str:
+        if not self.contributions:
+            return f"The ledger verifies: its chain of {self.entries:,} holds no result to replay."
         end = "the final result" if self.final else "the published result"
         chain = f"The ledger verifies: its chain of {self.entries:,} ends in {end}"
-        own = f"{self.own_entries:,} of them your own"
+        own = f" ({self.own_entries:,} of them your own)" if self.own_entries else ""
         if self.replayed:
-            return f"{chain}, and replaying every entry's maxima ({own}) gives that result."
+            return f"{chain}, and replaying every entry's maxima{own} gives that result."
         return (
-            f"{chain}, and the maxima match in the {self.opened_entries:,} that you may read "
-            f"({own}). The result was not replayed, since the other maxima are private."
+            f"{chain}, and the maxima match in the {self.opened_entries:,} that you may read"
+            f"{own}. The result was not replayed, since the other maxima are private."
         )
-
-
-class _Unscored(Verification):
-    @property
-    def _findings(self) -> str:
-        return f"The ledger verifies: its chain of {self.entries:,} holds no result to replay."
 
 
 def verify_export(file: str | os.PathLike[str], *, receipts: Receipts = ()) -> Verification:
@@ -93,8 +90,9 @@ def gather(transport: Transport, name: str) -> tuple[Export, list[Contribution]]
 
 
 def examine(
-    export: Export, receipts: Receipts = (), finished: Sequence[Contribution] = ()
+    export: Export, receipts: Receipts = (), finished: Sequence[Contribution] | None = None
 ) -> Verification:
+    """`finished` is None for a file, whose maker need not be the caller."""
     study, history = export.study, History(export.study, export.team)
     held = {(each.entry, each.head) for each in _as_receipts(receipts, study.name)}
     problems = [*_chain_problems(export), *_receipt_problems(export, held), *_data_problems(export)]
@@ -102,17 +100,19 @@ def examine(
         problems += (f"Entry {link.entry.number}: {fault}" for fault in history.take(link))
     problems += _standing_problems(history)
     taken = history.deposits | history.contributions
-    for each in finished:
+    for each in finished or ():
         if each.id not in taken:
             whose = "Your" if each.team == export.team else "The"
             problems.append(f"{whose} contribution {each.id} is missing from the ledger.")
+    own = sum(body.team == export.team for body in taken.values())
     last = export.links[-1].entry if export.links else None
-    return (Verification if history.contributions else _Unscored)(
+    return Verification(
         entries=len(export.links),
-        own_entries=sum(body.team == export.team for body in taken.values()),
+        own_entries=0 if finished is None else own,
         opened_entries=len(history.opened),
         replayed=history.everything.maxima is not None,
         problems=tuple(problems),
+        contributions=len(history.contributions),
         receipts=len(held),
         final=history.closure is not None,
         head=Receipt(study=study.name, entry=len(export.links), head=last.hash) if last else None,

@@ -2,6 +2,7 @@
 
 import base64
 import binascii
+import codecs
 import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -66,13 +67,16 @@ def write(team: str | None, study: Study, data: bytes, links: Iterable[Link]) ->
 
 
 def read(stream: IO[bytes]) -> Export:
-    first = stream.readline(_FIRST_LINE_BYTES)
+    first = stream.readline(_FIRST_LINE_BYTES).removeprefix(codecs.BOM_UTF8)
     if b'"snoopcheck-export"' not in first:
-        raise InputError("This is no export: its first line does not name 'snoopcheck-export'.")
+        raise InputError(
+            "This is no export: its first line does not name 'snoopcheck-export' in UTF-8."
+        )
     header = _parsed(Header, first, 1)
     if header.version != VERSION:
         raise InputError(f"Only a newer snoopcheck reads an export of version {header.version}.")
-    *lines, last = [first, *stream]
+    # Mail and version control change line ends, which is no damage.
+    *lines, last = (line.rstrip() + b"\n" for line in (first, *stream) if not line.isspace())
     if len(lines) < 3 or not last.startswith(b'{"sha256"'):
         raise InputError("The export is cut short, or goes on after its last line.")
     checksum = hashlib.sha256()
