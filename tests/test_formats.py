@@ -4,11 +4,12 @@ import hashlib
 import struct
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from snoopcheck import check, load_maxima, reality_check, verify_export
+from snoopcheck import Plan, bootstrap, check, load_maxima, reality_check, verify_export
 from snoopcheck.wire.proofs import commitment_of, read_header
-from snoopcheck.wire.sketches import sketch_from_bytes
+from snoopcheck.wire.sketches import as_json, sketch_from_bytes, sketch_to_bytes, sketch_to_document
 
 FIXTURES = Path(__file__).parent / "fixtures"
 TABLE = b"day,y,a\n2025-01-03,0.25,1\n2025-01-02,-0.5,0\n2025-01-06,0.125,1\n2025-01-07,-0.0,-1\n"
@@ -55,3 +56,11 @@ def test_a_version_1_opening_is_the_one_that_its_export_commits_to():
         assert header.reading == {"separator": ";"}
         assert opening.read().startswith(b"day;")
         assert commitment_of(opening) in (FIXTURES / "export-v1.jsonl").read_text()
+
+
+@pytest.mark.parametrize("piece", [1, 7, 64, 10**6])
+def test_a_stored_sketch_turns_into_json_however_it_is_cut(piece):
+    sketch = bootstrap(np.random.default_rng(0).normal(size=(9, 3)), Plan(9, replicates=4))
+    stored = sketch_to_bytes(sketch)
+    pieces = (stored[start : start + piece] for start in range(0, len(stored), piece))
+    assert b"".join(as_json(pieces, 4)).decode() == sketch_to_document(sketch).model_dump_json()

@@ -1,10 +1,12 @@
 """A sketch as JSON, and in the binary form in which large ones travel and all are stored."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 from pydantic import Field
+from pydantic_core import to_json
 
 from snoopcheck.errors import InputError
 from snoopcheck.stats.arrays import Floats
@@ -49,6 +51,23 @@ def packed_deviations(sketch: Sketch) -> memoryview:
 def sketch_to_document(sketch: Sketch) -> SketchDocument:
     header = _header(sketch.plan, sketch.fingerprint, sketch.models, sketch.advantage)
     return SketchDocument(**dict(header), deviations=sketch.deviations.T.tolist())
+
+
+def as_json(binary: Iterator[bytes], replicates: int) -> Iterator[bytes]:
+    """The JSON form of a stored sketch, piece by piece: whole, it takes 15 times the memory."""
+    held = b""
+    while held.count(b"\n") < 2:
+        held += next(binary)
+    _, header, held = held.split(b"\n", 2)
+    yield header.removesuffix(b"}") + b',"deviations":['
+    comma, size = b"", 8 * replicates
+    for piece in chain([b""], binary):
+        held += piece
+        if whole := len(held) // size * size:
+            by_model = np.frombuffer(held[:whole], "<f8").reshape(-1, replicates)
+            yield comma + to_json(by_model.tolist())[1:-1]
+            comma, held = b",", held[whole:]
+    yield b"]}"
 
 
 def sketch_from_bytes(body: bytes, plan: Plan, fingerprint: str | None) -> Sketch:

@@ -3,11 +3,12 @@
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
+from fastapi.responses import StreamingResponse
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from snoopcheck.server import blobs
-from snoopcheck.server.contributions import access, service
+from snoopcheck.server.contributions import access
 from snoopcheck.server.contributions.routes import ContributionId
 from snoopcheck.server.contributions.tables import ContributionRow, ModelRow
 from snoopcheck.server.dependencies import TheDatabase
@@ -19,7 +20,7 @@ from snoopcheck.server.teams.callers import Reader
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.wire.base import Page
 from snoopcheck.wire.maxima import MaximaDocument
-from snoopcheck.wire.sketches import SketchDocument, sketch_to_document
+from snoopcheck.wire.sketches import SketchDocument, as_json
 from snoopcheck.wire.studies import ModelSummary
 
 router = APIRouter(tags=["contributions"])
@@ -61,11 +62,13 @@ def get_sketch(
     """The sketch. For its team, or every reader if it was published."""
     with database.begin() as db:
         contribution = _whole(db, team, contribution_id, "sketch")
-        if form == "json" and (sketch := service.sketch_in(db, contribution)):
-            return _json(sketch_to_document(sketch).model_dump_json())
+        replicates = contribution.study.replicates
     if contribution.sketch_blob is None:
         raise not_found("sketch of this contribution")
-    return download(blobs.stream(database, contribution.sketch_blob), f"sketch-{contribution.id}")
+    stored = blobs.stream(database, contribution.sketch_blob)
+    if form == "json":
+        return StreamingResponse(as_json(stored, replicates), media_type="application/json")
+    return download(stored, f"sketch-{contribution.id}")
 
 
 @router.get("/contributions/{id}/maxima", response_model=MaximaDocument)
