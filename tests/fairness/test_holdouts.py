@@ -2,6 +2,7 @@
 
 import io
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
@@ -71,6 +72,26 @@ def test_lifting_the_seal_scores_every_deposit_and_closes(sealed_study, owner, n
     dataset = team.dataset(study)
     assert dataset.content_hash == content_hash(normalized(read_table(DATA)))
     assert digest(dataset.content_hash, dataset.seal_salt) == waiting.seal.digest
+
+
+def test_what_races_the_lifting_is_either_refused_or_counted(sealed_study, owner, new_team):
+    study, accepted = sealed_study(), []
+
+    def send_until_refused(team):
+        with pytest.raises(ServiceError, match="its seal was lifted"):
+            for k in range(60):
+                accepted.append((team.submit(study, rules(k, k + 1), wait=False), k))
+                if len(accepted) >= 6:  # Whoever sees this first races the others' next ones.
+                    owner.lift_seal(study)
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(send_until_refused, [new_team() for _ in range(4)]))
+    closed = owner.wait_until_closed(study, timeout=PATIENCE)
+    counted = [e.body["contribution"] for e in owner.ledger(study) if e.kind == "contribution"]
+    assert sorted(counted) == sorted(sent.id for sent, _ in accepted)
+    everything = RULES.select("date", **{sent.id: f"rule {k}" for sent, k in accepted})
+    assert figures(closed.result) == figures(alone(everything, **HOLDOUT).result)
+    assert owner.verify(study).ok
 
 
 def everything_seen(owner, team, name, data, seal, comparison):
