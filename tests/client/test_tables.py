@@ -15,6 +15,7 @@ import pytest
 
 import snoopcheck
 from snoopcheck import InputError, ServiceError, WorkFailed
+from snoopcheck.search.proving import difference
 from tests import market
 from tests.panels import BY_SCORE, POINTS, QUANTILES, of, settings
 
@@ -180,6 +181,9 @@ def test_the_r_script_gives_the_python_clients_result(
     assert_same(owner.status(by_r), owner.status(by_python))
     assert ran.stdout.strip() == owner.status(by_r).result.verdict
     assert owner.contributions(by_r)[0].name == "a & b"
+    # Another language's rounding must not get honest work refuted.
+    true = market.alone(models, keep_sketch=True, **given).sketch
+    assert difference(true, owner.maxima(by_r)) is None
 
 
 def test_the_r_script_refuses_what_it_would_get_wrong(rscript, service, owner, new_study, tmp_path):
