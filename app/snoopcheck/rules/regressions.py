@@ -147,5 +147,4 @@ def _forecast(
         out[t] = (
             mean[t] + ya[t] * per_a * now_a[t] + own_yb * per_b * new_b + own_yc * per_c * new_c
         )
-    for t in range(min(_FEWEST_DAYS, len(out))):  # Assigning a slice takes seconds to compile.
-        out[t] = mean[t]
+    out[:_FEWEST_DAYS] = mean[:_FEWEST_DAYS]
