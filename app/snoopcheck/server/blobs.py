@@ -66,9 +66,9 @@ def put(db: Session, blob: UUID, position: int, data: bytes) -> None:
 def concatenate(db: Session, pieces: Sequence[UUID]) -> UUID:
     """One blob in place of these. No content is copied."""
     blob, offset, moves = uuid4(), 0, []
-    for piece in pieces:
+    for piece, chunks in zip(pieces, _chunks_of_each(db, pieces), strict=True):
         moves.append((piece, offset))
-        offset += len(_chunks(db, piece))
+        offset += len(chunks)
     shifts = values(column("piece", Uuid), column("shift", Integer), name="shifts").data(moves)
     for table in (BlobChunk, BlobObject):
         moved = update(table).where(table.blob == shifts.c.piece)
@@ -138,13 +138,21 @@ def check(database: Database) -> None:
 
 
 def _chunks(db: Session, blob: UUID) -> list[_Chunk]:
-    far = select(BlobObject.position, BlobObject.size, BlobObject.key, BlobObject.sha256)
-    near = select(BlobChunk.position, func.octet_length(BlobChunk.data), null(), null())
-    both = far.where(BlobObject.blob == blob), near.where(BlobChunk.blob == blob)
-    chunks = sorted(map(_Chunk._make, db.execute(union_all(*both))))
-    if not chunks or chunks[-1].position != len(chunks) - 1:
-        raise _gone(blob)
-    return chunks
+    return _chunks_of_each(db, [blob])[0]
+
+
+def _chunks_of_each(db: Session, blobs: Sequence[UUID]) -> list[list[_Chunk]]:
+    far, near = BlobObject, BlobChunk
+    in_store = select(far.blob, far.position, far.size, far.key, far.sha256)
+    in_postgres = select(near.blob, near.position, func.octet_length(near.data), null(), null())
+    both = in_store.where(far.blob.in_(blobs)), in_postgres.where(near.blob.in_(blobs))
+    found: dict[UUID, list[_Chunk]] = {blob: [] for blob in blobs}
+    for blob, *chunk in db.execute(union_all(*both).order_by("position")):
+        found[blob].append(_Chunk._make(chunk))
+    for blob, chunks in found.items():
+        if not chunks or chunks[-1].position != len(chunks) - 1:
+            raise _gone(blob)
+    return list(found.values())
 
 
 def _fetched(chunk: _Chunk) -> bytes:
@@ -153,10 +161,13 @@ def _fetched(chunk: _Chunk) -> bytes:
 
 
 def _kept(db: Session, blob: UUID, chunk: _Chunk) -> bytes:
-    place = (BlobChunk.blob == blob) & (BlobChunk.position == chunk.position)
-    if (data := db.scalar(select(BlobChunk.data).where(place))) is None:
+    # Through the driver, since SQLAlchemy would have it sent as hexadecimal text.
+    driver = db.connection().connection.driver_connection
+    assert driver is not None
+    query = "SELECT data FROM blob_chunks WHERE blob = %s AND position = %s"
+    if (row := driver.execute(query, [blob, chunk.position], binary=True).fetchone()) is None:
         raise _gone(blob)
-    return data
+    return bytes(row[0])
 
 
 def _gone(blob: UUID) -> ServiceError:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping
 from http import HTTPStatus
 
+import psycopg
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from procrastinate.exceptions import ConnectorException
@@ -70,7 +71,7 @@ def install(app: FastAPI) -> None:
             raise error  # The last handler answers, and the server logs it.
         return await handle(request, error)
 
-    for fault in (DBAPIError, ConnectorException, PoolTimeout, OSError):
+    for fault in (DBAPIError, psycopg.Error, ConnectorException, PoolTimeout, OSError):
         app.add_exception_handler(fault, handle_outage)
     for kind in (
         ServiceError,

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import count, repeat
 from typing import Self
 from uuid import UUID
 
 import numpy as np
-from sqlalchemy import text
 from sqlalchemy.orm import Session
 
 from snoopcheck.server import blobs
@@ -24,13 +24,9 @@ from snoopcheck.stats.sketch import Sketch
 from snoopcheck.wire.maxima import MaximaDocument
 from snoopcheck.wire.sketches import sketch_to_bytes
 
-_INSERT_MODELS = text("""
-    INSERT INTO models (contribution_id, position, name, advantage, standard_error, nominal)
-    SELECT :id, number - 1, name, m, s, p
-    FROM unnest(
-        CAST(:names AS text[]), CAST(:m AS float8[]), CAST(:s AS float8[]), CAST(:p AS float8[])
-    ) WITH ORDINALITY AS given (name, m, s, p, number)
-""")
+_COPY_MODELS = """
+    COPY models (contribution_id, position, name, advantage, standard_error, nominal)
+    FROM STDIN (FORMAT BINARY)"""
 
 
 @dataclass(frozen=True)
@@ -100,6 +96,9 @@ def admit(db: Session, study: StudyRow, contribution: ContributionRow) -> None:
 
 def _store_sketch(db: Session, contribution: ContributionRow, named: Named) -> None:
     contribution.sketch_blob, contribution.skewed = named.store(db), named.skewed
-    # As four arrays in one statement, which takes a tenth of the time of a row at a time.
-    columns = dict(zip(("m", "s", "p"), named.figures.tolist(), strict=True))
-    db.execute(_INSERT_MODELS, {"id": contribution.id, "names": list(named.models), **columns})
+    driver = db.connection().connection.driver_connection
+    assert driver is not None
+    with driver.cursor() as cursor, cursor.copy(_COPY_MODELS) as copy:
+        copy.set_types(["uuid", "int8", "text", "float8", "float8", "float8"])
+        for row in zip(repeat(contribution.id), count(), named.models, *named.figures.tolist()):
+            copy.write_row(row)
