@@ -113,39 +113,38 @@ def pool(workers: int) -> Iterator[Pool]:
             yield Pool(running.url, token, running_url(Path(folder)), own)
 
 
-def measure(path: Path) -> None:
-    with ExitStack() as running:
-        pools = [running.enter_context(pool(workers)) for workers in (1, 2)]
-        # The first round loads the code and prepares the plan.
-        firsts = [each.contribute(path) for each in pools]
-        hashes = {each.sketch_hash(sent) for each, (_, sent) in zip(pools, firsts, strict=True)}
-        rounds = [[each.contribute(path)[0] for each in pools] for _ in range(ROUNDS)]
-        one, two = map(statistics.median, zip(*rounds, strict=True))
-        ratios = sorted(alone / shared for alone, shared in rounds)
-        print(
-            f"| {path.name}, {path.stat().st_size / 1e6:.0f} MB | {one:.2f} s | {two:.2f} s "
-            f"| {one / two:.2f}× | {ratios[0]:.2f} to {ratios[-1]:.2f} |"
-        )
-        print(f"First round: {firsts[0][0]:.2f} s and {firsts[1][0]:.2f} s.")
-        print("Peak GB:", {role: round(gb, 2) for role, gb in pools[0].peak_gigabytes().items()})
-        print("Bytes a model:", {kind: round(n) for kind, n in pools[0].bytes_a_model().items()})
-    if len(hashes) > 1:
+def measure(pools: list[Pool], path: Path) -> None:
+    # The first round loads the code and prepares the plan.
+    firsts = [each.contribute(path) for each in pools]
+    if len({each.sketch_hash(sent) for each, (_, sent) in zip(pools, firsts, strict=True)}) > 1:
         raise SystemExit("The two sketches differ.")
+    rounds = [[each.contribute(path)[0] for each in pools] for _ in range(ROUNDS)]
+    one, two = map(statistics.median, zip(*rounds, strict=True))
+    ratios = sorted(alone / shared for alone, shared in rounds)
+    peaks = ", ".join(f"{role} {gb:.2f} GB" for role, gb in pools[0].peak_gigabytes().items())
+    print(
+        f"| {path.name}, {path.stat().st_size / 1e6:.0f} MB | {one:.2f} s | {two:.2f} s "
+        f"| {one / two:.2f}× | {ratios[0]:.2f} to {ratios[-1]:.2f} "
+        f"| {firsts[0][0]:.2f} s, {firsts[1][0]:.2f} s | {peaks} |",
+        flush=True,
+    )
 
 
 def main(parts: list[str]) -> None:
     if not DOW.exists():
         raise SystemExit(f"Skipped: {DOW} is not here. Set SNOOPCHECK_REFERENCE_DATA.")
     print(machine())
-    print("| file | one worker | two | ratio | in each round |\n|---|---|---|---|---|", flush=True)
-    with tempfile.TemporaryDirectory() as folder:
+    print("| file | one worker | two | ratio | in each round | first round | peak so far |")
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as running:
         chosen = [write for write in (stream, parquet) if write.__name__ in parts or not parts]
         for write in chosen:
             write(Path(folder, write.__name__))
         # For the workers. The table reader has a pool of threads too.
         os.environ.update(SNOOPCHECK_THREADS="1", POLARS_MAX_THREADS="1")
+        pools = [running.enter_context(pool(workers)) for workers in (1, 2)]
         for write in chosen:
-            measure(Path(folder, write.__name__))
+            measure(pools, Path(folder, write.__name__))
+        print("Bytes a model:", {kind: round(n) for kind, n in pools[0].bytes_a_model().items()})
 
 
 if __name__ == "__main__":
