@@ -120,3 +120,22 @@ def test_several_workers_share_a_large_contribution(cluster):
     stored = cluster.second.http.get(f"/v1/contributions/{sent.id}/sketch?format=binary")
     assert stored.content == sketch_to_bytes(join(Intake(design, models).sketches()))
     assert cluster.second.status("large").contributions == 1
+
+
+def test_work_waits_for_a_store_that_is_away(cluster):
+    first, db = cluster.first, cluster.db
+    first.create_dataset("away", market.DATA)
+    first.create_study("away", "away", **market.SETTINGS)
+    cluster.s3.unreadable = True
+    try:
+        sent = first.submit("away", market.RULES.write_csv().encode(), wait=False)
+        cluster.s3.away = True
+        refused = first.http.post("/v1/studies/away/contributions/series", content=b"date,a\n")
+        assert (refused.status_code, "object store" in refused.text) == (503, True)
+        tried = "SELECT FROM procrastinate_jobs WHERE task_name = 'compute_series' AND attempts > 0"
+        eventually(lambda: db.execute(tried).fetchall())
+        assert first.status("away").contributions == 0
+    finally:
+        cluster.s3.away = cluster.s3.unreadable = False
+    assert first.wait(sent, timeout=PATIENCE).models == 60
+    assert [each.status for each in first.contributions("away")] == ["done"]
