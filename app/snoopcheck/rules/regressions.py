@@ -147,4 +147,5 @@ def _forecast(
         out[t] = (
             mean[t] + ya[t] * per_a * now_a[t] + own_yb * per_b * new_b + own_yc * per_c * new_c
         )
-    out[:_FEWEST_DAYS] = mean[:_FEWEST_DAYS]
+    for t in range(min(_FEWEST_DAYS, len(out))):  # Assigning a slice takes seconds to compile.
+        out[t] = mean[t]

@@ -128,7 +128,8 @@ def _centred_sums(
             store(at, running)
 
     # numba frees an array after its last use by name, and reading by address is no such use.
-    prefixes[0] = total
+    for lane in range(LANES):  # Assigning the whole row takes seconds to compile.
+        prefixes[0, lane] = total[lane]
     return centre, prefixes[0], sums
 
 
@@ -180,11 +181,15 @@ def _cell(panel: _Panel, row: int, column: int) -> float:
 def _tile_lines(panel: _Panel, rows: int) -> Integers:
     """Where the cache lines of one tile lie, from its first cell."""
     if _lies_in_rows(panel):
-        across, down = np.arange(_LINES_PER_ROW) * _LINE_BYTES, np.arange(rows)
+        across, gap, down = _LINES_PER_ROW, _LINE_BYTES, 1
     else:
-        across = np.arange(panel.width) * panel.column_step
-        down = np.arange(0, rows, _LINE_BYTES if panel.lookup else _LINE_BYTES // 8)
-    return (down.reshape(-1, 1) * panel.row_step + across).ravel()
+        across, gap = panel.width, panel.column_step
+        down = _LINE_BYTES if panel.lookup else _LINE_BYTES // 8
+    lines = np.empty(-(-rows // down) * across, np.int64)
+    for row in range(len(lines) // across):
+        for line in range(across):
+            lines[row * across + line] = row * down * panel.row_step + line * gap
+    return lines
 
 
 @compiled
