@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 from snoopcheck.server import jobs
 from snoopcheck.server.analyses.tables import AnalysisRow
 from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.proofs.tables import ProofRow
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 
@@ -30,7 +31,7 @@ def figures(db: Session) -> Iterator[Metric]:
     waited = GaugeMetricFamily(
         "snoopcheck_oldest_queued_seconds", "The age of the oldest queued work.", labels=["kind"]
     )
-    for table in (ContributionRow, AnalysisRow):
+    for table in (ContributionRow, AnalysisRow, ProofRow):
         age = func.extract("epoch", func.now() - func.min(table.created_at))
         groups = db.execute(select(table.status, func.count(), age).group_by(table.status))
         found = {str(status): (count, float(seconds)) for status, count, seconds in groups}
