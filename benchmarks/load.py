@@ -12,6 +12,7 @@ import statistics
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
@@ -28,6 +29,7 @@ import snoopcheck
 from benchmarks import pollers
 from benchmarks.pollers import Poll
 from benchmarks.timing import machine
+from snoopcheck.errors import DisclosureWarning
 from snoopcheck.search.design import Design
 from snoopcheck.search.intake import Intake
 from snoopcheck.stats.sketch import join
@@ -129,7 +131,7 @@ def row(*cells: str) -> None:
 
 
 def latencies(seconds: list[float]) -> list[str]:
-    return [f"{1000 * each:,.1f} ms" for each in np.percentile(seconds, [50, 99])]
+    return [f"{1000 * each:,.0f} ms" for each in np.percentile(seconds, [50, 99])]
 
 
 def polls(bench: Bench) -> None:
@@ -245,6 +247,7 @@ def main() -> None:
         parser.error(f"The parts are {', '.join(PARTS)}, and not {', '.join(unknown)}.")
     if not shutil.which("wrk"):
         sys.exit("This needs wrk: apt install wrk, or brew install wrk.")
+    warnings.simplefilter("ignore", DisclosureWarning)
     print(machine())
     # StepM and the confidence set would refresh after one case, and run into the next.
     with (

@@ -14,6 +14,8 @@ from typing import NamedTuple, Self
 import httpx
 from fastapi import FastAPI
 
+from snoopcheck.server.runtime import processes
+
 # A path, and a token or "".
 Poll = tuple[str, str]
 
@@ -52,7 +54,8 @@ def empty_route() -> Iterator[str]:
     with socket.create_server(("127.0.0.1", 0), backlog=2048) as listener:
         # Given a descriptor, uvicorn's command would take it for a Unix socket.
         command = [sys.executable, "-m", __spec__.name, str(listener.fileno())]
-        with subprocess.Popen(command, pass_fds=[listener.fileno()]) as server:
+        # In a session of its own, as the API is, since Linux may share out the CPU by session.
+        with processes.spawn(command, signal.SIGKILL, pass_fds=[listener.fileno()]) as server:
             try:
                 url = f"http://127.0.0.1:{listener.getsockname()[1]}"
                 httpx.get(url, timeout=60, trust_env=False).raise_for_status()
