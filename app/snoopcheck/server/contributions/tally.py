@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from sqlalchemy import ColumnElement, func, select
+from sqlalchemy import ColumnElement, bindparam, func, select
 from sqlalchemy.orm import Session
 
 from snoopcheck.search.analyses.cautions import SKEWED
@@ -22,6 +22,19 @@ from snoopcheck.wire.settings import Comparison, cautions_for
 from snoopcheck.wire.verdict import counted, result_of, shown_p
 
 UNSCORED = ContributionRow.deposited & (ContributionRow.status == "failed")
+_COUNTS = ContributionRow.exclusion.is_(None)
+_FATES: dict[str, ColumnElement[bool]] = {
+    "skewed": _COUNTS & ContributionRow.skewed.is_(True),
+    "symmetric": _COUNTS & ContributionRow.skewed.is_(False),
+    "proven": _COUNTS & (ContributionRow.proof == "proven"),
+    "refuted": _COUNTS & (ContributionRow.proof == "refuted"),
+    "excluded": ~_COUNTS,
+    "unscored": UNSCORED,
+}
+# Built once, since that takes longer than running it, and the study's lock is held meanwhile.
+_MODELS_BY_FATE = select(
+    *(func.sum(ContributionRow.models).filter(fate) for fate in _FATES.values())
+).where(ContributionRow.study_id == bindparam("study"))
 
 
 def read_maxima(stored: str, study: StudyRow) -> Maxima:
@@ -128,18 +141,8 @@ def _state(
 
 
 def _models_by_fate(db: Session, study: StudyRow) -> dict[str, int]:
-    row, counts = ContributionRow, ContributionRow.exclusion.is_(None)
-    fates: dict[str, ColumnElement[bool]] = {
-        "skewed": counts & row.skewed.is_(True),
-        "symmetric": counts & row.skewed.is_(False),
-        "proven": counts & (row.proof == "proven"),
-        "refuted": counts & (row.proof == "refuted"),
-        "excluded": ~counts,
-        "unscored": UNSCORED,
-    }
-    sums = (func.sum(row.models).filter(fate) for fate in fates.values())
-    found = db.execute(select(*sums).where(row.study_id == study.id)).one()
-    return {name: int(total or 0) for name, total in zip(fates, found, strict=True)}
+    found = db.execute(_MODELS_BY_FATE, {"study": study.id}).one()
+    return {name: int(total or 0) for name, total in zip(_FATES, found, strict=True)}
 
 
 def _cautions(study: StudyRow, models: dict[str, int], whole: Result | None) -> Iterator[str]:

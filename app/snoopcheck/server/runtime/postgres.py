@@ -33,6 +33,7 @@ _RETRY_SECONDS = 3
 _SETTINGS = {
     "listen_addresses": "",
     "max_connections": "300",
+    "log_error_verbosity": "terse",  # An error's detail would quote a team's row in the log.
     "fsync": "on",
     "synchronous_commit": "on",
     "full_page_writes": "on",
