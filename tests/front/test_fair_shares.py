@@ -97,8 +97,11 @@ def test_a_flood_that_would_take_every_connection_leaves_room_for_another_team(
 ):
     stuck, free, rival = new_study(), new_study(), new_team()
     body, route = json.dumps(maxima_document()), f"/v1/studies/{stuck}/contributions/maxima"
-    blocked = "SELECT count(*) FROM pg_locks WHERE NOT granted"
-    with ExitStack() as opened, service.connect() as db:
+    blocked = (
+        "SELECT count(*) FROM pg_stat_activity "
+        "WHERE wait_event_type = 'Lock' AND query NOT LIKE '%procrastinate%'"
+    )
+    with ExitStack() as opened, service.connect() as db, service.connect() as watcher:
         flooding = [opened.enter_context(connected(service.url)) for _ in range(31)]
         with db.transaction():
             db.execute("SELECT FROM studies WHERE name = %s FOR UPDATE", [stuck])
@@ -109,11 +112,11 @@ def test_a_flood_that_would_take_every_connection_leaves_room_for_another_team(
                 )
             assert select.select([each.sock for each in flooding], [], [], PATIENCE)[0]
             assert is_refused_by(owner.http.post(route), "OPEN_REQUESTS")
-            eventually(lambda: db.execute(blocked).fetchone()[0] >= 3)
+            eventually(lambda: watcher.execute(blocked).fetchone()[0] >= 3)
 
             answer = rival.http.post(f"/v1/studies/{free}/contributions/maxima", content=body)
             assert answer.json()["status"] == "done"
-            assert db.execute(blocked).fetchone()[0] == 3
+            assert watcher.execute(blocked).fetchone()[0] == 3
         assert sorted(each.getresponse().status for each in flooding) == [201] * 30 + [429]
 
 

@@ -1,13 +1,18 @@
+import asyncio
 import re
 import subprocess
 import sys
 from uuid import uuid4
 
+import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
+from psycopg.conninfo import make_conninfo
 
 from snoopcheck import InputError
-from snoopcheck.server.settings import load_settings
+from snoopcheck.server.app import create_app
+from snoopcheck.server.database import make_engine, open_database
+from snoopcheck.server.settings import Settings, load_settings
 from tests.conftest import http_client
 from tests.front.asking import bearing, connected, logged
 from tests.front.conftest import METRICS_TOKEN
@@ -149,22 +154,22 @@ def test_metrics_are_the_operators_and_their_token_opens_nothing_else(service, o
     assert nobody.get("/v1/teams", headers=bearing(METRICS_TOKEN)).status_code == 401
 
 
-def test_readiness_follows_the_database(service, twin, nobody):
+def test_readiness_and_metrics_follow_the_database(service, nobody, tmp_path):
     eventually(lambda: nobody.get("/readyz").json() == {"status": "ready", "workers": "running"})
-    others = (
-        "SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity "
-        "WHERE datname = current_database() AND pid <> pg_backend_pid() "
-        "AND backend_type = 'client backend'"
-    )
-    with service.connect() as db, http_client(twin, METRICS_TOKEN) as http:
-        name = db.info.dbname
-        try:
-            db.execute(f'ALTER DATABASE "{name}" SET default_transaction_read_only = on')
-            db.execute(others)
-            answer = http.get("/readyz")
-            assert (answer.status_code, "read-only" in answer.text) == (503, True)
-            assert http.get("/healthz").status_code == 200
-        finally:
-            db.execute(f'ALTER DATABASE "{name}" RESET default_transaction_read_only')
-            db.execute(others)
-        assert http.get("/readyz").status_code == 200
+
+    async def probed(url):
+        settings = Settings(database_url=url, metrics_token=METRICS_TOKEN)
+        engine = make_engine(url)
+        transport = httpx.ASGITransport(create_app(settings, open_database(engine)))
+        async with httpx.AsyncClient(transport=transport, base_url=service.url) as http:
+            answers = [await http.get(path) for path in ("/healthz", "/readyz")]
+            if not answers[0].is_success:
+                metrics = await http.get("/metrics", headers=bearing(METRICS_TOKEN))
+                assert "\nsnoopcheck_database_up 0.0\n" in metrics.text
+        engine.dispose()
+        return [answer.status_code for answer in answers], answers[1].json()["detail"]
+
+    standby = make_conninfo(service.database_url, options="-c default_transaction_read_only=on")
+    assert asyncio.run(probed(standby)) == ([200, 503], "The database is read-only.")
+    statuses, cause = asyncio.run(probed(make_conninfo(host=str(tmp_path))))
+    assert (statuses, "database is unavailable" in cause) == ([503, 503], True)
