@@ -22,6 +22,7 @@ from snoopcheck.tables.periods import Periods
 from snoopcheck.tables.reader import is_path, read_table
 from snoopcheck.tables.table import Table, check_names
 from snoopcheck.wire.base import Label, Request, input_errors
+from snoopcheck.wire.versions import refuse_newer
 
 MAGIC = b"snoopcheck-series 1\n"
 # What one batch may take once it is unpacked, and one line of JSON.
@@ -162,7 +163,7 @@ class EncodedSeries(Stream):
 
 def opened(source: Any) -> Any:
     """A file or bytes in this encoding as a stream; anything else as it is."""
-    if isinstance(source, bytes) and source.startswith(MAGIC):
+    if isinstance(source, bytes) and _is_encoded(source):
         return EncodedSeries(lambda: io.BytesIO(source))
     if is_path(source) and _starts_with_magic(path := Path(source)):
         return EncodedSeries(lambda: path.open("rb"))
@@ -185,9 +186,15 @@ def _starts_with_magic(path: Path) -> bool:
         if not path.is_file():  # A pipe cannot be rewound.
             return False
         with path.open("rb") as stream:
-            return stream.read(len(MAGIC)) == MAGIC
+            return _is_encoded(stream.read(2 * len(MAGIC)))
     except OSError:  # The reader of tables says why.
         return False
+
+
+def _is_encoded(start: bytes) -> bool:
+    if start.startswith(MAGIC[:-2]):
+        refuse_newer(start)
+    return start.startswith(MAGIC)
 
 
 def _read_header(stream: BinaryIO) -> _Header:

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from snoopcheck.errors import InputError
 from snoopcheck.tables.columnar import LAYOUT_KEY, recorded_layout
 from snoopcheck.tables.exports import safe_csv, safe_workbook
 from snoopcheck.tables.matching import plain_keys
@@ -43,9 +44,16 @@ def to_workbook(table: Table) -> bytes:
 
 def from_stored(parquet: bytes, kind: Kind) -> Table:
     """Open what `to_parquet` wrote without parsing it again, so that its meaning never drifts."""
+    metadata = pl.read_parquet_metadata(io.BytesIO(parquet))
+    for key in metadata.keys() - {LAYOUT_KEY}:
+        if key.startswith(LAYOUT_KEY.removesuffix("1")):
+            raise InputError(
+                f"This stored table has format version {key.rpartition('-')[2]}, and this "
+                "snoopcheck reads version 1. Upgrade it."
+            )
     frame = pl.read_parquet(parquet)
     labels = frame.drop_in_place(frame.columns[0])
-    layout = recorded_layout(pl.read_parquet_metadata(io.BytesIO(parquet)))
+    layout = recorded_layout(metadata)
     keys = pl.DataFrame([frame.drop_in_place(name) for name in layout.get("keys", [])])
     extras = frozenset(layout.get("extras", []))
     return Table(labels.name, Periods(kind, labels), frame, keys=keys, extras=extras)

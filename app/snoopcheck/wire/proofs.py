@@ -8,6 +8,7 @@ from pydantic import Field
 
 from snoopcheck.errors import InputError
 from snoopcheck.wire.base import Request, input_errors
+from snoopcheck.wire.versions import refuse_newer
 from snoopcheck.wire.work import Work
 
 Commitment = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
@@ -40,6 +41,7 @@ def new_header(reading: dict[str, Any]) -> bytes:
 def read_header(opening: IO[bytes]) -> tuple[OpeningHeader, bytes]:
     """The header, parsed and as it was written. The stream is left where the series begin."""
     magic, line = opening.read(len(_MAGIC)), opening.readline(_HEADER_BYTES)
+    refuse_newer(magic + line)
     if magic != _MAGIC or not line.endswith(b"\n"):
         raise InputError(
             "This is no opening: one starts with the line 'snoopcheck-opening 1' and a line of "

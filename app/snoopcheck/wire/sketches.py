@@ -15,6 +15,7 @@ from snoopcheck.stats.probe import probe
 from snoopcheck.stats.sketch import Sketch
 from snoopcheck.wire.base import Label, Numbers, Request, input_errors
 from snoopcheck.wire.maxima import check_origin
+from snoopcheck.wire.versions import refuse_newer
 
 _MAGIC = b"snoopcheck-sketch 1\n"
 
@@ -73,6 +74,7 @@ def as_json(binary: Iterator[bytes], replicates: int) -> Iterator[bytes]:
 def sketch_from_bytes(body: bytes, plan: Plan, fingerprint: str | None) -> Sketch:
     """Read either form, and check that it belongs to this plan and fingerprint."""
     header: SketchHeader
+    refuse_newer(body)
     with input_errors():
         if body.startswith(_MAGIC):
             end = body.find(b"\n", len(_MAGIC)) + 1 or len(body)
