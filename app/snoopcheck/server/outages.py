@@ -43,6 +43,13 @@ def database_fault(error: BaseException) -> BaseException | None:
     return None
 
 
+def never_connected(error: BaseException) -> bool:
+    """Whether the database could not be reached at all."""
+    if not isinstance(error, DBAPIError) or error.connection_invalidated:
+        return False
+    return isinstance(error.orig, psycopg.OperationalError) and error.orig.sqlstate is None
+
+
 def _causes(error: BaseException | None) -> Iterator[BaseException]:
     """SQLAlchemy, the queue and the readers of tables each wrap an error in one of their own."""
     while error is not None:

@@ -16,6 +16,8 @@ from starlette.requests import ClientDisconnect
 from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.server import outages
 from snoopcheck.server.monitoring import tracing
+from snoopcheck.server.runtime.postgres import lacks_room
+from snoopcheck.server.settings import load_settings
 from snoopcheck.wire.base import Problem, describe_faults
 
 MEDIA_TYPE = "application/problem+json"
@@ -34,6 +36,11 @@ def explain(error: Exception) -> tuple[int, str]:
         return HTTPStatus.INSUFFICIENT_STORAGE, (
             f"{disk}. Nothing of this request was stored. Send it again once the service's "
             "operator has made room."
+        )
+    # A connection that broke is left to 503, because its request may have taken effect.
+    if outages.never_connected(error) and lacks_room(load_settings()):
+        return HTTPStatus.INSUFFICIENT_STORAGE, (
+            "The database's disk is full, and it is down until the service's operator makes room."
         )
     match error:
         case ServiceError():

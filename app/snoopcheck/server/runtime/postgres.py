@@ -29,6 +29,7 @@ _START_SECONDS = 300  # Recovery after a crash may replay a large upload.
 _STOP_SECONDS = 60
 _FAST_SHUTDOWN = signal.SIGINT
 _RETRY_SECONDS = 3
+_LOG_FILE_BYTES = 16 * 2**20
 # Given as options, so that no file in the cluster can weaken them.
 _SETTINGS = {
     "listen_addresses": "",
@@ -97,6 +98,15 @@ def lasting_url(data_dir: Path) -> str:
     except OSError:
         return url
     return _url_of(link)
+
+
+def lacks_room(settings: Settings) -> bool:
+    """Whether these name the embedded Postgres, and its disk has no room for its log to grow."""
+    data_dir = settings.data_dir.expanduser()
+    with suppress(ServiceError, OSError):
+        embedded = settings.database_url == running_url(data_dir)
+        return embedded and shutil.disk_usage(data_dir / "postgres").free < _LOG_FILE_BYTES
+    return False
 
 
 def _url_of(sockets: Path) -> str:
