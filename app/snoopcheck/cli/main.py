@@ -10,6 +10,7 @@ import typer
 from snoopcheck import startup
 from snoopcheck.cli import (
     analyzing,
+    backups,
     contributing,
     demo,
     managing,
@@ -40,7 +41,13 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
         verifying.export,
         verifying.verify,
     ),
-    "Running the service": (demo.demo, serving.serve, serving.worker),
+    "Running the service": (
+        demo.demo,
+        serving.serve,
+        serving.worker,
+        backups.backup,
+        backups.restore,
+    ),
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:
