@@ -12,6 +12,7 @@ import psycopg
 import pytest
 from sqlalchemy import text
 
+from benchmarks.faults import Run
 from snoopcheck import Client, WorkFailed
 from snoopcheck.server.database import make_engine
 from snoopcheck.server.runtime.apart import MOST_CRASHES, MOST_CUT_SHORT
@@ -227,3 +228,13 @@ def test_a_killed_api_is_replaced_and_its_half_upload_is_cleared(site, study):
         eventually(lambda: not is_alive(api))
     assert site.client.contributions(study) == []
     eventually(lambda: not half.parent.exists())
+
+
+def test_a_short_fault_run_passes_and_its_audit_can_fail(site):
+    with Run(site.service, seed=1) as run:
+        run.strike(3)
+        run.repeat_undisturbed()
+        assert run.kills == {"worker": 1, "api": 1, "postgres": 1}
+        assert run.audit() == []
+        run.submit(run.study, 3, 0)  # As if a request that was sent again had counted again.
+        assert len(run.audit()) == 4
