@@ -1,5 +1,6 @@
 """A contribution in slices against the same in one pass. The tests themselves play the workers."""
 
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from uuid import UUID
 
@@ -7,7 +8,6 @@ import numpy as np
 import polars as pl
 import pytest
 from sqlalchemy import text
-from starlette.testclient import TestClient
 
 from snoopcheck.search.streams import encode
 from snoopcheck.server import work
@@ -15,6 +15,7 @@ from snoopcheck.server.app import create_app
 from snoopcheck.server.settings import Settings
 from snoopcheck.server.spreading import helping, leading, summaries
 from snoopcheck.server.spreading.board import Board, clear
+from snoopcheck.stats.selection.cautions import evenly_spaced
 from snoopcheck.tables.reader import read_table
 from snoopcheck.tables.writer import to_parquet
 from tests import market
@@ -25,9 +26,7 @@ NAMES = [f"model {k}" for k in range(MODELS)]
 _rng = np.random.default_rng(8)
 POSITIONS = _rng.integers(-1, 2, (240, MODELS)).astype(np.int8)
 POSITIONS[:, [5, 300]] = np.sign(market.DATA["return"].to_numpy())[:, None]  # A tie for the lead.
-GAINS = _rng.normal(0, 0.01, (240, MODELS))
-# Only the models that the test for skew examines, so that a slice must pick the same.
-GAINS[:, ::3] = 0.01 - 0.001 * _rng.lognormal(0, 2, (240, 150))
+GAINS = 0.01 - 0.001 * _rng.lognormal(0, 2, (240, MODELS))
 
 
 def table(values):
@@ -111,6 +110,8 @@ class Bench:
 
 @pytest.fixture(scope="module")
 def http(idle_database):
+    with warnings.catch_warnings(action="ignore"):  # It would like a successor of httpx.
+        from starlette.testclient import TestClient
     with TestClient(create_app(SETTINGS, idle_database)) as client:
         client.headers["Authorization"] = "Bearer admin"
         token = client.post("/v1/teams", json={"name": "team"}).json()["token"]
@@ -149,6 +150,15 @@ def test_slices_change_no_bit_note_or_error(bench, write, values, comparison, sa
     assert bench.outcome(board) == expected
     if write is table or values is POSITIONS or values is GAINS:
         assert bench.computed == list(range(SLICES)) or expected["error"]
+
+
+def test_the_slices_examine_the_same_models_for_skew(bench, monkeypatch):
+    examined = []
+    monkeypatch.setattr(summaries, "sample_is_skewed", lambda *given: bool(examined.extend(given)))
+    bench.lead(bench.send(table(POSITIONS)))
+    whole = market.sketch(table(POSITIONS)).deviations
+    assert np.array_equal(examined[0], whole[:, evenly_spaced(MODELS)])
+    assert examined[1] == MODELS
 
 
 def test_leaders_and_helpers_at_once_count_it_once(bench):
