@@ -84,7 +84,9 @@ def main() -> None:
     print(machine())
     admin = new_token()
     with tempfile.TemporaryDirectory() as folder:
-        settings = Settings(data_dir=Path(folder), database_url=None, admin_token=admin)
+        settings = Settings(
+            data_dir=Path(folder), database_url=None, store_url=None, admin_token=admin
+        )
         with Service(settings, listen("127.0.0.1", 0), workers=1) as service:
             with snoopcheck.Client(service.url, admin) as client:
                 token = client.create_team("benchmark").token

@@ -129,6 +129,7 @@ def service(yardstick: float) -> None:
         settings = Settings(
             data_dir=Path(folder),
             database_url=None,
+            store_url=None,
             admin_token=new_token(),
             max_refreshed_models=0,
         )

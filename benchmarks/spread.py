@@ -37,6 +37,7 @@ from snoopcheck.wire.settings import Bootstrap, Comparison
 
 ROUNDS = int(os.environ.get("ROUNDS", "5"))
 _SETTLE_SECONDS = 0.5
+_PULSES = 400
 
 
 def stream(path: Path) -> None:
@@ -72,14 +73,28 @@ class Pool:
         answer = httpx.get(route, headers={"Authorization": f"Bearer {self.token}"}, timeout=60)
         return hashlib.sha256(answer.raise_for_status().content).hexdigest()
 
-    def bytes_a_model(self) -> dict[str, float]:
-        """On disk, with indexes: files, which a store would take over, and rows."""
+    def stored_bytes(self) -> str:
         with psycopg.connect(self.database_url) as db:
-            [(models, files, rows)] = db.execute(
-                "SELECT count(*), pg_total_relation_size('blob_chunks'), "
-                "pg_total_relation_size('models') FROM models"
+            [(sketch, row, maxima)] = db.execute("""
+                SELECT
+                    (SELECT sum(length(data)) FROM blob_chunks
+                        WHERE blob IN (SELECT sketch_blob FROM contributions)) / count(*),
+                    pg_total_relation_size('models') / count(*),
+                    (SELECT avg(pg_column_size(maxima)) FROM contributions)
+                FROM models""")
+        return f"A model: {sketch} bytes of sketch and {row} of rows. Maxima: {maxima:.0f} bytes."
+
+    def pulse_milliseconds(self) -> float:
+        """The CPU, Postgres's included, that an open page's question for news takes."""
+        family = [p for own in self.processes for p in (own, *own.children(recursive=True))]
+        with httpx.Client(headers={"Authorization": f"Bearer {self.token}"}) as http:
+            http.get(route := f"{self.url}/studies/dow/pulse")
+            before = sum(sum(process.cpu_times()[:2]) for process in family)
+            for _ in range(_PULSES):
+                http.get(route).raise_for_status()
+            return (
+                1000 * (sum(sum(process.cpu_times()[:2]) for process in family) - before) / _PULSES
             )
-        return {"files": files / models, "rows": rows / models}
 
     def peak_gigabytes(self) -> dict[str, float]:
         peaks = defaultdict[str, float](float)
@@ -134,7 +149,6 @@ def main(parts: list[str]) -> None:
     if not DOW.exists():
         raise SystemExit(f"Skipped: {DOW} is not here. Set SNOOPCHECK_REFERENCE_DATA.")
     print(machine())
-    print("| file | one worker | two | ratio | in each round | first round | peak so far |")
     with tempfile.TemporaryDirectory() as folder, ExitStack() as running:
         chosen = [write for write in (stream, parquet) if write.__name__ in parts or not parts]
         for write in chosen:
@@ -142,9 +156,11 @@ def main(parts: list[str]) -> None:
         # For the workers. The table reader has a pool of threads too.
         os.environ.update(SNOOPCHECK_THREADS="1", POLARS_MAX_THREADS="1")
         pools = [running.enter_context(pool(workers)) for workers in (1, 2)]
+        print(f"A page's pulse: {pools[0].pulse_milliseconds():.1f} ms of CPU.")
+        print("| file | one worker | two | ratio | in each round | first round | peak so far |")
         for write in chosen:
             measure(pools, Path(folder, write.__name__))
-        print("Bytes a model:", {kind: round(n) for kind, n in pools[0].bytes_a_model().items()})
+        print(pools[0].stored_bytes())
 
 
 if __name__ == "__main__":
