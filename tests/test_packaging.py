@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -69,10 +70,23 @@ def test_the_containers_use_real_files_commands_and_settings():
     assert all((ROOT / name).exists() for line in copied for name in line.split())
     assert re.findall(r"^USER (\S+)", dockerfile, re.MULTILINE)[-1] not in ("root", "0")
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    store = tomllib.loads((ROOT / "deploy" / "garage.toml").read_text())["s3_api"]
     for role in ("api", "worker"):
         assert run_cli(*services[role]["command"], "--help").returncode == 0
-        settings = {name.removeprefix(PREFIX).lower() for name in services[role]["environment"]}
-        assert "database_url" in settings <= set(Settings.model_fields)
+        given = services[role]["environment"].items()
+        settings = {name.removeprefix(PREFIX).lower(): value for name, value in given}
+        assert set(settings) - {"threads"} <= set(Settings.model_fields)
+        # A secret stands for itself, but for the words of its error.
+        checked = Settings(
+            **{k: re.sub(r":\?[^}]*", "", v) for k, v in settings.items() if k != "threads"}
+        )
+        assert "@postgres/" in checked.database_url
+        assert checked.store_endpoint == f"http://store:{store['api_bind_addr'].split(':')[1]}"
+        assert checked.store_region == store["s3_region"]
+    apis = [name for name, service in services.items() if service == services["api"]]
+    assert services["proxy"]["environment"]["APIS"].split() == [f"{name}:8000" for name in apis]
+    mounted = [mount for service in services.values() for mount in service.get("volumes", [])]
+    assert all((ROOT / mount.split(":")[0]).is_file() for mount in mounted if mount[0] == ".")
     assert not {"ports", "container_name"} & set(
         services["worker"]
     )  # Either would stop it scaling.
