@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from http import HTTPStatus
 from itertools import chain
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 from uuid import UUID, uuid4
 
 from sqlalchemy import (
@@ -147,7 +147,8 @@ def _chunks_of_each(db: Session, blobs: Sequence[UUID]) -> list[list[_Chunk]]:
     in_postgres = select(near.blob, near.position, func.octet_length(near.data), null(), null())
     both = in_store.where(far.blob.in_(blobs)), in_postgres.where(near.blob.in_(blobs))
     found: dict[UUID, list[_Chunk]] = {blob: [] for blob in blobs}
-    for blob, *chunk in db.execute(union_all(*both).order_by("position")):
+    rows: Sequence[Sequence[Any]] = db.execute(union_all(*both).order_by("position")).all()
+    for blob, *chunk in rows:
         found[blob].append(_Chunk._make(chunk))
     for blob, chunks in found.items():
         if not chunks or chunks[-1].position != len(chunks) - 1:
