@@ -43,7 +43,7 @@ _HELP = {
 _QUOTAS = {
     "contributions": "",
     "models": "",
-    "named_models": " Each model in series or a sketch can probe a rival's: allow rivals 100.",
+    "named_models": " Each one in series or a sketch can probe others; among rivals, use 100.",
     "analyses": "",
 }
 _SEAL = (
