@@ -62,7 +62,9 @@ def test_a_refuted_contribution_is_marked_and_once_excluded_leaves_every_figure(
         page = words(nobody, route)
         assert f"The owner excluded entry 1: “{HOSTILE[0]}”" in page
         assert HOSTILE[0] not in nobody.get(route).text
-        assert re.search(rf"the excluded 30 \S+ {rest.reality_check:g} .* With them 31 < 0.005", page)
+        assert re.search(
+            rf"the excluded 30 \S+ {rest.reality_check:g} .* With them 31 < 0.005", page
+        )
         assert "Final The study is closed" in page
         assert "seer" not in page.partition("Leaderboard")[2].partition("Ledger")[0]
     assert "Contribute" not in words(nobody, home)

@@ -33,6 +33,10 @@ def before_call(context, case, kwargs):
             else:
                 case.path_parameters[name] = _real(real, case.path_parameters[name], dice)
     if isinstance(case.body, dict):
+        if path == "/v1/studies":  # Many made-up settings at once never go together.
+            few = dict(dice.sample(list(case.body.items()), min(len(case.body), 2)))
+            valid = SCENE["study"] | {"name": f"fuzzed-{dice.getrandbits(60)}"}
+            case.body = _real(valid | few, case.body, dice)
         for name, real in SCENE["fields"].items():
             if isinstance(case.body.get(name), type(real)):
                 case.body[name] = _real(real, case.body[name], dice)

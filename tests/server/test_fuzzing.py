@@ -17,15 +17,19 @@ SECONDS = int(os.environ.get("FUZZ_SECONDS", 0))
 SEED = os.environ.get("FUZZ_SEED", "1")
 
 
-def test_no_request_gets_a_server_error(service, owner, new_team, new_study, tmp_path):
-    models, study = market.rules(0, 3), new_study(visibility="private")
+def test_no_request_gets_a_server_error(service, owner, new_team, new_study, unique, tmp_path):
+    models, study = market.rules(0, 3), new_study()
     series = owner.submit(study, models).id
     sketch, proof = send_and_reveal(owner, study, models, models)
     guest, maxima = new_team().name, owner.http.get(f"/v1/studies/{study}/maxima").json()
+    spare = unique("sealed")
+    owner.http.put(f"/v1/datasets/{spare}?seal=return", content=market.DATA.write_csv())
+    owner.create_study(spare, spare, **market.SETTINGS)
     scene = {
-        "studies": [study],
+        "study": market.COMPARISON | {"dataset": study},
+        "studies": [study, study, spare],
         "datasets": [study],
-        "spare": new_study(visibility="private"),
+        "spare": spare,
         "contributions": [series, sketch],
         "proofs": [proof],
         "analyses": [owner.analyze(study, "holm").id],
@@ -41,7 +45,7 @@ def test_no_request_gets_a_server_error(service, owner, new_team, new_study, tmp
     (tmp_path / "proof").write_bytes(new_header({}) + models.write_csv().encode())
     (tmp_path / "schemathesis.toml").write_text(
         f'headers = {{ Authorization = "Bearer {owner.token}" }}\n'
-        '[[operations]]\ninclude-path = "/v1/teams"\n'
+        '[[operations]]\ninclude-path = ["/v1/teams", "/metrics"]\n'
         f'headers = {{ Authorization = "Bearer {service.admin_token}" }}\n'
     )
     length = f"--max-time {SECONDS}" if SECONDS else "--phases fuzzing --max-examples 3"
