@@ -85,7 +85,11 @@ def main() -> None:
     admin = new_token()
     with tempfile.TemporaryDirectory() as folder:
         settings = Settings(
-            data_dir=Path(folder), database_url=None, store_url=None, admin_token=admin
+            data_dir=Path(folder),
+            database_url=None,
+            store_url=None,
+            admin_token=admin,
+            log_level="warning",
         )
         with Service(settings, listen("127.0.0.1", 0), workers=1) as service:
             with snoopcheck.Client(service.url, admin) as client:

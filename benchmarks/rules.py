@@ -132,6 +132,7 @@ def service(yardstick: float) -> None:
             store_url=None,
             admin_token=new_token(),
             max_refreshed_models=0,
+            log_level="warning",
         )
         with Service(settings, listen("127.0.0.1", 0), 1) as running:
             with snoopcheck.Client(running.url, settings.admin_token) as admin:
