@@ -3,6 +3,7 @@
 import asyncio
 import signal
 import socket
+import time
 from contextlib import closing, contextmanager, suppress
 from types import SimpleNamespace
 from urllib.parse import urlsplit
@@ -112,6 +113,22 @@ def test_the_api_and_the_worker_outlive_postgres(site, study):
     assert_counted_once(site, study, sent)
     assert the(site, "postgres") != postgres
     assert all(map(is_alive, survivors))
+
+
+def test_postgres_comes_back_when_its_recovery_is_killed_too(site):
+    def killed(title):
+        for process in postgres.children():
+            with suppress(psutil.Error):
+                if title in " ".join(process.cmdline()):
+                    process.kill()
+                    return True
+        return False
+
+    postgres, deadline = the(site, "postgres"), time.monotonic() + PATIENCE
+    while not killed("startup"):  # It may be too quick, and then there is another crash.
+        assert time.monotonic() < deadline
+        killed("walwriter")
+    assert site.client.whoami().name == "team"
 
 
 def test_a_job_that_keeps_crashing_fails_and_its_neighbour_finishes(site, study):

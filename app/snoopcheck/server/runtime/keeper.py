@@ -70,7 +70,7 @@ class Keeper:
         self._running: list[int] = []
         self._locked: set[int] = set()
         self._doubted: dict[tuple[int, int], float] = {}
-        self._in_touch = True
+        self.in_touch = True
 
     @asynccontextmanager
     async def holding(self, job_id: int) -> AsyncIterator[None]:
@@ -110,10 +110,10 @@ class Keeper:
             if self._stopping.is_set():
                 handing_back = "UPDATE procrastinate_jobs SET worker_id = NULL WHERE id = ANY(%s)"
                 await ask(handing_back, [list(running)])
-            if not self._in_touch:
+            if not self.in_touch:
                 _log.warning("The database answers again.")
-            self._in_touch = True
-        return self._in_touch
+            self.in_touch = True
+        return self.in_touch
 
     async def _rescue(self) -> None:
         assert self._connection is not None
@@ -134,9 +134,9 @@ class Keeper:
         try:
             yield
         except psycopg.Error as error:
-            if self._in_touch:
+            if self.in_touch:
                 _log.warning("Waiting for the database: %s", str(error).partition("\n")[0])
             if self._connection is not None:
                 with suppress(psycopg.Error):
                     await self._connection.close()
-            self._connection, self._locked, self._doubted, self._in_touch = None, set(), {}, False
+            self._connection, self._locked, self._doubted, self.in_touch = None, set(), {}, False

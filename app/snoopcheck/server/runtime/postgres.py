@@ -27,7 +27,7 @@ _USER = "snoopcheck"
 _SCRATCH_PREFIX = "snoopcheck-postgres-"
 _START_SECONDS = 300  # Recovery after a crash may replay a large upload.
 _STOP_SECONDS = 60
-_FAST_SHUTDOWN = signal.SIGINT
+_FAST_SHUTDOWN, _IMMEDIATE_SHUTDOWN = signal.SIGINT, signal.SIGQUIT
 _RETRY_SECONDS = 3
 _LOG_FILE_BYTES = 16 * 2**20
 # Given as options, so that no file in the cluster can weaken them.
@@ -122,7 +122,8 @@ class EmbeddedPostgres:
         self._data_dir = data_dir.expanduser().resolve()
         self._cluster = self._data_dir / "postgres"
         self._log = self._data_dir / "postgres.log"
-        self._next_try = 0.0
+        self._next_try = self._next_look = 0.0
+        self._seemed_stuck = False
 
     def __enter__(self) -> Self:
         with ExitStack() as cleanup:
@@ -149,6 +150,9 @@ class EmbeddedPostgres:
 
     def revive(self) -> None:
         """Start Postgres if it has died. What stops it, such as a full disk, may yet pass."""
+        if self._process.poll() is None and self._is_stuck():
+            _log.warning("Postgres neither recovers nor takes connections; stopping it.")
+            processes.stop([self._process], _IMMEDIATE_SHUTDOWN, _RETRY_SECONDS)
         if self._process.poll() is None or time.monotonic() < self._next_try:
             return
         _log.warning("Postgres ended with status %s; starting it again.", self._process.poll())
@@ -157,6 +161,24 @@ class EmbeddedPostgres:
         except (ServiceError, OSError) as error:
             _log.error("%s", error)
             self._next_try = time.monotonic() + _RETRY_SECONDS
+
+    def _is_stuck(self) -> bool:
+        """Postgres 18 waits for ever if the process that recovers from a crash is killed too."""
+        if time.monotonic() < self._next_look:
+            return False
+        self._next_look = time.monotonic() + _RETRY_SECONDS
+        before, self._seemed_stuck = self._seemed_stuck, False
+        with suppress(psutil.Error):
+            children = psutil.Process(self._process.pid).children()
+            titles = " ".join(word for child in children for word in child.cmdline())
+            running_or_recovering = "walwriter" in titles or "startup" in titles
+            self._seemed_stuck = not running_or_recovering and not self._answers()
+        return before and self._seemed_stuck
+
+    def _answers(self) -> bool:
+        with suppress(psycopg.OperationalError), psycopg.connect(self.url, connect_timeout=10):
+            return True
+        return False
 
     def _claim_folder(self, cleanup: ExitStack) -> None:
         self._data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -247,7 +269,7 @@ class EmbeddedPostgres:
             )
         deadline = time.monotonic() + _START_SECONDS
         while self._process.poll() is None and time.monotonic() < deadline:
-            with suppress(psycopg.OperationalError), psycopg.connect(self.url):
+            if self._answers():
                 return True
             time.sleep(0.05)
         processes.stop([self._process], _FAST_SHUTDOWN, _STOP_SECONDS)

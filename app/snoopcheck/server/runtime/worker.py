@@ -50,6 +50,8 @@ class _Worker:
                 lanes = [asyncio.create_task(self._lane(q)) for q in (jobs.DEFAULT, jobs.ANALYSES)]
                 await asyncio.wait([keeping, asked, *lanes], return_when=asyncio.FIRST_COMPLETED)
                 self._stopping.set()
+                if not self._keeper.in_touch:  # Each query that is now given up would be logged.
+                    logging.getLogger("procrastinate").setLevel(logging.CRITICAL)
                 for tasks in (lanes, [keeping]):
                     for task in tasks:
                         task.cancel()
