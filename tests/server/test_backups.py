@@ -1,6 +1,7 @@
 """Backups, and the stored services in tests/fixtures, which every later release must open whole."""
 
 import gzip
+import hashlib
 import json
 import random
 import re
@@ -23,7 +24,7 @@ from tests.object_store import ObjectStore
 from tests.running import PATIENCE, RunningService, run_cli
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-DATABASE, BACKUP = FIXTURES / "database-0008.sql.gz", FIXTURES / "backup-0012.zip"
+DATABASE, BACKUP = FIXTURES / "database-0008.sql.gz", FIXTURES / "backup-0015.zip"
 
 
 @pytest.fixture
@@ -99,6 +100,13 @@ def test_the_first_releases_database_opens_and_so_does_its_backup(new_database, 
     assert "not empty" in cli("restore", file, "--data-dir", folder)[2]
 
 
+def test_a_backup_of_an_older_schema_opens(new_database, tmp_path):
+    older = FIXTURES / "backup-0012.zip"
+    restore(url := new_database(), older)
+    with RunningService(tmp_path, 1, max_refreshed_models=0, database_url=url) as service:
+        assert_opens_whole(service, older)
+
+
 def test_a_stored_backup_opens_and_a_new_one_is_of_one_moment(new_database, tmp_path, monkeypatch):
     with ObjectStore() as store:
         settings = store.new_bucket() | {"database_url": new_database()}
@@ -169,7 +177,9 @@ def edited(tmp_path, change):
         files = {name: original.read(name) for name in original.namelist()}
     manifest = json.loads(files["manifest.json"])
     change(manifest, files)
-    files["manifest.json"] = json.dumps(manifest)
+    files["manifest.json"] = json.dumps(manifest).encode()
+    if files["manifest.sha256"]:
+        files["manifest.sha256"] = hashlib.sha256(files["manifest.json"]).hexdigest()
     with zipfile.ZipFile(tmp_path / "edited.zip", "w") as copy:
         for name, content in files.items():
             copy.writestr(name, content)
@@ -183,6 +193,7 @@ def edited(tmp_path, change):
         (lambda manifest, _: manifest.update(revision="9999"), "'9999'.*newer snoopcheck"),
         (lambda manifest, _: manifest.update(format="other"), "not a snoopcheck backup"),
         (lambda manifest, _: manifest.pop("sequences"), "sequences in manifest.json is wrong"),
+        (lambda _, files: files.update({"manifest.sha256": b""}), "manifest.json has changed"),
         (lambda _, files: files.pop("tables/teams.tsv"), "teams.tsv is missing"),
         (lambda _, files: files.update({"tables/teams.tsv": b""}), "teams.tsv has changed"),
     ],

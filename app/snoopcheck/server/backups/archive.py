@@ -18,7 +18,7 @@ from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.server.runtime.postgres import flush_folder
 
 FORMAT, VERSION = "snoopcheck-backup", 1
-_MANIFEST = "manifest.json"
+_MANIFEST, _ITS_DIGEST = "manifest.json", "manifest.sha256"
 _PIECE_BYTES = 2**20
 _LONGEST_MANIFEST = 2**30
 # zipfile has an error of another kind for each header field that can be wrong.
@@ -69,7 +69,8 @@ class Writer:
         return digest.hexdigest()
 
     def finish(self, manifest: Manifest) -> None:
-        self.add(_MANIFEST, [manifest.model_dump_json(indent=1).encode()])
+        digest = self.add(_MANIFEST, [manifest.model_dump_json(indent=1).encode()])
+        self.add(_ITS_DIGEST, [digest.encode()])
 
 
 @contextmanager
@@ -141,6 +142,10 @@ class Reader:
                 f"{self._path} is a backup of version {version}, and this snoopcheck reads up to "
                 f"{VERSION}. Restore it with a newer snoopcheck."
             )
+        if _ITS_DIGEST in self._archive.namelist():
+            recorded = next(self._unpacked(_ITS_DIGEST), b"")
+            if recorded != hashlib.sha256(written).hexdigest().encode():
+                raise self._damaged(f"{_MANIFEST} has changed since it was written")
         try:
             return Manifest.model_validate(document)
         except ValidationError as error:
