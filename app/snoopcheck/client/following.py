@@ -24,10 +24,12 @@ def follow(
 ) -> Document:
     """The work once it is done, or as it stands when the time is up."""
     deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
-    told = {None, ""}
+    told, patience = {None, ""}, 0.5
     while True:
         left = max(deadline - time.monotonic(), 0)
-        work = transport.ask(kind, "GET", route, params={"wait": min(left, 0.5 if progress else 5)})
+        work = transport.ask(
+            kind, "GET", route, params={"wait": min(left, patience if progress else 5)}
+        )
         if work.status == "failed":
             raise WorkFailed(work.error)
         if work.error not in told:  # It is held up, and says by what.
@@ -35,5 +37,6 @@ def follow(
             warnings.warn(str(work.error), stacklevel=3)
         if progress:
             progress(work.progress)
+            patience = 2 if work.status == "queued" else 0.5  # Queued work has nothing to show.
         if work.status not in UNFINISHED or time.monotonic() >= deadline:
             return work

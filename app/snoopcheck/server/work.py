@@ -21,7 +21,10 @@ from snoopcheck.wire.work import UNFINISHED, Status, Work
 
 LONGEST_WAIT = 3600
 _PROGRESS_SECONDS = 0.25
+_LOOKS_PER_SECOND = 50
+_LONGEST_PAUSE_SECONDS = 2
 _log = logging.getLogger(__name__)
+_pausing = 0
 
 Wait = Annotated[
     float, Query(ge=0, description="Seconds to wait for the work to end before answering.")
@@ -157,7 +160,18 @@ async def awaited(fetch: Callable[[], Document], seconds: float) -> Document:
     deadline, pause = time.monotonic() + min(seconds, LONGEST_WAIT), 0.01
     while (work := await run_in_threadpool(fetch)).status in UNFINISHED:
         left = deadline - time.monotonic()
-        if left <= 0 or not await turns.pause(min(pause, left)):
+        if left <= 0 or not await _pause_in_crowd(pause, left):
             break
         pause = min(pause * 1.5, 0.25)
     return work
+
+
+async def _pause_in_crowd(least: float, most: float) -> bool:
+    """The more requests wait, the longer each pauses, or their queries would slow the work."""
+    global _pausing
+    crowded = min(_pausing / _LOOKS_PER_SECOND, _LONGEST_PAUSE_SECONDS)
+    _pausing += 1
+    try:
+        return await turns.pause(min(max(least, crowded), most))
+    finally:
+        _pausing -= 1
