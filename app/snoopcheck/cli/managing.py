@@ -49,9 +49,12 @@ def create_dataset(
             seal_start=seal_start,
             seal_end=seal_end,
         )
+    columns = (
+        "1 more column" if len(stored.columns) == 1 else f"{len(stored.columns):,} more columns"
+    )
     sentence = (
         f"Stored {stored.name!r} ({stored.visibility}): {stored.periods:,} periods, "
-        f"{stored.first_period} to {stored.last_period}, and {len(stored.columns):,} more columns."
+        f"{stored.first_period} to {stored.last_period}, and {columns}."
     )
     keys = [f"Its keys are {', '.join(map(repr, stored.keys))}."] if stored.keys else []
     if held := stored.seal:
