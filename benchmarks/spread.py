@@ -23,7 +23,7 @@ import psycopg
 import snoopcheck
 from benchmarks.paper import DOW
 from benchmarks.rules import SETTINGS
-from benchmarks.timing import machine
+from benchmarks.timing import machine, peak_gigabytes
 from snoopcheck.search.design import Design
 from snoopcheck.search.intake import Intake
 from snoopcheck.search.streams import encode
@@ -100,8 +100,7 @@ class Pool:
         peaks = defaultdict[str, float](float)
         for process in self.processes:
             for role in {"api", "worker"}.intersection(process.cmdline()):
-                status = Path(f"/proc/{process.pid}/status").read_text()
-                peaks[role] = max(peaks[role], int(status.split("VmHWM:")[1].split()[0]) / 2**20)
+                peaks[role] = max(peaks[role], peak_gigabytes(process))
         return peaks
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
+import psutil
 from threadpoolctl import threadpool_info
 
 from snoopcheck.jit import thread_count
@@ -38,3 +39,8 @@ def machine() -> str:
     blas = next((pool for pool in threadpool_info() if pool["user_api"] == "blas"), {})
     library = f"{blas.get('internal_api')} ({blas.get('architecture')})"
     return f"{cpu}, {thread_count()} threads; NumPy {np.__version__} on {library}"
+
+
+def peak_gigabytes(process: psutil.Process) -> float:
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 2**20
