@@ -1,7 +1,5 @@
 """The page of a 17,298-model study beside that of a 100-model one, in Chromium."""
 
-import os
-import shutil
 import statistics
 import sys
 import tempfile
@@ -18,6 +16,7 @@ from benchmarks.timing import machine
 from snoopcheck.server.runtime.supervisor import Service, listen
 from snoopcheck.server.settings import Settings
 from snoopcheck.server.teams.service import new_token
+from tests.browsing import launch
 
 PERIODS, SIZES, ROUNDS = 1000, (100, 17_298), 9
 # Usable means that the verdict and tables are there, and that every figure is drawn.
@@ -61,8 +60,7 @@ def visit(page: Page, size: int) -> tuple[float, int]:
 
 def measure(url: str, pictures: Path | None) -> None:
     with sync_playwright() as playwright:
-        chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
-        browser = playwright.chromium.launch(executable_path=chromium)
+        browser = launch(playwright)
         page = browser.new_page(base_url=url)
         visit(page, SIZES[0])  # Caches the scripts, and lets the service import what it needs.
         rounds = [[visit(page, size) for size in SIZES] for _ in range(ROUNDS + 1)]
