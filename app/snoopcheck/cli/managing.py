@@ -39,6 +39,8 @@ def create_dataset(
     reading: Reading,
 ) -> None:
     """Store a data set. It never changes afterwards."""
+    from snoopcheck.wire.verdict import counted
+
     with options.connect(url, token) as client, output.progress_bar(file.name):
         stored = client.create_dataset(
             name,
@@ -49,9 +51,7 @@ def create_dataset(
             seal_start=seal_start,
             seal_end=seal_end,
         )
-    columns = (
-        "1 more column" if len(stored.columns) == 1 else f"{len(stored.columns):,} more columns"
-    )
+    columns = counted(len(stored.columns), "more column")
     sentence = (
         f"Stored {stored.name!r} ({stored.visibility}): {stored.periods:,} periods, "
         f"{stored.first_period} to {stored.last_period}, and {columns}."
