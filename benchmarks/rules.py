@@ -21,7 +21,7 @@ import psutil
 
 import snoopcheck
 from benchmarks.paper import DOW
-from benchmarks.timing import machine, seconds
+from benchmarks.timing import machine, peak_gigabytes, seconds
 from snoopcheck.server.runtime.supervisor import Service, listen
 from snoopcheck.server.settings import Settings
 from snoopcheck.server.teams.service import new_token
@@ -119,8 +119,7 @@ def watching(url: str) -> Iterator[dict[str, float]]:
         thread.join()
     for process in processes:
         with suppress(OSError, IndexError):
-            peak = Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]
-            worst["memory"] = max(worst["memory"], int(peak) / 2**20)
+            worst["memory"] = max(worst["memory"], peak_gigabytes(process))
 
 
 def service(yardstick: float) -> None:
