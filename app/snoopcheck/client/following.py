@@ -24,12 +24,11 @@ def follow(
 ) -> Document:
     """The work once it is done, or as it stands when the time is up."""
     deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
-    told, patience = {None, ""}, 0.5
+    told = {None, ""}
+    patience = 0.5 if progress else 5
     while True:
         left = max(deadline - time.monotonic(), 0)
-        work = transport.ask(
-            kind, "GET", route, params={"wait": min(left, patience if progress else 5)}
-        )
+        work = transport.ask(kind, "GET", route, params={"wait": min(left, patience)})
         if work.status == "failed":
             raise WorkFailed(work.error)
         if work.error not in told:  # It is held up, and says by what.
