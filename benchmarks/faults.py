@@ -4,7 +4,8 @@
 
 The seed fixes the data, the order of the victims and the pauses. Where each kill lands in a request
 or a job is up to the machine. It starts a service of its own on loopback, and kills only that.
-Meanwhile a live study goes through round after round of forecasts and updates.
+Meanwhile a live study goes through round after round of forecasts and updates. A long run starts
+new studies on the same service every 100 kills, and audits the earlier ones again at its end.
 """
 
 import argparse
@@ -43,6 +44,7 @@ DECK = ("worker", "api", "postgres") * 2 + ("worker", "api", "backend", "worker"
 SENDERS: tuple[Disclosure, ...] = ("series", "series", "series", "sketch", "maxima")
 MOST_MODELS = {"series": 200, "sketch": 20, "maxima": 20}
 MOST_EACH = 2000  # Contributions of one sender.
+KILLS_PER_STUDY = 100  # A study that went on growing would slow each kill more than the last.
 PATIENCE = 300
 AT_ONCE = 0.2  # The share of kills that do not wait for the service to recover from the last.
 
@@ -226,6 +228,21 @@ class Run:
         )
 
 
+def strike_and_audit(service: RunningService, kills: int, first_seed: int) -> list[str]:
+    say = partial(print, flush=True)
+    with ExitStack() as opened:
+        runs: list[Run] = []
+        for seed, dealt in enumerate(range(0, kills, KILLS_PER_STUDY), first_seed):
+            runs.append(run := opened.enter_context(Run(service, seed)))
+            run.strike(min(KILLS_PER_STUDY, kills - dealt), say)
+            run.repeat_undisturbed()
+            say(run.summary())
+            if faults := run.audit():
+                return faults
+        # Later kills must not have harmed the studies that were already audited.
+        return [fault for run in runs[:-1] for fault in run.audit()]
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--kills", type=int, default=100)
@@ -237,14 +254,8 @@ def main() -> int:
         temporary.mkdir()
         launcher = ["env", f"TMPDIR={temporary}"]
         settings = {"max_refreshed_models": 2000, "log_level": "warning"}
-        with (
-            RunningService(Path(folder, "data"), 2, launcher, **settings) as service,
-            Run(service, options.seed) as run,
-        ):
-            run.strike(options.kills, lambda line: print(line, flush=True))
-            run.repeat_undisturbed()
-            faults = run.audit()
-            print(run.summary())
+        with RunningService(Path(folder, "data"), 2, launcher, **settings) as service:
+            faults = strike_and_audit(service, options.kills, options.seed)
         if left := [path for path in temporary.rglob("*") if path.is_file()]:
             faults.append(f"Temporary files were left behind: {left}")
     print(*faults, "FAILED" if faults else "Passed", sep="\n", end=" ")
