@@ -18,6 +18,7 @@ from snoopcheck.stats.bootstrap.blurring import blurred
 from snoopcheck.stats.bootstrap.maxima import Maxima, maxima_of, merge_all
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import Sketch, sketch_of
+from snoopcheck.stats.inference.unnamed import EXACT_LEVEL
 from snoopcheck.tables.reader import read_table
 from snoopcheck.tables.table import Table
 from snoopcheck.wire.analysis_requests import parse_request
@@ -97,6 +98,7 @@ class ProbedStudy:
         # What every reader is shown of the victim, or can read off a picture.
         self.advantage, self.error = float(sketch.advantage[0]), float(sketch.standard_error[0])
         self.robust_t, self.models = victim.maxima().robust.observed, victim.models
+        self.tail_level = float(np.quantile(victim.maxima().raw.upper, 1 - EXACT_LEVEL))
 
     def _begin(self, victim: Held) -> None:
         self._sources, self._running = [victim], victim.maxima()

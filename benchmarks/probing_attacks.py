@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
 
 from benchmarks.probed_study import ProbedStudy
+from snoopcheck.analyses.private_maxima import MOST_EXACT
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.calibration import calibrate, uncalibrate
 from snoopcheck.stats.bootstrap.maxima import Form, Maxima
@@ -18,6 +19,7 @@ from snoopcheck.wire.analysis_results import AnalysisResult
 
 _STEP = 1e-7  # Of a standard error: enough to break a tie, too little to pass a replicate.
 _LOW, _HIGH = -100.0, 4.5  # In standard errors: below, and above, any replicate.
+_TAIL_WEIGHT, _TAIL_SCALE = 0.3, 2.0
 
 # Some replicates, and how many of them lie above some level.
 _Count = tuple[range, int]
@@ -222,6 +224,35 @@ def by_stepm(study: ProbedStudy, probes: int) -> Equations:
 
 def by_robust_stepm(study: ProbedStudy, probes: int) -> Equations:
     return _from_counts(study, _stepm_counts(study, probes, "robust", _typical_maximum(study)))
+
+
+def by_exact_stepm(study: ProbedStudy, _: int) -> Equations:
+    """Stay within the number of p-values that an ordinary study gives exactly."""
+    return by_stepm(study, MOST_EXACT)
+
+
+def by_small_p_values(study: ProbedStudy, probes: int) -> Equations:
+    """An ordinary study's p-values are exact where few of the victim's replicates lie higher.
+
+    The raw form has no standard error to keep at 1, so its probes can reach every replicate.
+    """
+    size = study.plan.replicates
+    ends = np.linspace(0, size, min(probes, size) + 1).astype(int)
+    # The rival is granted a level just inside that tail.
+    levels = study.tail_level - _STEP * study.error * np.arange(len(ends))
+    lifted = np.where(np.arange(size)[:, None] < ends, levels, -study.error)
+    study.contribute(sketch := _forged(study, levels, lifted))
+    found = np.diff(np.rint(_column(study.analyze("stepm", form="raw"), sketch, "p_value") * size))
+    groups = [range(a, b) for a, b in pairwise(ends)]
+    counts = [(group, len(group) - int(n)) for group, n in zip(groups, found, strict=True)]
+    return _from_counts(study, counts)
+
+
+def by_both_exact_kinds(study: ProbedStudy, probes: int) -> Equations:
+    """The rival is granted a study of its own for each of the two attacks."""
+    few, small = by_exact_stepm(study.afresh(), probes), by_small_p_values(study, probes)
+    # A count in the tail varies less than one at the median, and says less about a deviation.
+    return _stacked(few, Equations(small.weights * _TAIL_WEIGHT, small.values * _TAIL_SCALE))
 
 
 def by_spreads(study: ProbedStudy, probes: int) -> Equations:

@@ -121,6 +121,7 @@ def setting():
         ("the pictures", "ordinary"),
         ("StepM's bounds, at every level", "ordinary"),
         ("StepM's p-values", "rivals"),
+        ("StepM's p-values", "ordinary"),
         ("the confidence set", "rivals"),
         ("sequential evidence", "rivals"),
     ],

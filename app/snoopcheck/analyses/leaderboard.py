@@ -15,6 +15,7 @@ from snoopcheck.analyses.inputs import (
     rows_of,
 )
 from snoopcheck.analyses.method import Method, describe, findings, listed, percent, with_columns
+from snoopcheck.analyses.private_maxima import maxima_apart
 from snoopcheck.analyses.rivals import teams_of
 from snoopcheck.analyses.standings import CAUTIOUS_WINNER, MOST_COMPARED, Standings
 from snoopcheck.analyses.warnings import plan_notes
@@ -37,7 +38,7 @@ from snoopcheck.wire.verdict import counted, winner_in_words
 
 
 def _standings(evidence: Evidence, alpha: float, report: Report) -> Standings:
-    named = evidence.named
+    named, teams = evidence.named, teams_of(evidence)
     figures = Figures.of(_credited_maxima(evidence), computed_models=0)
     return Standings(
         joined_sketch(named, report),
@@ -47,7 +48,8 @@ def _standings(evidence: Evidence, alpha: float, report: Report) -> Standings:
         joined_maxima(evidence.sealed),
         np.repeat([source.readable for source in named], [source.models for source in named]),
         alpha=alpha,
-        teams=teams_of(evidence),
+        teams=teams,
+        apart=() if teams else maxima_apart(evidence, evidence.sealed),
     )
 
 

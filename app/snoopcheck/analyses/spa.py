@@ -12,6 +12,7 @@ from snoopcheck.analyses.inputs import (
     rows_of,
 )
 from snoopcheck.analyses.method import Method, describe, findings, with_columns
+from snoopcheck.analyses.private_maxima import FEW_ON_THE_PATH, exact_on_path
 from snoopcheck.analyses.resampled import (
     readable_advantages,
     resampled_cost,
@@ -136,10 +137,12 @@ def _search_path(_: SearchPathRequest, evidence: Evidence, report: Report) -> Fi
     path = path_of(parts)
     with_columns(rows, tried=path.tried, best=path.best)
     notes = ["Only the last p-value is a test: stopping at an earlier one is another search."]
-    shown = np.ones(len(rows), bool)
     if len(groups_of(evidence)) > 1:
         shown = np.isin(path.tried, np.cumsum([source.models for source in evidence.sources]))
         notes.append(AFTER_EACH_CONTRIBUTION)
+    else:
+        shown = exact_on_path(evidence)
+        notes += [FEW_ON_THE_PATH] * (not shown.all())
     for name in ("reality_check", "calibrated", "robust"):
         with_columns(rows, **{name: np.where(shown, getattr(path, name), np.nan)})
     replicates = evidence.design.plan.replicates

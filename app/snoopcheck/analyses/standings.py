@@ -12,6 +12,7 @@ import numpy as np
 
 from snoopcheck.analyses.breakdown import Cases
 from snoopcheck.analyses.method import with_columns
+from snoopcheck.analyses.private_maxima import BOUNDS_ABOVE_THE_LEVEL
 from snoopcheck.analyses.rivals import ADDED_UP, BEST_OF_EACH
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.maxima import Maxima
@@ -83,12 +84,14 @@ class Standings:
     alpha: float = field(default=DEFAULT_ALPHA, kw_only=True)
     # In a study for rivals, the teams whose replicates must stay apart.
     teams: Sequence[Team] | None = field(default=None, kw_only=True)
+    # In any other study, `sealed` team by team, if exact p-values could give it away.
+    apart: Sequence[Maxima] = field(default=(), kw_only=True)
 
     @cached_property
     def p_values(self) -> Floats:
         """StepM with the verdict's own statistic and centring, so its first step is the verdict."""
         raw = self.test == "reality_check"
-        test: Callable[..., StepM] = partial(step_down, sealed=self.sealed)
+        test: Callable[..., StepM] = partial(step_down, sealed=self.sealed, apart=self.apart)
         if self.teams:
             test = partial(step_down_by_team, teams=self.teams)
         centring = "upper" if raw else "consistent"
@@ -184,6 +187,7 @@ class Standings:
         lower = ranks.lower
         in_set: dict[str, Any] = {"set_p_value": unknown, "included": unknown}
         notes += [ADDED_UP] * bool(self.teams) + [BEST_OF_EACH] * bool(self._named_teams)
+        notes += [BOUNDS_ABOVE_THE_LEVEL] * bool(self.apart)
         if self._named_teams or count <= most_in_set:
             if self._named_teams:
                 kept = confidence_set_by_team(everyone, self._named_teams, alpha=SET_ALPHA)

@@ -13,6 +13,7 @@ from snoopcheck.analyses.inputs import (
     rows_of,
 )
 from snoopcheck.analyses.method import Method, findings, listed, percent, with_columns
+from snoopcheck.analyses.private_maxima import BOUNDS_ABOVE_THE_LEVEL, maxima_apart
 from snoopcheck.analyses.resampled import resampled_cost, studentized_series
 from snoopcheck.analyses.rivals import ADDED_UP, refuse_unreadable, teams_of
 from snoopcheck.analyses.warnings import CORRELATED, study_notes
@@ -59,10 +60,10 @@ def _stepm(request: StepMRequest, evidence: Evidence, report: Report) -> Finding
         found = step_down_by_team(sketch, teams, **options)
         notes += [ADDED_UP] + ["It allows no false finding, whatever k is."] * (request.k > 1)
     else:
-        coarse = not all(each.readable for each in others)
-        found = step_down(
-            source, k=request.k, sealed=joined_maxima(others), coarse=coarse, **options
-        )
+        options["coarse"] = not all(each.readable for each in others)
+        apart = maxima_apart(evidence, others, request.k)
+        found = step_down(source, k=request.k, sealed=joined_maxima(others), apart=apart, **options)
+        notes += [BOUNDS_ABOVE_THE_LEVEL] * bool(apart)
     rows = with_columns(
         rows_of(tested),
         advantage=sketch.advantage,

@@ -1,5 +1,6 @@
 """StepM: which models beat the benchmark (Romano and Wolf, 2005; for k > 1, 2007)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,6 +24,7 @@ from snoopcheck.stats.inference.common import (
     no_p_values,
 )
 from snoopcheck.stats.inference.resampled import Studentized
+from snoopcheck.stats.inference.unnamed import Unnamed
 from snoopcheck.viewable import Viewable
 
 
@@ -70,12 +72,14 @@ def step_down(
     sealed: Maxima | None = None,
     textbook: bool = False,
     coarse: bool = False,
+    apart: Sequence[Maxima] = (),
 ) -> StepM:
     """Keep the chance of `k` or more false findings at `alpha`.
 
     Only a sketch's studentized form has calibrated and robust p-values of its own. In the raw form
     no standard error enters, and in a `Studentized` its noise is already in the replicates.
-    `coarse` bounds are a little wider, and do not give away the replicates of `sealed`.
+    `coarse` bounds are a little wider, and do not give away the replicates of `sealed`. Nor do the
+    p-values if `apart` gives `sealed` team by team. Those above 0.01 are then upper bounds.
     """
     check_level(alpha)
     check_choice("centring", centring, ("upper", "consistent"))
@@ -99,10 +103,13 @@ def step_down(
         return robust_replicates(drawn, correction) if form == "robust" else drawn
 
     def stepwise(form: str, centring: str, ranking: Floats) -> _Stepwise:
-        floor = np.full(sketch.plan.replicates, -np.inf)
+        floor, leads = np.full(sketch.plan.replicates, -np.inf), True
         if sealed:
             floor = getattr(sealed.forms[form], centring)
-        return _Stepwise(replicates(form, centring), ranking, floor, k)
+            leads = bool(ranking.max() >= sealed.forms[form].observed)
+        teams = [getattr(team.forms[form], centring) for team in apart]
+        unnamed = Unnamed.split(teams) if teams else Unnamed.whole(floor)
+        return _Stepwise(replicates(form, centring), ranking, k, floor, unnamed, leads=leads)
 
     test = stepwise(plain, centring, observed)
     p_values = calibrated = robust = test.adjusted(observed)
@@ -117,49 +124,74 @@ def step_down(
             test = stepwise(form, centring, statistics)
             robust = test.adjusted(statistics)
     superior = beats(p_values if textbook else robust, sketch.advantage, alpha)
-    steps = _steps(test.luck, statistics[test.order], int(superior.sum()), alpha)[test.places]
+    steps = test.steps(statistics, int(superior.sum()), alpha)
 
     # Bounds must hold for poor models too, so none of them is shifted out of the way.
     widest = test if centring == "upper" else stepwise(form, "upper", statistics)
-    reach = (coarse_critical_value if coarse else critical_value)(widest.luck[:, 0], alpha)
+    reach = (coarse_critical_value if coarse else critical_value)(widest.first, alpha)
     bounds = lower_bounds(sketch, errors, reach, robust=form == "robust")
     return StepM(sketch.models, p_values, calibrated, superior, steps, bounds, alpha, (), robust)
 
 
 class _Stepwise:
-    """The replicates of every step, for models that are taken in descending order of `ranking`."""
+    """The replicates of every step, for models that are taken in descending order of `ranking`.
 
-    def __init__(self, drawn: Floats, ranking: Floats, floor: Floats, k: int) -> None:
+    `floor` is the exact maximum of the `unnamed` models, and `leads` says that none is the best.
+    """
+
+    def __init__(
+        self,
+        drawn: Floats,
+        ranking: Floats,
+        k: int,
+        floor: Floats,
+        unnamed: Unnamed,
+        *,
+        leads: bool,
+    ) -> None:
         self.order = np.argsort(-ranking, kind="stable")
         self.places = np.argsort(self.order)
-        self.luck = _kth_largest_left(np.ascontiguousarray(drawn), self.order, floor, k)
+        self.luck = _kth_largest_left(np.ascontiguousarray(drawn), self.order, unnamed.floor, k)
+        self.first: Floats = np.maximum(self.luck[:, 0], floor)
         self._own = drawn if k > 1 else None
+        self._floor, self._unnamed, self._leads = floor, unnamed, leads
 
     def adjusted(self, statistics: Floats) -> Floats:
-        shares = shares_at_or_above(self.luck, statistics[self.order])
+        ranked = statistics[self.order]
+        shares = self._unnamed.p_values(self.luck, ranked)
+        if self._own is None and len(self._unnamed.added):
+            self._keep_decisions(shares, ranked)
         if self._own is not None:
             # Otherwise the k − 1 errors that are allowed could be spent on plainly poor models.
             shares = np.maximum(shares, shares_at_or_above(self._own, statistics)[self.order])
         return np.maximum.accumulate(shares)[self.places]
+
+    def _keep_decisions(self, bounds: Floats, ranked: Floats) -> None:
+        """Lower the `bounds`, so that the verdict and the decisions at 5% are the exact test's."""
+        exact = shares_at_or_above(np.maximum(self.luck, self._floor[:, None]), ranked)
+        found = np.maximum.accumulate(exact) <= DEFAULT_ALPHA
+        bounds[found] = np.minimum(bounds[found], DEFAULT_ALPHA)
+        if self._leads:
+            bounds[ranked == ranked[0]] = exact[0]
+
+    def steps(self, statistics: Floats, found: int, alpha: float) -> Integers:
+        """Each step takes all models above the critical value of those that were left before it."""
+        ranked, steps = statistics[self.order], np.zeros(len(self.order), np.int64)
+        done = step = 0
+        while done < found:
+            step += 1
+            critical = self._unnamed.critical_value(self.luck[:, done], alpha)
+            taken = int(np.count_nonzero(ranked[done:found] > critical))
+            taken = taken or (found - done if len(self._unnamed.added) else 1)
+            steps[done : done + taken] = step
+            done += taken
+        return steps[self.places]
 
 
 def check_k(k: int, models: int) -> None:
     whole_number("k", k, 1)
     if k > models:
         raise InputError(f"k is {k:,}, but cannot exceed the number of models, {models:,}.")
-
-
-def _steps(luck: Floats, ranked: Floats, found: int, alpha: float) -> Integers:
-    """Each step takes all models above the critical value of those that were left before it."""
-    steps = np.zeros(len(ranked), np.int64)
-    done = step = 0
-    while done < found:
-        step += 1
-        passing = np.count_nonzero(ranked[done:found] > critical_value(luck[:, done], alpha))
-        taken = max(int(passing), 1)
-        steps[done : done + taken] = step
-        done += taken
-    return steps
 
 
 @compiled
