@@ -4,8 +4,9 @@ Each is a function of the means of a few series, and each series depends on one 
 kernel resamples them like any other, and the function is applied again to every resample's means.
 No step uses a matrix product, whose last bits would depend on the other models in the batch.
 
-The robust form needs one series for each model. For a ratio or an alpha that is its `influence`
+The robust form needs one series for each model. For a ratio or an alpha that is its influence
 series (Ledoit and Wolf, 2008): each period's first-order share in the statistic, with mean 0.
+`to_influence` overwrites n × K excess returns, in C order, with those.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,6 +19,7 @@ from snoopcheck.errors import InputError
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.kernel import resample_means
 from snoopcheck.stats.bootstrap.plan import Plan
+from snoopcheck.stats.scoring.influence import to_quadratic, to_residuals, variances, weighted_means
 
 # A statistic of each model, shape (K,), and its resampled values minus that, shape (B, K).
 Resampled = tuple[Floats, Floats]
@@ -67,25 +69,24 @@ class Sharpe:
         # The sample's own ratio has the same bits under any plan, and needs no resamples.
         return float(replace(self, plan=Plan(self.plan.periods, 1))._benchmark_ratios[0, 0])
 
-    def influence(self, excess: Floats) -> Floats:
-        return self._influence(excess) - self._benchmark_influence
+    def to_influence(self, series: Floats) -> None:
+        self._to_influence(series, less=self._benchmark_influence)
 
-    def _influence(self, excess: Floats) -> Floats:
-        returns = excess + self.risk_free[:, None]
-        mean_square = _means(np.square(returns))
-        returns -= _means(returns)
-        np.square(returns, out=returns)
-        mean, variance = _means(excess), _means(returns)
-        scale = sharpe_ratio(np.ones(len(mean)), variance, mean_square)
-        returns *= -mean * scale**2 / 2
-        returns += excess
-        returns -= mean * (1 - variance * scale**2 / 2)
-        returns *= scale
-        return returns
+    def _to_influence(self, series: Floats, less: Floats) -> None:
+        risk_free = np.array(self.risk_free, np.float64)
+        mean = weighted_means(series, np.zeros(len(series)), np.ones(len(series)))
+        centres = mean + risk_free.mean()
+        variance = variances(series, risk_free, centres)
+        scale = sharpe_ratio(np.ones(len(mean)), variance, variance + centres**2)
+        square = -mean * scale**3 / 2
+        terms = np.array([-mean * scale - square * variance, scale, square])
+        to_quadratic(series, risk_free, centres, terms, less)
 
     @cached_property
     def _benchmark_influence(self) -> Floats:
-        return self._influence(self.benchmark[:, None])
+        series = np.array(self.benchmark, np.float64)
+        self._to_influence(series.reshape(-1, 1), np.zeros(len(series)))
+        return series
 
     def _ratios(self, means: Sequence[Resampled]) -> Floats:
         excess, square = map(_levels, means)
@@ -146,17 +147,21 @@ class Alpha:
         deviations[:, spanned] = 0
         return np.where(spanned & (np.abs(alpha) <= noise), 0.0, alpha), deviations
 
-    def influence(self, excess: Floats) -> Floats:
-        residuals = excess - self.benchmark[:, None]
-        residuals -= _means(residuals)
-        factors, precision = self._standard.T[:, :, None], self._precisions[0]
-        products = [_means(residuals * factor) for factor in factors]
-        for factor, row in zip(factors, precision, strict=True):
-            residuals -= factor * _weighted(row, products)
+    def to_influence(self, series: Floats) -> None:
+        shift = -self.benchmark
+        ones, factors, precision = np.ones(len(series)), self._standard, self._precisions[0]
+        mean = weighted_means(series, shift, ones)
+        products = [
+            weighted_means(series, shift, factor.copy()) - mean * factor.mean()
+            for factor in factors.T
+        ]
+        slopes = np.array([mean, *(_weighted(row, products) for row in precision)])
+        weights = ones
         if self.refit:
             reach = self.factors.mean(axis=0) / self.factors.std(axis=0)
-            residuals *= 1 - _weighted(reach @ precision, list(factors))
-        return residuals
+            weights = 1 - _weighted(reach @ precision, list(factors.T))
+        regressors = np.ascontiguousarray(np.column_stack([ones, factors]))
+        to_residuals(series, shift, regressors, slopes, weights)
 
     @property
     def benchmark_level(self) -> float:
@@ -201,11 +206,6 @@ def check_factors(factors: Floats, names: Sequence[str]) -> None:
 def _standardized(factors: Floats) -> Floats:
     standard: Floats = (factors - factors.mean(axis=0)) / factors.std(axis=0)
     return standard
-
-
-def _means(values: Floats) -> Floats:
-    """Each column is summed on its own, so that its last bits do not depend on the others."""
-    return np.asarray(np.asfortranarray(values).mean(axis=0))
 
 
 def _levels(resampled: Resampled) -> Floats:

@@ -12,9 +12,7 @@ from snoopcheck.stats.bootstrap.robust import Correction
 from snoopcheck.stats.bootstrap.second_moment import WIDTH
 from snoopcheck.stats.bootstrap.sketch import Sketch, examine_leader
 from snoopcheck.stats.scoring.criteria import Alpha, Mean, Sharpe
-
-# Influence series are worked out for this many cells at a time, which stay in the cache.
-_INFLUENCE_CELLS = 2**16
+from snoopcheck.stats.scoring.influence import look_up
 
 
 def sketch_by(
@@ -39,24 +37,22 @@ def sketch_by(
     advantage, deviations = criterion.combine(
         [resample_means(values, plan, None, table) for values, table in inputs]
     )
-    Sketch(plan, tuple(names), advantage, deviations)  # Refuses whatever is not finite.
 
-    def influence(models: range) -> Floats:
-        series = np.empty((plan.periods, len(models)), order="F")
-        for place, model in enumerate(models):
-            series[:, place] = column_of(earned, model, lookup)
-        step = max(_INFLUENCE_CELLS // plan.periods, 1)
-        with np.errstate(all="ignore"):
-            for first in range(0, len(models), step):
-                part = series[:, first : first + step]
-                part[:] = criterion.influence(part) + advantage[models[first : first + step]]
+    def influence(models: slice) -> Floats:
+        part = earned[:, models]
+        series = np.empty(part.shape)
+        if lookup is None:
+            series[:] = part
+        else:
+            look_up(np.array(part, order="C"), np.array(lookup, order="C"), series)
+        with np.errstate(all="ignore"):  # The sketch refuses whatever is not finite.
+            criterion.to_influence(series)
+            series += advantage[models]
         return series
 
     def corrected(first: int) -> Correction:
-        return resample_with_spreads(influence(range(len(names))[first : first + WIDTH]), plan, 1)[
-            2
-        ]
+        return resample_with_spreads(influence(slice(first, first + WIDTH)), plan, 1)[2]
 
     correction = Correction.join(spread(corrected, range(0, len(names), WIDTH)))
     sketch = Sketch(plan, tuple(names), advantage, deviations, fingerprint, correction)
-    return examine_leader(sketch, lambda model: influence(range(model, model + 1))[:, 0])
+    return examine_leader(sketch, lambda model: influence(slice(model, model + 1))[:, 0])
