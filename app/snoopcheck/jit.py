@@ -36,8 +36,8 @@ class _FirstRunNotice(event.Listener):  # type: ignore[misc]
         if not self.given and started.data["dispatcher"].__module__.startswith(f"{__package__}."):
             self.given = True
             logging.getLogger(__package__).warning(
-                "snoopcheck is compiling its numerical code for this machine. This happens once, "
-                "and can take half a minute."
+                "snoopcheck is compiling its numerical code for this machine. That can take half a "
+                "minute, the first time that each kind of test is run."
             )
 
     def on_end(self, _: Any) -> None:

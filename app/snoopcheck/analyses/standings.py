@@ -42,8 +42,8 @@ SET_ALPHA = 0.1
 MOST_COMPARED = 1000
 
 UNREAD_RANKS = (
-    "The rank intervals are wide, since some models may not be read. They come from bounds on each "
-    "model alone, and not from tests of pairs."
+    "The rank intervals are wide, since some models are another team's unpublished ones. They come "
+    "from bounds on each model alone, and not from tests of pairs."
 )
 MANY_RANKS = (
     f"With so many models, pairs are tested only for the leading {LEADERS_PAIRED}. The others' "
@@ -55,7 +55,8 @@ NEAR_TIE = (
 )
 UNRANKED = "Counted in the verdict, but not ranked: {count} known only through maxima."
 CAUTIOUS_WINNER = (
-    "The winner's correction is cautious, since some models came as maxima or may not be read."
+    "The winner's correction is cautious, since some models are known only through maxima, or are "
+    "another team's unpublished ones."
 )
 WIDER_THAN_VERDICT = (
     "The winner beats the benchmark, and yet its interval reaches the benchmark's {name}. The "
@@ -97,7 +98,9 @@ class Standings:
         centring = "upper" if raw else "consistent"
         found = test(self.sketch, alpha=self.alpha, studentized=not raw, centring=centring)
         p_values: Floats = getattr(found, self.test, found.p_values)
-        return p_values
+        # Hansen's centring gives a clearly worse model about 0.5, as if it had come close.
+        own = np.where(self.sketch.advantage < 0, self.sketch.nominal, 0)
+        return np.maximum(p_values, own)
 
     @cached_property
     def superior(self) -> Flags:

@@ -44,7 +44,7 @@ NOT_NORMAL = (
     "The advantages are skewed by rare large gains, which normal draws miss, so this p-value is "
     "too small. The bootstrap Reality Check allows for them."
 )
-IDENTICAL = "The models and the benchmark are identical: no resample parts them."
+IDENTICAL = "The models and the benchmark are identical in every resample."
 _FEW_BLOCKS = 20
 _FEW_PERIODS = 50
 

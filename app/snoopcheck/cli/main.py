@@ -25,6 +25,7 @@ from snoopcheck.cli.commands import (
     tokens,
     verify,
 )
+from snoopcheck.cli.options.help import PlainHelp
 from snoopcheck.cli.render import encoding, output
 from snoopcheck.errors import InputError, SnoopcheckError
 
@@ -32,6 +33,7 @@ app = typer.Typer(
     help="Does the best of many models beat the benchmark, once the whole search is counted?\n\n"
     "To try it, run `snoopcheck samples`, and then:\n\n"
     "snoopcheck check backtests.csv --score gain --benchmark buy_and_hold",
+    cls=PlainHelp,
     no_args_is_help=True,
     add_completion=False,
     # A traceback with its variables would show tokens and models.

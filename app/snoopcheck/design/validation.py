@@ -2,6 +2,7 @@
 
 from snoopcheck.errors import InputError
 from snoopcheck.stats.scoring.scores import Score, score_names
+from snoopcheck.tables.options import option
 from snoopcheck.wire.settings import Comparison
 
 
@@ -29,8 +30,9 @@ def _check_target(comparison: Comparison, score: Score) -> None:
         raise InputError("Give a target or a price, not both: the price's return is the target.")
     if score.needs_target and target is None:
         raise InputError(
-            f"The {score.name} score needs a target. Name a column of prices (--price), or the "
-            "column of outcomes or market returns (--target)."
+            f"The {score.name} score needs a target. Name a column of prices with "
+            f"{option('price')}, or the column of outcomes or market returns with "
+            f"{option('target')}."
         )
     if target is not None and not score.needs_target:
         raise InputError(

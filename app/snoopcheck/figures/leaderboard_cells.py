@@ -9,8 +9,6 @@ from snoopcheck.wire.measure import Measure
 from snoopcheck.wire.verdict import shown_p
 
 MOST_VALUES_ACROSS = 8
-# A large p-value does not show that a model is no better than the benchmark.
-DENIALS = {"superior": "unproven", "included": "no"}
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,12 @@ def decision(board: Leaderboard, row: Row, flag: str) -> str:
     """`flag` is superior or included. Each is shown with the one p-value that decides it."""
     if row[flag] is None:
         return "–"
-    return f"{'yes' if row[flag] else DENIALS[flag]}, {deciding_p(board, row, flag)}"
+    return f"{'yes' if row[flag] else denial(row, flag)}, {deciding_p(board, row, flag)}"
+
+
+def denial(row: Row, flag: str) -> str:
+    """A large p-value does not show that a model with the better score is no better."""
+    return "unproven" if flag == "superior" and row["advantage"] > 0 else "no"
 
 
 def deciding_p(board: Leaderboard, row: Row, flag: str) -> str:

@@ -176,7 +176,7 @@ def result_of(
     figures = Figures.of(maxima, computed_models)
     notes = correction_notes(maxima)
     if maxima.raw.observed == 0 and not (maxima.raw.upper.any() or maxima.raw.lower.any()):
-        notes.append("The best model and the benchmark are identical: no resample parts them.")
+        notes.append("The best model and the benchmark are identical in every resample.")
     if unseen := maxima.models - computed_models - proven_models:
         notes.append(
             f"Every p-value rests on {counted(unseen, 'model')} of {maxima.models:,} that arrived "

@@ -59,7 +59,7 @@ def create_dataset(
         )
     columns = counted(len(stored.columns), "more column")
     sentence = (
-        f"Stored {stored.name!r} ({stored.visibility}): {stored.periods:,} periods, "
+        f"Stored {stored.name!r} ({stored.visibility}): {counted(stored.periods, 'period')}, "
         f"{stored.first_period} to {stored.last_period}, and {columns}."
     )
     keys = [f"Its keys are {', '.join(map(repr, stored.keys))}."] if stored.keys else []
@@ -136,15 +136,18 @@ def create_study(
             live=follows,
             **terms.given(deadline, quota),
         )
+    from snoopcheck.wire.verdict import counted
+
+    periods = counted(study.periods, "period")
     sentence = (
-        f"Created the {study.visibility} study {study.name!r} on {study.periods:,} periods, "
+        f"Created the {study.visibility} study {study.name!r} on {periods}, "
         f"{study.first_period} to {study.last_period}.\nBootstrap: {describe_plan(study.plan)}.\n"
         f"{'Its target is sealed. ' * study.sealed}{terms.describe(study)}"
     )
     if study.live:
         sentence = (
-            f"Created the {study.visibility} live study {study.name!r}, with {study.periods:,} "
-            f"periods scored so far. `snoopcheck study rounds {study.name}` lists the open rounds, "
+            f"Created the {study.visibility} live study {study.name!r}, with {periods} "
+            f"scored so far. `snoopcheck study rounds {study.name}` lists the open rounds, "
             f"and `snoopcheck dataset update {study.dataset} FILE` brings in new data.\n"
             f"{terms.describe(study)}"
         )

@@ -57,7 +57,7 @@ _VISIBILITY = Field(
 _SEAL = (
     Field(
         "seal",
-        "For a holdout: columns that nobody sees until you lift the seal. Part several by commas.",
+        "For a holdout: columns that nobody sees until you lift the seal. Separate them by commas.",
         is_list=True,
         title="Columns to seal",
     ),

@@ -29,6 +29,12 @@ _NAME = Field(
     "Left empty, it is made from the title or the data set's name.",
     title="Short name",
 )
+_SENT = {
+    "gains": "Returns or other gains",
+    "losses": "Errors or other losses",
+    "a pmf or a cdf": "Probabilities of categories",
+    "samples": "Random draws from each forecast",
+}
 _WORDING: dict[str, dict[str, Any]] = {
     "score": {
         "title": "What will teams send?",
@@ -36,7 +42,7 @@ _WORDING: dict[str, dict[str, Any]] = {
         "kind": "select",
         "choices": list(SCORES),
         "choice_labels": {
-            name: f"{each.takes.capitalize()}, judged by {each.label}"
+            name: f"{_SENT.get(each.takes, each.takes.capitalize())}, judged by {each.label}"
             for name, each in SCORES.items()
         },
         "heading": "What is compared",

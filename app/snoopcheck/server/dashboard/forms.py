@@ -20,7 +20,7 @@ _PROSE = ("title", "description")
 
 @dataclass(frozen=True)
 class Field:
-    """`types` are the JSON types that its text may stand for. Commas part a list's items."""
+    """`types` are the JSON types that its text may stand for. Commas separate list items."""
 
     name: str
     help: str = ""
@@ -89,7 +89,7 @@ def _field(name: str, schema: Mapping[str, Any], required: bool) -> Field:
     default = schema.get("default")
     shown = ", ".join(map(str, default)) if isinstance(default, list | tuple | dict) else default
     syntax = " Write KEY=VALUE." * ("object" in types)
-    syntax += " Part several by commas." * bool(items or syntax)
+    syntax += " Separate several by commas." * bool(items or syntax)
     return Field(
         name,
         schema.get("description", "") + syntax,

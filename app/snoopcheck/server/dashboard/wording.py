@@ -21,13 +21,14 @@ def question(study: Study) -> str:
     else:
         usual = _POSITIONS.get(study.benchmark) if score.takes_positions else None
         benchmark = usual or f"a constant {study.benchmark:g}"
-    measure = _CRITERIA.get(study.criterion, score.label)
+    label = f"{score.label} ({score.abbreviation})" if score.abbreviation else score.label
+    measure = _CRITERIA.get(study.criterion, label)
     subgroup = "".join(
         f", where {key} is {' or '.join(values)}" for key, values in study.where.items()
     )
     return (
-        f"From {study.first_period} to {study.last_period} ({study.periods:,} periods), does any "
-        f"model beat the benchmark, {benchmark}, by {measure}{subgroup}?"
+        f"From {study.first_period} to {study.last_period} ({counted(study.periods, 'period')}), "
+        f"does any model beat the benchmark, {benchmark}, by {measure}{subgroup}?"
     )
 
 

@@ -1,4 +1,4 @@
-"""UTF-8 text as rows of cells, and the separator that parts them."""
+"""UTF-8 text as rows of cells, and the separator between them."""
 
 import csv
 import io
