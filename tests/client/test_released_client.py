@@ -91,3 +91,31 @@ def test_the_ledger_vouches_for_the_robust_form(owner, new_study, tmp_path, forg
     assert examine(export).ok
     forge(export)
     assert problem in " ".join(examine(export).problems)
+
+
+ORGANISED = """
+import json, sys
+url, token, redesigned, archived, rivals = sys.argv[1:]
+with snoopcheck.Client(url, token) as client:
+    for study in (redesigned, rivals):
+        client.submit(study, "models.csv", disclose="sketch")
+    seen = {
+        study: [client.status(study).result.calibrated, client.verify(study).problems]
+        for study in (redesigned, archived, rivals)
+    }
+print(json.dumps(seen))
+"""
+
+
+def test_the_released_client_uses_changed_archived_and_rival_studies(
+    service, owner, new_study, tmp_path
+):
+    redesigned, archived, rivals = new_study(benchmark=1), new_study(), new_study(rivals=True)
+    owner.set_terms(redesigned, quota={"models": 99})
+    owner.update_study(redesigned, benchmark=owner.status(archived).benchmark, title="Changed")
+    owner.submit(archived, rules(0, 10))
+    owner.archive_study(archived)
+    rules(0, 10).write_csv(tmp_path / "models.csv")
+    studies = (redesigned, archived, rivals)
+    seen = run_released(ORGANISED, service.url, owner.token, *studies, cwd=tmp_path)
+    assert seen == {study: [market.alone(rules(0, 10)).result.calibrated, []] for study in studies}
