@@ -153,9 +153,7 @@ def _evidence(
         intake = Intake(design, content)
         size = sum(len(names) for _, _, names in intake.tables())
         design.notes.extend(intake.findings)
-        read_as = intake.read_as
-        if stand_in:  # It is one of the models, and the user named no benchmark.
-            read_as = read_as.replace(f", against {stand_in!r}.", f", as well as {stand_in!r}.", 1)
+        read_as = intake.read_as(stand_in=bool(stand_in))
         sources.append(_File("series", size, readable=True, design=design, content=content))
     return Evidence(design, sources, lambda: table, stand_in), read_as
 

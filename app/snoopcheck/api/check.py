@@ -405,7 +405,7 @@ def check_design(
     return replace(
         outcome,
         comparison=design.comparison,
-        read_as=intake.read_as,
+        read_as=intake.read_as(),
         standings=standings,
     )
 

@@ -13,8 +13,17 @@ from snoopcheck.wire.verdict import counted
 NO_NUMBERS = "no numbers"
 
 
-def summary(design: Design, models: Sequence[str] = (), left_out: Sequence[str] = ()) -> str:
-    """What was taken as models, periods and keys, and which columns were left out."""
+def summary(
+    design: Design,
+    models: Sequence[str] = (),
+    left_out: Sequence[str] = (),
+    *,
+    stand_in: bool = False,
+) -> str:
+    """What was taken as models, periods and keys, and which columns were left out.
+
+    With `stand_in`, the user named no benchmark, and the design's is one more of the models.
+    """
     benchmark, data = design.comparison.benchmark, design.data
     source = repr(data.period_column) if data.period_column else "the first column"
     if is_timeless(data):
@@ -34,7 +43,8 @@ def summary(design: Design, models: Sequence[str] = (), left_out: Sequence[str] 
     against = repr(benchmark) if isinstance(benchmark, str) else f"{benchmark:g}"
     names = sorted(models)
     some = listed(names, 5) if len(names) <= 20 else f"{len(names):,}, such as {names[0]!r}"
-    return f"Models: {some}, against {against}. {line} Left out: {listed(left_out) or 'no column'}."
+    some += f", as well as {against}" if stand_in else f", against {against}"
+    return f"Models: {some}. {line} Left out: {listed(left_out) or 'no column'}."
 
 
 def left_out_notes(reasons: Mapping[str, str]) -> list[str]:

@@ -74,9 +74,8 @@ class Aligner:
         gaps = self.gaps.notes(self._rule) if self._rule != "refuse" else []
         return [*self._notes, *left_out_notes(self._left_out), *gaps]
 
-    @property
-    def read_as(self) -> str:
-        return summary(self._design, self._read, list(self._left_out))
+    def read_as(self, *, stand_in: bool = False) -> str:
+        return summary(self._design, self._read, list(self._left_out), stand_in=stand_in)
 
     @contextmanager
     def noting_faults(self) -> Iterator[None]:

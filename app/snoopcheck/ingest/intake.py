@@ -59,10 +59,9 @@ class Intake:
         """What was guessed in reading the tables, and what was done about their gaps."""
         return self._aligner.notes
 
-    @property
-    def read_as(self) -> str:
+    def read_as(self, *, stand_in: bool = False) -> str:
         """What was taken as models, periods and keys, in a line."""
-        return self._aligner.read_as
+        return self._aligner.read_as(stand_in=stand_in)
 
     @property
     def notes(self) -> list[str]:

@@ -23,7 +23,9 @@ def plain(value: Any) -> Any:
 
 
 Level = Annotated[float, AfterValidator(_level)]
-Alpha = Annotated[Level, Field(description="The level: the error rate that is allowed.")]
+Alpha = Annotated[
+    Level, Field(description="The significance level: the error rate that is allowed.")
+]
 Count = Annotated[Whole, Field(ge=1, le=2**31)]
 Labels = Annotated[list[Label], BeforeValidator(plain)]
 

@@ -15,7 +15,10 @@ from snoopcheck.wire.performance_requests import PERFORMANCE_REQUESTS
 from snoopcheck.wire.presentation import Presentation
 from snoopcheck.wire.sequential_requests import SEQUENTIAL_REQUESTS
 
-Textbook = Annotated[bool, Field(description="Let the uncorrected textbook p-value decide.")]
+Textbook = Annotated[
+    bool,
+    Field(description="Decide by the published test's p-value, without the robust corrections."),
+]
 Statistic = Annotated[
     Literal["range", "max"],
     Field(description="Compare every pair (range), or each model with the mean of all (max)."),
@@ -23,7 +26,7 @@ Statistic = Annotated[
 Lengths = Annotated[
     Annotated[list[float], Field(min_length=1, max_length=16)] | None,
     BeforeValidator(plain),
-    Field(description="Block lengths to try; else the plan's own and powers of 2."),
+    Field(description="The block lengths to try. By default, the present one and powers of 2."),
 ]
 
 
@@ -34,10 +37,14 @@ class StepMRequest(AnalysisRequest):
     presentation = Presentation("StepM", caption="Models that beat the benchmark, by StepM")
     alpha: Alpha = DEFAULT_ALPHA
     form: Literal["studentized", "raw", "resampled"] = Field(
-        "studentized", description="resampled studentizes inside each resample, and needs series."
+        "studentized",
+        description="The test statistic. resampled estimates the standard error again in each "
+        "resample, and needs series.",
     )
     centring: Literal["upper", "consistent"] = Field(
-        "upper", description="consistent keeps clearly worse models from blunting the test."
+        "upper",
+        description="How the resamples are centred. With consistent, clearly worse models do not "
+        "weaken the test.",
     )
     k: Count = Field(1, description="Control the chance of this many false findings or more.")
     textbook: Textbook = False
@@ -50,7 +57,9 @@ class SPARequest(AnalysisRequest):
     presentation = Presentation("SPA", caption="The test of superior predictive ability")
     alpha: Alpha = DEFAULT_ALPHA
     form: Literal["studentized", "resampled"] = Field(
-        "studentized", description="resampled studentizes inside each resample, and needs series."
+        "studentized",
+        description="The test statistic. resampled estimates the standard error again in each "
+        "resample, and needs series.",
     )
     textbook: Textbook = False
 
@@ -74,11 +83,15 @@ class CriteriaRequest(AnalysisRequest):
     response: Label = Field(description="The column that the regressions explain.")
     regressors: Labels = Field([], max_length=12, description="Try every subset of these columns.")
     candidates: Labels = Field(
-        [], max_length=4096, description="Or try just these regressions, each written 'a + b'."
+        [],
+        max_length=4096,
+        description="Try only these regressions, each written 'a + b', in place of every subset.",
     )
     always: Labels = Field([], max_length=30, description="Columns that every regression has.")
     penalty: Literal["aic", "bic", "aic_effective", "bic_effective"] = Field(
-        "aic", description="The effective forms estimate the degrees of freedom by resampling."
+        "aic",
+        description="The information criterion. The effective forms estimate the degrees of "
+        "freedom by resampling.",
     )
 
 
@@ -88,7 +101,7 @@ class AdjustmentRequest(AnalysisRequest):
 
 
 class BonferroniRequest(AdjustmentRequest):
-    """Which models beat the benchmark, by Bonferroni's bound."""
+    """Which models beat the benchmark, by Bonferroni's correction for many tests."""
 
     method: Literal["bonferroni"] = "bonferroni"
     presentation = Presentation(
@@ -99,7 +112,7 @@ class BonferroniRequest(AdjustmentRequest):
 
 
 class HolmRequest(AdjustmentRequest):
-    """Which models beat the benchmark, by Holm's stepwise bound."""
+    """Which models beat the benchmark, by Holm's stepwise correction for many tests."""
 
     method: Literal["holm"] = "holm"
     presentation = Presentation(
@@ -123,7 +136,10 @@ class FDRRequest(AdjustmentRequest):
 
     method: Literal["fdr"] = "fdr"
     presentation = Presentation("False discovery rates", chart="fdr", resampled=False)
-    cutoff: Level = Field(0.6, description="Two-sided p-values above this count as true nulls.")
+    cutoff: Level = Field(
+        0.6,
+        description="Models with a two-sided p-value above this are taken to equal the benchmark.",
+    )
 
 
 class DieboldMarianoRequest(AnalysisRequest):
@@ -135,23 +151,30 @@ class DieboldMarianoRequest(AnalysisRequest):
     )
     alpha: Alpha = DEFAULT_ALPHA
     model: Label = Field(description="The first model.")
-    against: Label | None = Field(None, description="The second model; else the benchmark.")
+    against: Label | None = Field(None, description="The second model. By default, the benchmark.")
     variance: Literal["hac", "bootstrap", "percentile"] = Field(
-        "hac", description="hac needs series; a sketch is enough for the others."
+        "hac",
+        description="How the variance is estimated. hac (robust to autocorrelation) needs series, "
+        "and the others only a sketch.",
     )
     horizon: Count | None = Field(
-        None, description="How many periods ahead the forecasts look (hac); else the data decide."
+        None,
+        description="For hac, how many periods ahead the forecasts look. By default, the data set "
+        "the lags.",
     )
     one_sided: bool = Field(False, description="Ask only whether the first model is better.")
     contribution: Label | None = Field(
         None, description="The id of the first model's contribution, if its name is not unique."
     )
-    against_contribution: Label | None = Field(None, description="The same for the second.")
+    against_contribution: Label | None = Field(
+        None, description="The id of the second model's contribution, if its name is not unique."
+    )
     textbook: Textbook = False
 
 
 class MonteCarloRequest(AnalysisRequest):
-    """The Reality Check from normal draws with a HAC covariance, in place of resamples."""
+    """The Reality Check from normal draws with the models' long-run covariance, in place of
+    resamples."""
 
     method: Literal["monte_carlo"] = "monte_carlo"
     presentation = Presentation(
@@ -182,9 +205,12 @@ class RepeatedRequest(AnalysisRequest):
     """A test that is run several times over."""
 
     test: Literal["reality_check", "stepm", "mcs"] = Field(
-        "reality_check", description="StepM or the confidence set, beside the Reality Check."
+        "reality_check",
+        description="Run StepM or the confidence set in each window, as well as the Reality Check.",
     )
-    alpha: Level | None = Field(None, description="The level: 0.05, or 0.1 for mcs.")
+    alpha: Level | None = Field(
+        None, description="The significance level. By default 0.05, or 0.1 for mcs."
+    )
     statistic: Statistic = "range"
     textbook: Textbook = False
 
@@ -203,7 +229,9 @@ class SubperiodsRequest(RepeatedRequest):
     method: Literal["subperiods"] = "subperiods"
     presentation = Presentation("Subperiods", chart="windows")
     spans: Labels = Field([], description="Sub-periods, each written FIRST..LAST, as 1990..1999.")
-    parts: Count | None = Field(None, description="Or this many equal parts; 2 unless given.")
+    parts: Count | None = Field(
+        None, description="Without spans, cut the sample into this many equal parts. By default, 2."
+    )
 
 
 class RollingRequest(RepeatedRequest):
@@ -212,7 +240,10 @@ class RollingRequest(RepeatedRequest):
     method: Literal["rolling"] = "rolling"
     presentation = Presentation("Rolling windows", chart="windows")
     window: Count = Field(description="The periods in each window.")
-    step: Count | None = Field(None, description="Periods between windows; else a quarter of one.")
+    step: Count | None = Field(
+        None,
+        description="The periods between two windows' starts. By default, a quarter of a window.",
+    )
 
 
 class PersistenceRequest(AnalysisRequest):
@@ -221,9 +252,13 @@ class PersistenceRequest(AnalysisRequest):
     method: Literal["persistence"] = "persistence"
     presentation = Presentation("Persistence", chart="persistence")
     window: Count = Field(252, description="The periods on which a portfolio is chosen.")
-    hold: Count | None = Field(None, description="The periods for which it is held; else a window.")
+    hold: Count | None = Field(
+        None, description="The periods for which a portfolio is held. By default, one window."
+    )
     top: Count = Field(50, description="The size of the portfolio of top models.")
-    alpha: Level = Field(DEFAULT_ALPHA, description="The level of the StepM portfolio.")
+    alpha: Level = Field(
+        DEFAULT_ALPHA, description="The significance level at which StepM chooses its portfolio."
+    )
     fdr: Level = Field(0.1, description="The false discovery rate of the FDR portfolio.")
 
 

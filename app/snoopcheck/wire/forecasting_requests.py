@@ -11,7 +11,7 @@ from snoopcheck.wire.presentation import Presentation, Shown
 
 Numbers = Annotated[list[float], BeforeValidator(plain)]
 Size = Annotated[Whole, Field(ge=0, le=2**31)]
-Publish = Annotated[bool, Field(description="Publish the forecasts that it contributes.")]
+Publish = Annotated[bool, Field(description="Let the study's readers read the combined forecasts.")]
 
 
 class CombineRequest(AnalysisRequest):
@@ -31,16 +31,24 @@ class CombineRequest(AnalysisRequest):
     schemes: Labels = Field(
         [],
         max_length=12,
-        description="equal, median, trimmed_mean, least_squares, no_intercept, sum_to_one, "
-        "non_negative, inverse_mse, inverse_rank, probability_best, shrinkage or g_prior; "
-        "else all.",
+        description="How to weight the forecasts: equal, median, trimmed_mean, least_squares, "
+        "no_intercept, sum_to_one, non_negative, inverse_mse, inverse_rank, "
+        "probability_best, shrinkage or g_prior. By default, all are tried.",
     )
     members: Labels = Field(
-        [], max_length=10_000, description="The forecasts to combine; else all that you may read."
+        [],
+        max_length=10_000,
+        description="The forecasts to combine. By default, all that you may read.",
     )
-    train: Count | None = Field(None, description="Periods in the first fit; else a quarter.")
+    train: Count | None = Field(
+        None,
+        description="How many periods the first weights are fitted on. By default, a quarter of "
+        "all.",
+    )
     window: Literal["fixed", "rolling", "expanding"] = Field(
-        "expanding", description="Fit on the first periods, on as many of the latest, or on all."
+        "expanding",
+        description="Fit the weights on the first periods (fixed), on as many of the latest "
+        "(rolling), or on all so far (expanding).",
     )
     horizon: Count = Field(1, description="How many periods ahead the forecasts were made.")
     refit_every: Count = Field(1, description="Periods between fits.")
@@ -50,21 +58,34 @@ class CombineRequest(AnalysisRequest):
     screen: Literal["mse", "mae", "aic", "bic", "confidence_set"] | None = Field(
         None, description="Drop poor forecasts before each fit."
     )
-    keep: float = Field(0.5, gt=0, le=1, description="The share that a screen by score keeps.")
-    drop_best: float = Field(0.0, ge=0, le=1, description="Also drop this share of the best.")
+    keep: float = Field(
+        0.5, gt=0, le=1, description="The share of the forecasts that a screen by score keeps."
+    )
+    drop_best: float = Field(
+        0.0, ge=0, le=1, description="Also drop this share of the best forecasts."
+    )
     parameters: Numbers = Field([], description="For aic and bic: each member's parameter count.")
     screen_alpha: Level = Field(0.1, description="The level of the confidence_set screen.")
-    clusters: Count | None = Field(None, description="Average within this many similar groups.")
+    clusters: Count | None = Field(
+        None, description="First average the forecasts within this many groups of similar ones."
+    )
     trim: float = Field(
         0.1, ge=0, le=0.5, description="The share trimmed from each end; at least one forecast."
     )
-    prior: Numbers = Field([], description="Each member's prior weight; else equal.")
+    prior: Numbers = Field(
+        [], description="Each forecast's prior weight. By default, they are equal."
+    )
     precision: Numbers = Field(
-        [], description="For shrinkage: one number, one for each member, or a matrix row by row."
+        [],
+        description="For shrinkage, the prior's precision: one number, one for each forecast, or "
+        "a matrix row by row.",
     )
     g: float = Field(1.0, ge=0, description="For g_prior: the prior's weight against the data's.")
     max_weight_error: float = Field(
-        1.0, gt=0, description="Least squares keeps the prior where its standard error is larger."
+        1.0,
+        gt=0,
+        description="Least squares keeps the prior weights where a weight's standard error "
+        "exceeds this.",
     )
     alpha: Alpha = DEFAULT_ALPHA
     publish: Publish = False
@@ -98,7 +119,8 @@ class DataRequest(AnalysisRequest):
 
 
 class PretestRequest(DataRequest):
-    """Select regressors or average over them (WALS), and measure the true forecast accuracy."""
+    """Select regressors, or average over them by weighted-average least squares (WALS), and
+    measure the true forecast accuracy."""
 
     method: Literal["pretest"] = "pretest"
     presentation = Presentation(
@@ -111,20 +133,27 @@ class PretestRequest(DataRequest):
         ],
         shows_plan=False,
     )
-    focus: Labels = Field([], max_length=100, description="Columns that every model has.")
-    auxiliary: Labels = Field(min_length=1, max_length=100, description="Columns in doubt.")
+    focus: Labels = Field([], max_length=100, description="The regressors that every model has.")
+    auxiliary: Labels = Field(
+        min_length=1, max_length=100, description="The regressors that a model may have or lack."
+    )
     no_intercept: bool = Field(False, description="Leave the constant out of the focus columns.")
     procedures: Labels = Field(
         [],
         max_length=5,
-        description="forward, backward, restricted, unrestricted or laplace (WALS); else all.",
+        description="How to choose the regressors: forward, backward, restricted, unrestricted or "
+        "laplace (WALS). By default, all are tried.",
     )
     train: Count | None = Field(
         None,
-        description="Periods in the first fit; each later one is forecast. Else those before the "
-        "window if there are any, or all.",
+        description="The periods in the first fit. Each later one is forecast. By default, those "
+        "before the window if there are any, and otherwise all.",
     )
-    critical: float = Field(1.96, ge=0, description="The |t| that keeps a regressor.")
+    critical: float = Field(
+        1.96,
+        ge=0,
+        description="A regressor is kept if its t-statistic is larger than this in size.",
+    )
     sigma: Literal["estimated", "known"] = Field(
         "estimated", description="Estimate σ in each model, or take the full model's as known."
     )
@@ -164,18 +193,28 @@ class OutOfSampleRequest(DataRequest):
     )
     log_returns: bool = Field(False, description="The response holds prices: forecast returns.")
     regressors: Labels = Field(
-        [], max_length=50, description="Columns known before the response; else its own past."
+        [],
+        max_length=50,
+        description="Columns that are known before the response. By default, its own past.",
     )
     horizons: Annotated[list[Count], BeforeValidator(plain)] = Field(
-        [], max_length=100, description="Forecast sums of this many periods; else 1."
+        [], max_length=100, description="Forecast sums over this many periods. By default, 1."
     )
-    sweep: Count = Field(1, le=100, description="Try the first this many multiples of a horizon.")
+    sweep: Count = Field(
+        1,
+        le=100,
+        description="Also try each horizon's multiples, up to this many times the horizon.",
+    )
     min_train: Count = Field(50, description="Periods in the first fit.")
     null: Literal["joint", "inputs", "outcomes", "separate"] | None = Field(
-        None, description="What the null draws afresh; else joint, or outcomes with regressors."
+        None,
+        description="Which values are drawn again to simulate no relation. By default joint, or "
+        "outcomes if there are regressors.",
     )
     draws: Literal["resampled", "normal", "signs"] | None = Field(
-        None, description="Else signs if the volatility clusters, which they keep, or resampled."
+        None,
+        description="How the values are drawn. By default signs if the volatility clusters, since "
+        "random signs keep that, and otherwise resampled.",
     )
     alpha: Alpha = DEFAULT_ALPHA
 
@@ -196,22 +235,39 @@ class SplitsRequest(DataRequest):
     regressors: Labels = Field([], max_length=100, description="Columns known before the response.")
     lagged: Labels = Field([], max_length=20, description="Columns whose past values are inputs.")
     absolute: Labels = Field([], max_length=20, description="Columns whose past sizes are inputs.")
-    lags: Count = Field(1, le=50, description="How many past values of those.")
-    estimators: Labels = Field([], max_length=2, description="linear or network; else both.")
+    lags: Count = Field(
+        1, le=50, description="How many past values of the lagged and absolute columns are inputs."
+    )
+    estimators: Labels = Field(
+        [], max_length=2, description="The models to fit: linear or network. By default, both."
+    )
     runs: Count = Field(200, ge=2, le=20_000, description="How many random splits.")
     fixed_runs: Size | None = Field(
-        None, le=20_000, description="Refits on one fixed split; else a quarter of the runs."
+        None,
+        le=20_000,
+        description="How often to refit on one fixed split. By default, a quarter of the runs.",
     )
     split: Literal["interspersed", "blocks", "later"] = Field(
         "interspersed", description="Test on scattered periods, on blocks, or on later ones only."
     )
-    test: Count | None = Field(None, description="Periods in a test set; else a quarter.")
-    validation: Count | None = Field(None, description="Periods in a validation set; likewise.")
-    split_block: Count | None = Field(None, description="The length of a block; else estimated.")
-    hold_back: Size = Field(
-        0, le=10_000, description="Last periods that no run sees and all forecast."
+    test: Count | None = Field(
+        None, description="The periods in a test set. By default, a quarter of all."
     )
-    epochs: Count = Field(2000, le=100_000, description="The most that a network trains for.")
+    validation: Count | None = Field(
+        None, description="The periods in a validation set. By default, a quarter of all."
+    )
+    split_block: Count | None = Field(
+        None, description="The length of a block of test periods. By default, it is estimated."
+    )
+    hold_back: Size = Field(
+        0,
+        le=10_000,
+        description="Keep this many final periods out of every split, and let every run forecast "
+        "them.",
+    )
+    epochs: Count = Field(
+        2000, le=100_000, description="The most passes over the data that a network trains for."
+    )
     patience: Count = Field(200, description="Epochs without progress that stop a network.")
 
 

@@ -20,7 +20,9 @@ class InvitationRequest(Request):
     read_only: bool = Field(False, description="Whether the team's new token only reads.")
     study: Name | None = Field(None, description="A study of the caller's, for a team to join.")
     role: Role | None = Field(None, description="The role in that study; by default contributor.")
-    label: TokenLabel = Field("", description="Whom it is for.")
+    label: TokenLabel = Field(
+        "", description="Whom the link is for, so that you can tell your invitations apart."
+    )
     days: float = Field(DEFAULT_DAYS, gt=0, le=MOST_DAYS, description="How long it can be used.")
 
 

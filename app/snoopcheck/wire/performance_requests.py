@@ -17,7 +17,9 @@ class LeaderboardRequest(AnalysisRequest):
     presentation = Presentation("Leaderboard", chart="leaderboard")
     alpha: Alpha = DEFAULT_ALPHA
     by: Label | None = Field(
-        None, description="Break the scores down by this key; else by all that have few values."
+        None,
+        description="Break the scores down by this column, such as the horizon. By default, by "
+        "all that have few values.",
     )
 
 
@@ -55,7 +57,9 @@ class OverfittingRequest(AnalysisRequest):
         "Backtest overfitting", chart="overfitting", resampled=False, shows_plan=False
     )
     alpha: Alpha = DEFAULT_ALPHA
-    blocks: Count = Field(16, description="Cut time into this many blocks: even, and 20 at most.")
+    blocks: Count = Field(
+        16, description="Cut the sample into this many blocks: an even number, 20 at most."
+    )
 
 
 class PairwiseRequest(AnalysisRequest):
@@ -72,13 +76,16 @@ class PairwiseRequest(AnalysisRequest):
     alpha: Alpha = DEFAULT_ALPHA
     test: Literal["diebold_mariano", "giacomini_white", "clark_west"] = Field(
         "diebold_mariano",
-        description="clark_west is for squared errors of nested models, from smallest to largest.",
+        description="The test of each pair. clark_west is for squared errors of nested models, "
+        "given from smallest to largest.",
     )
     only: Labels = Field(
         [], max_length=100, description="Compare just these models, in this order."
     )
     horizon: Count | None = Field(
-        None, description="How many periods ahead the forecasts look; else a panel's overlap, or 1."
+        None,
+        description="How many periods ahead the forecasts look. By default, as the table's "
+        "horizons say, or 1.",
     )
 
 
@@ -91,15 +98,21 @@ class FluctuationRequest(AnalysisRequest):
     )
     alpha: Alpha = DEFAULT_ALPHA
     model: Label = Field(description="The first model.")
-    against: Label | None = Field(None, description="The second model; else the benchmark.")
-    window: Count | None = Field(None, description="The periods in each window; else 30% of all.")
+    against: Label | None = Field(None, description="The second model. By default, the benchmark.")
+    window: Count | None = Field(
+        None, description="The periods in each window. By default, 30% of all."
+    )
     horizon: Count | None = Field(
-        None, description="How many periods ahead the forecasts look; else a panel's overlap, or 1."
+        None,
+        description="How many periods ahead the forecasts look. By default, as the table's "
+        "horizons say, or 1.",
     )
     contribution: Label | None = Field(
         None, description="The id of the first model's contribution, if its name is not unique."
     )
-    against_contribution: Label | None = Field(None, description="The same for the second.")
+    against_contribution: Label | None = Field(
+        None, description="The id of the second model's contribution, if its name is not unique."
+    )
 
 
 PERFORMANCE_REQUESTS = (

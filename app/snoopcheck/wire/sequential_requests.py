@@ -11,7 +11,9 @@ from snoopcheck.wire.presentation import Presentation
 
 class AnytimeRequest(AnalysisRequest):
     horizon: Count | None = Field(
-        None, description="How many periods ahead the forecasts look; else as the keys say, or 1."
+        None,
+        description="How many periods ahead the forecasts look. By default, as the table's "
+        "horizons say, or 1.",
     )
     bound: float | None = Field(
         None,

@@ -95,8 +95,12 @@ class Comparison(PanelSettings):
 class Bootstrap(Request):
     """The plan as it is asked for. The data settle the block length if none is given."""
 
-    scheme: Scheme = Field("stationary", description="How blocks are drawn.")
-    replicates: Whole = Field(DEFAULT_REPLICATES, description="How many resamples.")
+    scheme: Scheme = Field(
+        "stationary", description="How the bootstrap draws its blocks of periods."
+    )
+    replicates: Whole = Field(
+        DEFAULT_REPLICATES, description="How many resamples the bootstrap draws."
+    )
     block_length: float | None = Field(
         None, description="The mean length of a resampled block. By default it is estimated."
     )

@@ -20,7 +20,8 @@ KeyName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._/:-]{0,199}$")]
 
 class SigningKeyRequest(Request):
     name: KeyName | None = Field(
-        None, description="Best the service's address, as in hub.example.org. Else as before."
+        None,
+        description="The name that receipts show, such as hub.example.org. By default, it stays.",
     )
 
 

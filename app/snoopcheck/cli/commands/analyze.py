@@ -48,9 +48,15 @@ def _analyze(
     request: dict[str, Any],
     settings: dict[str, Any],
     source: Annotated[
-        str, Argument(metavar="FILE|STUDY", help="A table if there is such a file, else a study.")
+        str,
+        Argument(
+            metavar="FILE|STUDY",
+            help="A file of models, or a study's name if there is no such file.",
+        ),
     ],
-    study: Annotated[bool, Option("--study", help="It is a study, whatever files exist.")] = False,
+    study: Annotated[
+        bool, Option("--study", help="Take the name for a study's, even if a file has it too.")
+    ] = False,
     wait: Annotated[bool, Option(help="Whether to wait for a study's workers.")] = True,
     csv: Csv = None,
     rows: Rows = 30,

@@ -79,7 +79,9 @@ def check(
 
 
 def merge(
-    files: Annotated[list[Path], Argument(help="Maxima files that share a fingerprint.")],
+    files: Annotated[
+        list[Path], Argument(help="Maxima files made from the same data and settings.")
+    ],
     save: Save = None,
     names: Names = True,
     verdict: common.Verdict = "robust",

@@ -20,7 +20,7 @@ def set_study(
     description: Description = None,
     deadline: terms.Deadline = None,
     quota: terms.Quota = None,
-    dataset: Annotated[str | None, Option(help="Another data set.")] = None,
+    dataset: Annotated[str | None, Option(help="Move the study to this data set.")] = None,
     public: Annotated[
         bool | None, Option("--public/--private", help="Whether anyone reads it.")
     ] = None,
@@ -35,7 +35,9 @@ def set_study(
     ] = None,
     unset: Annotated[
         list[str] | None,
-        Option(metavar="SETTING", help="Put a setting back to its default: end. Repeatable."),
+        Option(
+            metavar="SETTING", help="Put a setting, such as end, back to its default. Repeatable."
+        ),
     ] = None,
     as_json: common.Json = False,
     url: common.Url = None,

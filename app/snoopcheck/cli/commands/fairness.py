@@ -24,7 +24,10 @@ def add_team(
     team: Team,
     role: Annotated[
         Literal["contributor", "reader"] | None,
-        Option(help="A reader cannot contribute.", show_default="as before, or contributor"),
+        Option(
+            help="The team's role. A reader cannot contribute.",
+            show_default="as before, or contributor",
+        ),
     ] = None,
     as_json: common.Json = False,
     url: common.Url = None,
@@ -111,7 +114,9 @@ def reveal(
 
 def exclude(
     contribution: common.ContributionId,
-    reason: Annotated[str, Option(help="Why. It goes into the ledger, for every reader.")],
+    reason: Annotated[
+        str, Option(help="Why it is excluded. Every reader sees this in the ledger.")
+    ],
     yes: Yes = False,
     as_json: common.Json = False,
     url: common.Url = None,

@@ -17,7 +17,9 @@ Team = Annotated[str | None, Option("--team", help="Act for this team, as the ad
 
 @group.command("create")
 def create_invitation(
-    label: Annotated[str, Argument(help="Whom it is for.")] = "",
+    label: Annotated[
+        str, Argument(help="Whom the link is for, so that you can tell your invitations apart.")
+    ] = "",
     team: Team = None,
     read_only: Annotated[bool, Option("--read-only", help="Give a token that only reads.")] = False,
     study: Annotated[
@@ -57,7 +59,9 @@ def list_invitations(
 
 @group.command("revoke")
 def revoke_invitation(
-    invitation: Annotated[int, Argument(metavar="ID", help="As `invitation list` shows it.")],
+    invitation: Annotated[
+        int, Argument(metavar="ID", help="The invitation's id, from `invitation list`.")
+    ],
     team: Team = None,
     as_json: common.Json = False,
     url: common.Url = None,

@@ -45,13 +45,21 @@ def rules(
     file: Annotated[Path, Argument(help="A table of daily prices: dates, closes and any volumes.")],
     universe: Annotated[
         Literal["all", "calendar", "technical", "brock", "regressions"],
-        _option(_RULES, "all is the 9,452 calendar and the 7,846 technical rules."),
+        _option(
+            _RULES, "Which rules to try. all is the 9,452 calendar and the 7,846 technical rules."
+        ),
     ] = "all",
     price: Annotated[
-        str | None, _option(_RULES, "The closes.", metavar="COL", show_default="found by name")
+        str | None,
+        _option(
+            _RULES, "The column of closing prices.", metavar="COL", show_default="found by name"
+        ),
     ] = None,
     volume: Annotated[
-        str | None, _option(_RULES, "The volumes.", metavar="COL", show_default="found by name")
+        str | None,
+        _option(
+            _RULES, "The column of trading volumes.", metavar="COL", show_default="found by name"
+        ),
     ] = None,
     saturday_as_friday: Annotated[
         bool, _option(_RULES, "Weekday rules take Saturdays for Fridays.", "--saturday-as-friday")
@@ -95,12 +103,21 @@ def rules(
         ),
     ] = None,
     periods_per_year: Annotated[
-        float | None, _option(_MORE, "For the annual figures.", show_default="from the dates")
+        float | None,
+        _option(
+            _MORE,
+            "How many periods make a year, for the annual figures.",
+            show_default="from the dates",
+        ),
     ] = None,
     study: Annotated[str | None, _option(_STUDY, "Contribute the rules to this study.")] = None,
     disclose: Annotated[
         Literal["series", "sketch", "maxima"] | None,
-        _option(_STUDY, "What leaves this machine.", show_default="series"),
+        _option(
+            _STUDY,
+            "How much of the rules is sent to the study, as for `submit`.",
+            show_default="series",
+        ),
     ] = None,
     name: contribute.Name = None,
     publish: contribute.Publish = False,

@@ -51,7 +51,9 @@ def stopping_on_signals() -> Iterator[None]:
 def serve(
     data_dir: DataDir = None,
     host: Annotated[str, Option(help="The address to listen on.")] = LOOPBACK,
-    port: Annotated[int, Option(min=0, max=65535, help="0 takes any free one.")] = DEFAULT_PORT,
+    port: Annotated[
+        int, Option(min=0, max=65535, help="The port to listen on. 0 takes any free one.")
+    ] = DEFAULT_PORT,
     workers: Annotated[int, Option(min=0, help="How many worker processes.")] = DEFAULT_WORKERS,
 ) -> None:
     """Run the database, the API and a pool of workers, until stopped."""

@@ -34,7 +34,11 @@ def create_dataset(
     file: Annotated[Path, Argument(help="A table, or a hub's folder.")],
     public: Annotated[bool, Option("--public", help="Let anyone read it and build on it.")] = False,
     seal: Annotated[
-        list[str] | None, Option(metavar="COL", help="Hold a column back until `lift`. Repeatable.")
+        list[str] | None,
+        Option(
+            metavar="COL",
+            help="Hide a column from everyone until `dataset lift`, as a holdout. Repeatable.",
+        ),
     ] = None,
     seal_start: Annotated[str | None, Option(help="The first sealed period.")] = None,
     seal_end: Annotated[str | None, Option(help="The last sealed period.")] = None,
@@ -120,7 +124,7 @@ def create_study(
     *,
     settings: dict[str, Any],
 ) -> None:
-    """Create a study: one test, to which teams add models. Their first fixes its settings."""
+    """Create a study, to which teams add models. The first contribution fixes its design."""
     from snoopcheck.figures.result_text import describe_plan
 
     with common.connect(url, token) as client:

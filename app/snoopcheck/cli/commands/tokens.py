@@ -29,8 +29,8 @@ TeamToken = Annotated[
     ),
 ]
 Whose = Annotated[str | None, Option("--team", help="Act on this team's tokens, as the admin.")]
-TokenId = Annotated[int, Argument(metavar="ID", help="As `token list` shows it.")]
-Force = Annotated[bool, Option("--force", help="Even if it is the token that you call with.")]
+TokenId = Annotated[int, Argument(metavar="ID", help="The token's id, from `token list`.")]
+Force = Annotated[bool, Option("--force", help="Go on even if it is the token that you are using.")]
 
 
 def connect(url: str | None, token: str | None, *, as_admin: bool) -> "Client":
@@ -119,7 +119,9 @@ def list_tokens(
 @tokens.command("create")
 def create_token(
     label: Annotated[str, Argument(help="Who or what will use it.")] = "",
-    read_only: Annotated[bool, Option("--read-only", help="It reads, and never writes.")] = False,
+    read_only: Annotated[
+        bool, Option("--read-only", help="The token can read, and change nothing.")
+    ] = False,
     team: Whose = None,
     as_json: common.Json = False,
     url: common.Url = None,
@@ -148,7 +150,9 @@ def replace_token(
 
 @tokens.command("revoke")
 def revoke_tokens(
-    ids: Annotated[list[int], Argument(metavar="ID...", help="As `token list` shows them.")],
+    ids: Annotated[
+        list[int], Argument(metavar="ID...", help="The tokens' ids, from `token list`.")
+    ],
     force: Force = False,
     team: Whose = None,
     as_json: common.Json = False,
@@ -168,7 +172,9 @@ def revoke_tokens(
 def change_token(
     token_id: TokenId,
     label: Annotated[str | None, Option(help="Its new label.")] = None,
-    read_only: Annotated[bool, Option("--read-only", help="Take away writing, for good.")] = False,
+    read_only: Annotated[
+        bool, Option("--read-only", help="Make it read-only. This cannot be undone.")
+    ] = False,
     force: Force = False,
     team: Whose = None,
     as_json: common.Json = False,

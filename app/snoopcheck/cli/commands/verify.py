@@ -20,7 +20,10 @@ def verify(
     ],
     receipt: Annotated[
         list[str] | None,
-        Option(metavar="ENTRY:HASH", help="A receipt that was not kept here. Repeatable."),
+        Option(
+            metavar="ENTRY:HASH",
+            help="Also check a receipt that this machine has not stored. Repeatable.",
+        ),
     ] = None,
     as_json: common.Json = False,
     url: common.Url = None,

@@ -29,7 +29,8 @@ def _option(text: str, **more: Any) -> Any:
 @dataclass(frozen=True)
 class PaperFiles:
     report: Annotated[
-        Path | None, _option("Write a report that opens offline.", metavar="FILE.html")
+        Path | None,
+        _option("Write a report, as one HTML file that opens offline.", metavar="FILE.html"),
     ] = None
     table: Path | None = None
     table_rows: Annotated[

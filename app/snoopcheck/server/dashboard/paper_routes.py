@@ -23,7 +23,12 @@ Rows = Annotated[
     int | None, Query(ge=1, le=2**31, description="By default 30 in tex and md, else all.")
 ]
 Panels = Annotated[
-    tuple[int, ...], Query(alias="panel", max_length=20, description="From 1 at the top; else all.")
+    tuple[int, ...],
+    Query(
+        alias="panel",
+        max_length=20,
+        description="The panels to draw, from 1 at the top. By default, all.",
+    ),
 ]
 Level = Annotated[float, Query(gt=0, lt=1)]
 

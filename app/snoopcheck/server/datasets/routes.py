@@ -77,7 +77,9 @@ def get_dataset_data(
     team: Reader,
     database: TheDatabase,
     form: TableFormat = "csv",
-    version: Annotated[int | None, Query(ge=1, le=2**53, description="Else the newest.")] = None,
+    version: Annotated[
+        int | None, Query(ge=1, le=2**53, description="By default, the newest.")
+    ] = None,
 ) -> Response:
     """The whole data set, as parsed."""
     with database.begin() as db:

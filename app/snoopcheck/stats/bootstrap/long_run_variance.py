@@ -8,7 +8,7 @@ from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.block_length import politis_white
 from snoopcheck.stats.bootstrap.plan import Plan
 
-_MOST_AUTOCORRELATION = 0.97
+MOST_AUTOCORRELATION = 0.97
 
 
 def first_autocorrelation(centred: Floats) -> float:
@@ -21,7 +21,7 @@ def bandwidth_for(centred: Floats) -> int:
     Both miss weak dependence that lasts long, so it is doubled while that raises the variance by
     more than two standard errors.
     """
-    phi = min(max(first_autocorrelation(centred), 0), _MOST_AUTOCORRELATION)
+    phi = min(max(first_autocorrelation(centred), 0), MOST_AUTOCORRELATION)
     andrews = math.cbrt(6 * (phi / (1 - phi**2)) ** 2 * len(centred))
     longest = np.nanmax([1, andrews, politis_white(centred, whole=True)])
     bandwidth = min(math.ceil(longest), len(centred) // 2)

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from snoopcheck.stats.arrays import Floats, Singles
 from snoopcheck.stats.bootstrap.calibration import calibrate, uncalibrate
+from snoopcheck.stats.bootstrap.long_run_variance import MOST_AUTOCORRELATION
 from snoopcheck.stats.bootstrap.plan import Plan
 
-_MOST_AUTOCORRELATION = 0.97
 # Above 1, because the autocorrelation is estimated, and a search favours low estimates.
 _INFLATION_POWER = 1.25
 # A normal tail beyond this is 0 in double precision.
@@ -71,7 +71,7 @@ def variance_inflation(autocorrelation: Floats | float, plan: Plan) -> Floats:
     """By how much the variance of a mean exceeds what the plan's blocks find. NaN gives 1."""
     n, length = plan.periods, plan.block_length
     estimate = np.asarray(autocorrelation, np.float64)
-    phi = np.nan_to_num(np.clip(estimate + (1 + 3 * estimate) / n, 0, _MOST_AUTOCORRELATION))
+    phi = np.nan_to_num(np.clip(estimate + (1 + 3 * estimate) / n, 0, MOST_AUTOCORRELATION))
     if plan.scheme == "stationary":
         kept = phi * (1 - 1 / length)
         missed = (1 + phi) / (1 - phi) * (1 - kept) / (1 + kept)

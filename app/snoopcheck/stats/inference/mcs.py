@@ -1,6 +1,5 @@
 """The Model Confidence Set (Hansen, Lunde and Nason, 2011)."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,6 +20,7 @@ from snoopcheck.stats.inference.common import (
     check_choice,
     check_level,
     no_p_values,
+    safe_scale,
     silent,
 )
 from snoopcheck.stats.inference.mcs_common import Candidates
@@ -107,8 +107,7 @@ def _merge_twins(sketch: Sketch) -> tuple[Integers, Integers]:
 
 def _candidates(sketch: Sketch, distinct: Integers, group: Integers) -> Candidates:
     size = np.maximum(np.abs(sketch.advantage), sketch.standard_error)[distinct]
-    # A power of two changes no digit, and keeps the squares from overflowing or vanishing.
-    scale = math.ldexp(1.0, min(-math.frexp(size.max())[1], 1000))
+    scale = safe_scale(size)
     deviations = np.empty((2 * sketch.plan.replicates, len(distinct)))
     plain, corrected = np.split(deviations, 2)
     np.take(np.asarray(sketch.deviations, np.float64), distinct, axis=1, out=plain, mode="clip")

@@ -1,6 +1,5 @@
 """An interval for each model's rank (Mogstad, Romano, Shaikh and Wilhelm, 2024)."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +9,13 @@ from snoopcheck.stats.arrays import Floats, Integers, Singles
 from snoopcheck.stats.bootstrap.robust import critical_t, pooled_autocorrelation
 from snoopcheck.stats.bootstrap.sketch import Sketch, correction_of
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
-from snoopcheck.stats.inference.common import Report, check_level, critical_value, silent
+from snoopcheck.stats.inference.common import (
+    Report,
+    check_level,
+    critical_value,
+    safe_scale,
+    silent,
+)
 from snoopcheck.stats.inference.intervals import Extremes
 from snoopcheck.stats.inference.mcs_common import inverse_error
 from snoopcheck.viewable import Viewable
@@ -91,8 +96,7 @@ def _by_pairs(
 ) -> tuple[Integers, Integers]:
     """How many models are significantly better than each of these, and how many worse."""
     size = np.maximum(np.abs(sketch.advantage), sketch.standard_error)
-    # A power of two changes no digit, and keeps the squares from overflowing or vanishing.
-    scale = math.ldexp(1.0, min(-math.frexp(size.max())[1], 1000))
+    scale = safe_scale(size)
     by_model = np.multiply(sketch.deviations.T, scale, order="C")
     variances = np.square(sketch.standard_error * scale)
     correction = correction_of(sketch)
