@@ -183,6 +183,14 @@ def test_the_m4_competitions_ragged_rows(tmp_path):
     assert read("V1,V2,V3\nfirst,1,2\nsecond,3,4\n").models == ["V2", "V3"]
 
 
+@pytest.mark.parametrize("remarks", [("Micro", "Macro"), ("", "")])
+def test_a_column_of_remarks_does_not_turn_m4s_steps_into_models(tmp_path, remarks):
+    rows = "id,F1,notes,F2\nQ1,{},{},9\nY1,4,{},3\n"
+    table = read(folder(tmp_path, {f"{m}.csv": rows.format(m, *remarks) for m in (1, 2)}))
+    assert table.cells.to_dict(as_series=False) == {"1": [1, 4, 9, 3], "2": [2, 4, 9, 3]}
+    assert read("id,F1,F2,actual\na,1,2,3\nb,4,5,6\n").models == ["F1", "F2", "actual"]
+
+
 def test_outcomes_join_forecasts_by_the_date_that_they_are_for(tmp_path):
     rows = "cutoff,ds,yhat\n1,2,{}\n1,3,6\n2,3,7\n"
     files = {"a.csv": rows.format(4), "b.csv": rows.format(5), "y.csv": "ds,y\n1,1\n2,20\n3,30\n"}

@@ -1,6 +1,6 @@
 """A search's result as text: what the commands print, and so does `print`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from snoopcheck.figures import leaderboard_cells as cells
 from snoopcheck.figures import plain_text
@@ -122,6 +122,15 @@ def breakdown_text(board: Leaderboard, key: str, rows: int = ROWS_SHOWN) -> str:
         tables.append(plain_text.table([header, *lines], right=range(1, len(header))))
     title = f"{cells.titled(board.measure.name)} by {key}:"
     return plain_text.paragraphs(title, *tables) if tables else ""
+
+
+def describe_benchmark(comparison: Comparison, quoted: Callable[[str], str] = repr) -> str:
+    benchmark = comparison.benchmark
+    if isinstance(benchmark, str):
+        return quoted(benchmark)
+    if score_named(comparison.score).takes_positions and benchmark in (0, 1):
+        return "buying and holding" if benchmark else "staying out of the market"
+    return f"a constant {benchmark:g}"
 
 
 def describe_judging(comparison: Comparison) -> str:

@@ -92,7 +92,9 @@ def sequential_verdict(p_value: float, rounds: int, alpha: float = DEFAULT_ALPHA
         return "There is no sequential evidence yet: no forecast that came in time has been scored."
     shown = f"p = {p_value:.3g} after {counted(rounds, 'round')}, valid at any look"
     if p_value > alpha:
-        return f"So far no model has done better than the benchmark beyond luck ({shown})."
+        return (
+            f"The sequential test does not yet show that any model beats the benchmark ({shown})."
+        )
     return (
         f"Some model has been better than the benchmark in at least some rounds ({shown}). That "
         "does not show it to be better on average."

@@ -45,13 +45,11 @@ def demo(
     from snoopcheck.cli.commands import demo_season
     from snoopcheck.cli.commands.demo_stories import paper_story, sp500_story
     from snoopcheck.cli.commands.demo_study import fill_page, run_study
-    from snoopcheck.server.runtime.setup import configure_logging
     from snoopcheck.server.runtime.supervisor import Service, listen
     from snoopcheck.server.settings import Settings
     from snoopcheck.server.teams.service import new_token
 
     story = None if live else sp500_story() if paper is None else paper_story(paper)
-    configure_logging()
     try:
         listener = listen(LOOPBACK, port if port is not None else 0 if exit_after else DEFAULT_PORT)
     except ServiceError:
@@ -70,7 +68,7 @@ def demo(
             database_url=None,
             store_url=None,
             admin_token=admin_token,
-            log_level="warning",
+            log_level="error",
         )
         if exit_after:  # Nobody will see the page that these analyses fill.
             settings = settings.model_copy(update={"max_refreshed_models": 0})

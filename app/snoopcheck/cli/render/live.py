@@ -87,7 +87,7 @@ def show_season(study: Study, alpha: float) -> None:
     if study.result and not study.closed:
         notes.append(
             "The bootstrap's p-values hold for one look, at a time chosen beforehand. If you look "
-            "after every round, go by the sequential one."
+            "after every round, go by the sequential one, which needs more evidence."
         )
     if season.handled_version < season.latest_version:
         notes.append(f"Version {season.latest_version} of the data set is being scored.")

@@ -8,7 +8,13 @@ from snoopcheck.cli.render.output import say
 from snoopcheck.client.client import Client
 from snoopcheck.errors import ServiceError
 from snoopcheck.figures import plain_text
-from snoopcheck.figures.result_text import ROWS_SHOWN, describe_judging, describe_plan, result_text
+from snoopcheck.figures.result_text import (
+    ROWS_SHOWN,
+    describe_benchmark,
+    describe_judging,
+    describe_plan,
+    result_text,
+)
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.wire.leaderboard import Leaderboard
 from snoopcheck.wire.studies import Study
@@ -53,7 +59,7 @@ def show_study(
     show_read_as(study.read_as)
     computed = study.result.computed_models if study.result else 0
     kind = study.visibility + f", live, on version {study.dataset_version}" * study.live
-    benchmark = repr(study.benchmark).removesuffix(".0")
+    benchmark = describe_benchmark(study)
     say(
         f"\nStudy {study.name!r} ({kind}): {describe_judging(study)}, against "
         f"{benchmark}, {study.first_period} to {study.last_period}.\n"

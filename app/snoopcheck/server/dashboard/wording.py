@@ -4,23 +4,19 @@ import shlex
 
 from fastapi import Request
 
+from snoopcheck.figures.result_text import describe_benchmark
 from snoopcheck.stats.scoring.scores import score_named
 from snoopcheck.wire.analysis_requests import presentation_of
 from snoopcheck.wire.studies import Study
 from snoopcheck.wire.verdict import counted
 
 _CRITERIA = {"sharpe": "Sharpe ratio", "alpha": "alpha"}
-_POSITIONS = {1.0: "buying and holding", 0.0: "staying out of the market"}
 
 
 def question(study: Study) -> str:
     """What the study asks, for a reader who has not seen its settings."""
     score = score_named(study.score)
-    if isinstance(study.benchmark, str):
-        benchmark = f"“{study.benchmark}”"
-    else:
-        usual = _POSITIONS.get(study.benchmark) if score.takes_positions else None
-        benchmark = usual or f"a constant {study.benchmark:g}"
+    benchmark = describe_benchmark(study, quoted="“{}”".format)
     label = f"{score.label} ({score.abbreviation})" if score.abbreviation else score.label
     measure = _CRITERIA.get(study.criterion, label)
     subgroup = "".join(

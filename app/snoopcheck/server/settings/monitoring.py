@@ -14,6 +14,8 @@ def _networks(listed: str) -> str:
 
 
 class MonitoringSettings(BaseModel):
-    log_level: Annotated[Literal["debug", "info", "warning"], BeforeValidator(str.lower)] = "info"
+    log_level: Annotated[
+        Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)
+    ] = "info"
     metrics_token: str | None = Field(default=None, repr=False)
     trusted_proxies: Annotated[str, AfterValidator(_networks)] = "127.0.0.1,::1"

@@ -13,7 +13,7 @@ import polars as pl
 
 from snoopcheck.tables.limits import check_shape
 from snoopcheck.tables.options import Reading
-from snoopcheck.tables.parse.cells import TEXT, as_text, is_gap_mark, kind_of_column
+from snoopcheck.tables.parse.cells import NUMBER, TEXT, as_text, is_gap_mark, kind_of_column
 from snoopcheck.tables.sheet import Sheet
 from snoopcheck.tables.words import TASKS, folded
 
@@ -144,12 +144,17 @@ def _competition(sheet: Sheet, names: dict[str, str]) -> dict[str, str] | None:
     first, *steps = names or [""]
     if len(steps) < 2 or len(names) < len(sheet.names) or first not in ("v1", "id", *TASKS):
         return None
+    # A column of numbers beside the steps would be a model, in a table of another kind.
+    others = [name for name in steps if not re.fullmatch(r"(v|f|h_?|step_)\d+", name)]
+    if len(steps) - len(others) < 2 or any(_has_numbers(_column(sheet, names[n])) for n in others):
+        return None
+    steps = [name for name in steps if name not in others]
     start, prefixes = (2, ["v"]) if first == "v1" else (1, ["f", "h", "h_", "step_"])
     if not any(all(n == f"{p}{at}" for at, n in enumerate(steps, start)) for p in prefixes):
         return None
     series = as_text(sheet.columns[0])
     if (
-        sheet.names[1] in sheet.as_is
+        names[steps[0]] in sheet.as_is
         or kind_of_column(series) != TEXT
         or not series.is_unique().all()
     ):
@@ -158,7 +163,7 @@ def _competition(sheet: Sheet, names: dict[str, str]) -> dict[str, str] | None:
         return None  # R names any table's columns V1, V2 and so on.
     check_shape(len(series) * len(steps), 3)
     rows = np.tile(np.arange(len(series)), len(steps))
-    values = _stacked(sheet, sheet.names[1:]).alias("value")
+    values = _stacked(sheet, [names[step] for step in steps]).alias("value")
     horizons = pl.Series("horizon", np.repeat(np.arange(1, len(steps) + 1), len(series)))
     labels = series.gather(rows).alias("id" if first == "v1" else series.name)
     sheet.replace_columns([labels, horizons, values], sheet.row_numbers[rows])
@@ -167,6 +172,10 @@ def _competition(sheet: Sheet, names: dict[str, str]) -> dict[str, str] | None:
         sheet.keep_rows(filled)
     sheet.model_name = sheet.title
     return {}
+
+
+def _has_numbers(column: pl.Series) -> bool:
+    return kind_of_column(column) == NUMBER and not is_gap_mark(as_text(column)).all()
 
 
 def _stacked(sheet: Sheet, names: list[str]) -> pl.Series:
