@@ -395,12 +395,12 @@ def check_design(
         batches = (replace(b, models=tuple(labels.get(n, n) for n in b.models)) for b in batches)
     fresh = merge_all(map(kept.add, while_they_fit(batches) if keep_sketch else batches))
     maxima = merge(earlier, fresh) if earlier else fresh
+    if is_timeless(design.data):  # Rows in no order cannot show a shift over time.
+        maxima = replace(maxima, leader=replace(maxima.leader, unstable=False))
     outcome = Check.of(maxima, fresh.models, kept.sketch if keep_sketch else None, measure)
     standings = kept.standings(design, measure, outcome.result, aligner.gaps, by)
     outcome.result.verdict = standings.verdict
     notes = [*design.notes, *intake.notes, *kept.notes]
-    if is_timeless(design.data):
-        outcome.result.notes[:] = [note for note in outcome.result.notes if "over time" not in note]
     outcome.result.notes.extend(dict.fromkeys(notes))
     return replace(
         outcome,

@@ -27,7 +27,7 @@ from snoopcheck.wire.analysis_requests import AnalysisRequest
 from snoopcheck.wire.canonical import digest
 
 # Raise it when a method's results change, so that stored ones stop answering new requests.
-METHODS_VERSION = 2
+METHODS_VERSION = 3
 
 
 def request_digest(request: AnalysisRequest) -> str:
