@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 from snoopcheck.errors import InputError
 from snoopcheck.stats.bootstrap.maxima import Maxima
+from snoopcheck.stats.bootstrap.p_values import share_at_or_above
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.wire.leaderboard import CorrectedWinner, Leaderboard
 from snoopcheck.wire.measure import Measure
 from snoopcheck.wire.results import Best, Figures, Leader, Result, Strongest, uncorrected_notes
 from snoopcheck.wire.results import Test as Test
 
+_NO_FINDING = 0.2  # No usual significance level is as large as this p-value.
 _FEW_PERIODS = 30
 _P_VALUES = {
     "robust": ("Robust", "allows for every model tried, and for skew and dependence"),
@@ -52,18 +54,22 @@ def model_tested(figures: Figures, test: Test) -> Best | Strongest | Leader:
     return figures.best if test == "reality_check" else figures.strongest
 
 
-def unstable_note(leader: str) -> str:
-    return (
-        f"Warning: the advantage of {leader} is not stable over time. Its mean shifts within the "
-        "sample, so the p-value can be too small, and the lead may not last. With its series, the "
-        "analysis subperiods shows when it led."
-    )
+def unstable_note(leader: str, *, could_mislead: bool = True) -> str:
+    shifts = f"advantage of {leader} is not stable over time. Its mean shifts within the sample"
+    advice = "With its series, the analysis subperiods shows when it led."
+    if not could_mislead:
+        return f"The {shifts}. {advice}"
+    risk = "so the p-value can be too small, and the lead may not last"
+    return f"Warning: the {shifts}, {risk}. {advice}"
 
 
 def correction_notes(maxima: Maxima) -> list[str]:
     """What the robust p-value of these maxima does not allow for."""
     leader = Leader(model=maxima.leader.model, team=maxima.leader.team)
-    notes = [unstable_note(describe_model(leader))] if maxima.leader.unstable else []
+    notes = []
+    if maxima.leader.unstable:
+        p_value = share_at_or_above(maxima.robust.consistent, maxima.robust.observed)
+        notes.append(unstable_note(describe_model(leader), could_mislead=p_value <= _NO_FINDING))
     return notes + uncorrected_notes(maxima.uncorrected, maxima.models)
 
 
