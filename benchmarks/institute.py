@@ -1,6 +1,6 @@
 """A thousand teams and a million named models in one study (docs/methods/benchmarks.md).
 
-It needs `wrk` on PATH, and 10 GB in the temporary folder.
+It needs `wrk` on PATH, and 15 GB in the temporary folder.
 """
 
 import argparse

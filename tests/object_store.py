@@ -9,6 +9,8 @@ from moto.moto_server.werkzeug_app import create_backend_app
 from obstore.store import S3Store
 from werkzeug.serving import make_server
 
+from tests.running import PATIENCE
+
 _KEYS = {"access_key_id": "test-key", "secret_access_key": "test-secret"}
 _numbers = count()
 
@@ -43,7 +45,8 @@ class ObjectStore:
     def new_bucket(self):
         """The service's settings for an empty bucket."""
         name = f"bucket-{next(_numbers)}"
-        httpx.put(f"{self.endpoint}/{name}", trust_env=False, verify=False).raise_for_status()
+        address = f"{self.endpoint}/{name}"
+        httpx.put(address, trust_env=False, verify=False, timeout=PATIENCE).raise_for_status()
         keys = {f"store_{key}": value for key, value in _KEYS.items()}
         return {"store_url": f"s3://{name}/files", "store_endpoint": self.endpoint, **keys}
 

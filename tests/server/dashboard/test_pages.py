@@ -248,4 +248,4 @@ def test_the_form_offers_every_score_and_a_hub_creates_its_study_there(owner, no
     assert offered == list(SCORES)
     study = {"name": name, "dataset": name, "score": "wis", "target": "y", "benchmark": "base"}
     assert nobody.post("/new/study", data={"form_key": key, **study}).status_code == 303
-    assert "by mean weighted interval score?" in nobody.get(f"/studies/{name}").text
+    assert "by mean weighted interval score (WIS)?" in nobody.get(f"/studies/{name}").text
