@@ -42,8 +42,8 @@ SET_ALPHA = 0.1
 MOST_COMPARED = 1000
 
 UNREAD_RANKS = (
-    "The rank intervals are wide, since some models are another team's unpublished ones. They come "
-    "from bounds on each model alone, and not from tests of pairs."
+    "The rank intervals are wide, since some models are not published. They come from bounds on "
+    "each model alone, and not from tests of pairs."
 )
 MANY_RANKS = (
     f"With so many models, pairs are tested only for the leading {LEADERS_PAIRED}. The others' "
@@ -56,7 +56,7 @@ NEAR_TIE = (
 UNRANKED = "Counted in the verdict, but not ranked: {count} known only through maxima."
 CAUTIOUS_WINNER = (
     "The winner's correction is cautious, since some models are known only through maxima, or are "
-    "another team's unpublished ones."
+    "not published."
 )
 WIDER_THAN_VERDICT = (
     "The winner beats the benchmark, and yet its interval reaches the benchmark's {name}. The "
