@@ -20,12 +20,13 @@ _SAFE_WINS = 0.1
 _CALLER = 4  # Points a warning at the line that called `Client.submit`.
 
 
-def tell_of_exposure(study: Study) -> None:
-    """Say what other teams could recover.
+def tell_of_exposure(study: Study, given: set[str]) -> None:
+    """Say what other teams could recover, unless that is among the notices already `given`.
 
     It is logged, since a warning would fail or stop to ask in programs that ran without it.
     """
-    if sentence := exposure(study):
+    if (sentence := exposure(study)) and sentence not in given:
+        given.add(sentence)
         logging.getLogger("snoopcheck").warning(sentence)
 
 

@@ -77,7 +77,9 @@ def send(
             progress(done / total if total else None)
 
     if disclose != "maxima" and not params["publish"]:
-        tell_of_exposure(transport.ask(Study, "GET", path("studies", study)))
+        tell_of_exposure(
+            transport.ask(Study, "GET", path("studies", study)), transport.notices_given
+        )
     design = cache(lambda: fetch_design(transport, study))
     if disclose == "series":
         if commit is not None:

@@ -49,6 +49,7 @@ class Transport:
                 f"The service's URL must start with http:// or https://: {self.url!r}."
             )
         self.has_token = bool(token)
+        self.notices_given: set[str] = set()
         try:
             address = httpx.URL(self.url)
         except httpx.InvalidURL as error:

@@ -78,8 +78,10 @@ def test_a_team_is_told_what_others_could_recover(owner, new_study, caplog):
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # A program that ran so before must go on running.
         assert told(plain)
-    assert told(plain, disclose="sketch")
-    assert not (told(plain, publish=True) or told(plain, disclose="maxima") or told(guarded))
+    assert not told(plain)  # Once for each study is enough.
+    other = new_study()
+    assert not (told(other, publish=True) or told(other, disclose="maxima") or told(guarded))
+    assert told(other, disclose="sketch")
 
 
 def test_the_forms_offer_it_and_say_what_it_prevents(service, owner, new_study, new_page, tmp_path):
