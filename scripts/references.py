@@ -57,8 +57,6 @@ def option_row(option: Any) -> list[str]:
     if default is None or default is False or not option.show_default:
         default = ""
     meaning = prose(option.help)
-    if option.metavar != "CHOICE" and (choices := option.type_descriptor.choices):
-        meaning += " One of " + ", ".join(f"`{plain(choice)}`" for choice in choices) + "."
     if option.envvar:
         meaning += f" Also read from `{option.envvar}`."
     shown = "required" if option.required else prose(plain(default))
