@@ -9,6 +9,10 @@ class InputError(SnoopcheckError, ValueError):
     """A table, setting or document cannot be used. The message names the cause and the place."""
 
 
+class ConsentNeeded(InputError):
+    """A sketch would give a model away, so it was not sent."""
+
+
 class ServiceError(SnoopcheckError):
     """The service refused a request, or could not be reached.
 
@@ -30,4 +34,4 @@ class WorkFailed(SnoopcheckError):
 
 
 class DisclosureWarning(UserWarning):
-    """What is about to be sent may reveal more of a model than its sender expects."""
+    """Maxima would have given a model away, so their histogram is sent in their place."""

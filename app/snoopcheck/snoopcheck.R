@@ -1,12 +1,14 @@
 # Contribute maxima to a snoopcheck study from R. The models never leave this machine.
 #
-#   Rscript snoopcheck.R [--scores] STUDY FILE.csv [NAME]
+#   Rscript snoopcheck.R [--scores] [--histogram | --exact | --publish] STUDY FILE.csv [NAME]
 #   source("snoopcheck.R"); snoopcheck_submit("STUDY", models, scores = FALSE)
 #
 # `models` is a data frame: the periods, spelt as the study spells them, then a column for each
 # model. With `scores`, which any study takes, it holds each period's score as you worked it out,
 # and the benchmark's in a column "benchmark". Scores are on the study's scale, if it has a
 # transform. For a win rate they are the shares won, of which the benchmark's is 0.5.
+# Maxima from which the service could work out a model go as a histogram, unless you say `exact`
+# or `publish`. Either replaces your team's earlier histograms whose models it holds.
 # Needs the packages curl and jsonlite, and SNOOPCHECK_URL and SNOOPCHECK_TOKEN.
 
 snoopcheck_request <- function(route, body = NULL) {
@@ -83,11 +85,12 @@ snoopcheck_advantages <- function(study, data, models) {
   chosen <- setdiff(which(!own), 1)
   if (!length(chosen)) stop("There are no models.", call. = FALSE)
   benchmark <- gain(column(study$benchmark), column(target))
-  vapply(chosen, function(k) {
+  found <- vapply(chosen, function(k) {
     own <- suppressWarnings(gain(as.numeric(as.vector(models[[k]]))[rows], column(target)))
     d <- snoopcheck_finite(own - benchmark, names(models)[k], data[[1]])
     if (study$criterion == "mean") d else sign(d) * (abs(d) > 1e-9 * pmax(abs(own), abs(benchmark))) / 2
   }, numeric(nrow(data)))
+  structure(found, public = cbind(benchmark, column(target)))
 }
 
 # The same from scores. `benchmark` is the study's table of the benchmark's scores.
@@ -195,12 +198,16 @@ snoopcheck_robust_t <- function(t, phi, n, plan) {
   ifelse(t > 0, pmin(-qnorm(pt(-t * sqrt(total / n / missed), freedom)), 40), t)
 }
 
-# The sign of each block (a row) in each replicate (a column).
-snoopcheck_signs <- function(count, plan) {
-  states <- numeric(count * plan$replicates)
+snoopcheck_states <- function(count, plan) {
+  states <- numeric(count)
   state <- 1 + plan$seed %% (2^31 - 2)
   for (i in seq_along(states)) states[i] <- state <- (48271 * state) %% (2^31 - 1)
-  matrix(ifelse(states < 2^30, 1, -1), count)
+  states
+}
+
+# The sign of each block (a row) in each replicate (a column).
+snoopcheck_signs <- function(count, plan) {
+  matrix(ifelse(snoopcheck_states(count * plan$replicates, plan) < 2^30, 1, -1), count)
 }
 
 # The robust t and (models by replicates) `luck` once wins and losses are tested by sign flips,
@@ -291,13 +298,54 @@ snoopcheck_maxima <- function(d, blocks, plan = NULL, criterion = NULL) {
     maxima$robust <- form(robust$observed, robust$luck)
     maxima$version <- robust$version
   }
-  if (max(table(unlist(apply(winners, 1, unique, simplify = FALSE)))) > nrow(z) / 10)
-    warning("One model sets a maximum in over a tenth of the replicates, and each gives the ",
-            "service up to two equations about its series.", call. = FALSE, immediate. = TRUE)
-  maxima
+  suspects <- as.integer(names(head(sort(table(winners), decreasing = TRUE), 20)))
+  structure(maxima, suspects = gaps[, suspects, drop = FALSE], luck = t(z) * inverse)
 }
 
-snoopcheck_submit <- function(study, models, name = "", publish = FALSE, scores = FALSE) {
+# The largest correlation with one of the `series` that ridge regression gets from the maxima,
+# beyond what the `public` columns give. It is 0 where shuffled replicates do as well.
+snoopcheck_exposure <- function(maxima, series, public, blocks, plan) {
+  n <- nrow(series)
+  B <- plan$replicates
+  if (n > 100 * B * plan$block_length) return(0)
+  unit <- function(x) {
+    x <- sweep(x, 2, pmax(apply(abs(x), 2, max), .Machine$double.xmin), "/")
+    sweep(x, 2, pmax(sqrt(colSums(x^2)), 1), "/")
+  }
+  beyond <- function(x, known) {
+    left <- qr.resid(qr(known), unit(x))
+    unit(sweep(left, 2, sqrt(colSums(left^2)) > 1e-9, "*"))
+  }
+  # Of a long series only slow movements can be recovered, so neighbouring periods are added up.
+  width <- ceiling(n / (30 * B))
+  bin <- (0:(n - 1)) %/% width + 1
+  known <- cbind(1, unit(sweep(public, 2, colMeans(public))))
+  truth <- rowsum(beyond(series, known), bin) / sqrt(width)
+  known <- rowsum(known, bin)
+  counts <- t(vapply(split(blocks, blocks$replicate), function(own) {
+    tabulate(bin[sequence(own$length, own$start) %% n + 1], bin[n]) - tabulate(bin)
+  }, numeric(bin[n])))
+  lists <- do.call(cbind, lapply(maxima[c("raw", "studentized", "robust")], function(form) {
+    cbind(form$lower, form$consistent, form$upper)
+  }))
+  # The signs' generator shuffles them, which leaves your own random numbers alone.
+  states <- snoopcheck_states(8 * B, plan)
+  orders <- c(list(1:B), lapply(split(states, rep(1:8, each = B)), order))
+  sent <- beyond(do.call(cbind, lapply(orders, function(rows) lists[rows, ])),
+                 cbind(1, counts %*% known[, -1]))
+  wide <- B < bin[n]
+  gram <- if (wide) tcrossprod(counts) else crossprod(counts)
+  best <- do.call(pmax, lapply(c(0.001, 0.1, 3), function(penalty) {
+    ridge <- gram + diag(penalty * max(mean(diag(gram)), 1e-9), nrow(gram))
+    solved <- if (wide) crossprod(counts, solve(ridge, sent)) else solve(ridge, crossprod(counts, sent))
+    apply(matrix(crossprod(truth, beyond(solved, known)), ncol = 9), 2, max)
+  }))
+  chance <- min(mean(best[-1]), 1 - 1e-9)
+  (best[1] - chance) / (1 - chance)
+}
+
+snoopcheck_submit <- function(study, models, name = "", publish = FALSE, scores = FALSE,
+                              histogram = FALSE, exact = FALSE) {
   route <- paste0("/v1/studies/", curl::curl_escape(study))
   found <- jsonlite::parse_json(snoopcheck_request(route))
   criterion <- NULL
@@ -305,6 +353,7 @@ snoopcheck_submit <- function(study, models, name = "", publish = FALSE, scores 
     benchmark <- snoopcheck_table(paste0(route, "/benchmark"))
     d <- snoopcheck_scored(found, benchmark, models)
     series <- unname(vapply(benchmark[-1], as.numeric, numeric(nrow(d))))
+    attr(d, "public") <- series[, 1, drop = FALSE]
     criterion <- switch(found$criterion,
       sharpe = snoopcheck_sharpe(series[, 1], series[, 2]),
       alpha = snoopcheck_alpha(series[, -1, drop = FALSE], found$betas == "refit"))
@@ -313,22 +362,41 @@ snoopcheck_submit <- function(study, models, name = "", publish = FALSE, scores 
   }
   blocks <- read.csv(text = snoopcheck_request(paste0(route, "/blocks")))
   maxima <- snoopcheck_maxima(d, blocks, found$plan, criterion)
-  body <- jsonlite::toJSON(c(fingerprint = found$plan$fingerprint, maxima),
+  earlier <- jsonlite::fromJSON(snoopcheck_request(paste0(route, "/histograms")))
+  luck <- round(attr(maxima, "luck"), 8)
+  covered <- names(Filter(function(upper) all(round(upper, 8) %in% luck), earlier))
+  if (!histogram && !exact && !publish) {
+    exposed <- snoopcheck_exposure(maxima, attr(maxima, "suspects"), attr(d, "public"), blocks, found$plan)
+    if (histogram <- exposed > 0.3)
+      warning("From these maxima the service's operator could work out a model's series, with a ",
+              "correlation of about ", round(exposed, 2), ". So their histogram is sent, which makes ",
+              "the study's p-values upper bounds. --exact (in R, exact = TRUE) sends maxima all ",
+              "the same.", call. = FALSE, immediate. = TRUE)
+  }
+  if (histogram) {
+    for (form in c("raw", "studentized", "robust")) for (centring in c("lower", "consistent", "upper"))
+      maxima[[form]][[centring]] <- I(sort(as.vector(maxima[[form]][[centring]])))
+    maxima[c("sorted", "version")] <- list(TRUE, 3)
+  }
+  body <- jsonlite::toJSON(c(fingerprint = found$plan$fingerprint, transform = found$transform, maxima),
                            auto_unbox = TRUE, digits = I(17))
-  query <- paste0("?name=", curl::curl_escape(name), "&publish=", tolower(publish))
+  query <- paste0("?name=", curl::curl_escape(name), "&publish=", tolower(publish),
+                  paste0(sprintf("&replaces=%s", covered), collapse = ""))
   snoopcheck_request(paste0(route, "/contributions/maxima", query), body)
   jsonlite::parse_json(snoopcheck_request(route))$result
 }
 
 if (sys.nframe() == 0) {
   arguments <- commandArgs(trailingOnly = TRUE)
-  scores <- "--scores" %in% arguments
-  arguments <- arguments[arguments != "--scores"]
-  if (length(arguments) < 2)
-    stop("Usage: Rscript snoopcheck.R [--scores] STUDY FILE.csv [NAME]", call. = FALSE)
+  flags <- c(scores = "--scores", histogram = "--histogram", exact = "--exact", publish = "--publish")
+  options <- lapply(flags, `%in%`, arguments)
+  arguments <- arguments[!arguments %in% flags]
+  if (length(arguments) < 2 || any(startsWith(arguments, "--")))
+    stop("Usage: Rscript snoopcheck.R [--scores] [--histogram | --exact | --publish] STUDY ",
+         "FILE.csv [NAME]", call. = FALSE)
   models <- read.csv(arguments[2], check.names = FALSE)
   # write.csv puts row numbers before the dates.
   if (names(models)[1] == "" && is.numeric(models[[1]]) && is.character(models[[2]]))
     models <- models[-1]
-  cat(snoopcheck_submit(arguments[1], models, c(arguments, "")[3], scores = scores)$verdict, "\n")
+  cat(do.call(snoopcheck_submit, c(list(arguments[1], models, c(arguments, "")[3]), options))$verdict, "\n")
 }

@@ -451,6 +451,7 @@ class Client:
         disclose: Disclosure = "series",
         name: str | None = None,
         publish: bool = False,
+        exact: bool = False,
         send_names: bool = False,
         commit: str | os.PathLike[str] | None = None,
         reading: ReadingOptions = None,
@@ -467,17 +468,21 @@ class Client:
             A file or frame with one column for each model, an iterator of those, or a `Universe`.
         disclose
             What the service receives. "series" sends the values themselves. "sketch" sends each
-            model's resampled means, and "maxima" only the largest statistic of each resample; both
-            are computed on this machine.
+            model's resampled means, "maxima" only the largest statistic of each resample, and
+            "histogram" those maxima sorted. The last three are computed on this machine. Maxima or
+            a histogram replace your team's earlier histograms whose models they hold.
         name
             A name for the contribution.
         publish
             Let every reader of the study read what is sent.
+        exact
+            Send a sketch or maxima even if the service's operator could work out a model from them.
+            Otherwise such maxima go as a histogram, and such a sketch is refused.
         send_names
-            With "maxima", also send the names of the leading models.
+            With "maxima" or "histogram", also send the names of the leading models.
         commit
-            A new file to write and keep. With it, `reveal` can later prove which series a sketch or
-            maxima came from.
+            A new file to write and keep. With it, `reveal` can later prove which series a sketch,
+            maxima or a histogram came from.
         reading
             A `Reading`, or a mapping of its fields, for what cannot be worked out from the file.
         wait
@@ -488,9 +493,11 @@ class Client:
         Warns
         -----
         DisclosureWarning
-            Before anything is sent, if a sketch or maxima may reveal more than you expect.
+            Before anything is sent, if a histogram takes the place of maxima.
         """
-        sending = submission.Submission(self._transport, study, name, publish, send_names, progress)
+        sending = submission.Submission(
+            self._transport, study, name, publish, send_names, exact, progress
+        )
         opening = None if commit is None else Path(commit)
         sent = sending.send(models, disclose, as_reading(reading), opening)
         return submission.once_counted(self._transport, sent, progress) if wait else sent
@@ -602,7 +609,7 @@ class Client:
         return self._transport.every(ModelSummary, path("studies", study, "models"))
 
     def maxima(self, study: str) -> Maxima:
-        """The running maxima of a `study`, if you may read those of every contribution."""
+        """The running maxima of a `study`, with other teams' unpublished work as histograms."""
         found = self.status(study)
         document = self._transport.ask(MaximaDocument, "GET", path("studies", study, "maxima"))
         return document.to_maxima(found.plan.to_plan(found.periods), found.plan.fingerprint)
@@ -908,7 +915,7 @@ class Client:
         """
         return verification.verify_study(self._transport, study, receipts)
 
-    def export(self, study: str, file: str | os.PathLike[str], *, shareable: bool = False) -> Path:
+    def export(self, study: str, file: str | os.PathLike[str], *, shareable: bool = True) -> Path:
         """Write a study, its data and its ledger to one file, for `verify_export`.
 
         Parameters
@@ -918,7 +925,8 @@ class Client:
         file
             The file to write or replace.
         shareable
-            Leave out the maxima that not every reader of the study may read.
+            Hold unpublished work only as histograms. If False, your own team's maxima are in
+            the order of their resamples, which can give your models away.
         """
         content = self._transport.download(path("studies", study, "export"), shareable=shareable)
         write_private(Path(file), content)

@@ -1,8 +1,8 @@
 """Replay a ledger from its first entry, checking each entry against those before it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Container, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 from snoopcheck.design.seals import sealed_fingerprint
@@ -16,7 +16,7 @@ from snoopcheck.formats.live_ledger import ForecastsBody, ScoredPart, SearchBody
 from snoopcheck.live.season import UNSCORED
 from snoopcheck.methods.shared.verdict import Result
 from snoopcheck.schemas.studies import Study
-from snoopcheck.stats.bootstrap.maxima import Maxima, merge_all
+from snoopcheck.stats.bootstrap.maxima import Maxima, covers, histogram_of, merge_all
 from snoopcheck.stats.bootstrap.stale import stand_in
 
 _Sent = ContributionBody | ForecastsBody | SearchBody
@@ -43,7 +43,10 @@ class Replay(ABC):
     opened: dict[str, Maxima] = field(default_factory=dict)
     excluded: set[str] = field(default_factory=set)
     replayed: bool = False
+    # Where the histograms put the robust p-value, if the result cannot be replayed.
+    bracket: tuple[float, float] | None = None
     closure: ledger.ClosureBody | None = None
+    at_closing: Figures | None = None
     # The last entry that hashes the results.
     vouching: LedgerEntry | None = None
 
@@ -62,7 +65,7 @@ class Replay(ABC):
         if self.closure and not isinstance(body, self.after_closing):
             yield "it comes after the study was closed."
         if isinstance(body, ledger.ClosureBody):
-            self.closure = body
+            self.closure, self.at_closing = body, entry.result
         yield from self._apply(link, body)
         if isinstance(body, ledger.ResultBody):
             yield from self._check_results(entry, body)
@@ -74,7 +77,9 @@ class Replay(ABC):
         if self._counts() != (study.contributions, study.models):
             yield "The study's counts of contributions and models differ from the ledger's."
         yield from self._check_study()
-        if not _shows(study.result, last.result if last else None) or not _shows(
+        if study.corrected_result and not _shows(study.result, self.at_closing):
+            yield "The result is not the one that the study closed with."
+        if not _shows(study.as_corrected().result, last.result if last else None) or not _shows(
             study.result_with_excluded, last.result_with_excluded if last else None
         ):
             yield "The published result is not the one that the ledger's last entry vouches for."
@@ -108,7 +113,7 @@ class Replay(ABC):
         """Keep an entry's maxima, if the reader has them and they fit its salted digests."""
         study, salt = self.study, link.entry.maxima_salt
         if link.maxima is None or salt is None:
-            if body.published or self.team in (body.team, study.owner):
+            if body.published or self.team == body.team:
                 yield "the service withholds maxima that you are entitled to read."
             return
         try:
@@ -125,19 +130,42 @@ class Replay(ABC):
 
 @dataclass(frozen=True)
 class _Tally:
-    """The merged maxima so far. `maxima` is None unless every contribution's could be read."""
+    """The merged maxima so far. `maxima` is None unless every contribution's could be read.
+
+    The p-values are at least those of any one histogram, and at most the sum of all of theirs.
+    `least` and `most` hold those, unless some histogram is missing.
+    """
 
     models: int = 0
     computed: int = 0
     maxima: Maxima | None = None
     uncorrected: int = 0
+    least: Maxima | None = None
+    most: Maxima | None = None
 
-    def plus(self, body: ContributionBody, maxima: Maxima | None) -> "_Tally":
-        if self.models and maxima is not None:
-            maxima = self.maxima and merge_all([self.maxima, maxima])
-        computed = body.models if body.disclosure == "series" else 0
-        uncorrected = self.uncorrected + body.models - body.corrected_models
-        return _Tally(self.models + body.models, self.computed + computed, maxima, uncorrected)
+    def plus(self, body: ContributionBody, maxima: Maxima | None, most: Maxima | None) -> "_Tally":
+        def merged(earlier: Maxima | None, new: Maxima | None) -> Maxima | None:
+            return earlier and new and merge_all([earlier, new]) if self.models else new
+
+        return _Tally(
+            self.models + body.models,
+            self.computed + body.models * (body.disclosure == "series"),
+            merged(self.maxima, maxima),
+            self.uncorrected + body.models - body.corrected_models,
+            # Sorted lists that are merged place by place give the largest of their shares.
+            merged(self.least, most and replace(most, histograms=0)),
+            merged(self.most, most),
+        )
+
+    def bracket(self) -> list[list[float]] | None:
+        if self.least is None or self.most is None:
+            return None
+        return [_bracketed(Figures.of(each, 0)) for each in (self.least, self.most)]
+
+
+def _bracketed(figures: Figures) -> list[float]:
+    centred = (value for form in figures.p_values.model_dump().values() for value in form.values())
+    return [figures.robust, *centred, figures.best.advantage, figures.strongest.t]
 
 
 @dataclass
@@ -145,10 +173,12 @@ class OrdinaryReplay(Replay):
     """An ordinary or a sealed study, in which every entry's result can be replayed."""
 
     bodies = ledger.BODIES
-    after_closing = (ledger.ProofBody,)
+    after_closing = (ledger.ProofBody, ledger.CorrectionBody)
 
     _deposits: dict[str, ledger.DepositBody] = field(default_factory=dict)
     _counted: dict[str, ContributionBody] = field(default_factory=dict)
+    _histograms: dict[str, Maxima] = field(default_factory=dict)
+    _refuted: set[str] = field(default_factory=set)
     _counting: _Tally = _Tally()
     _everything: _Tally = _Tally()
     _lifted: bool = False
@@ -176,19 +206,18 @@ class OrdinaryReplay(Replay):
                     yield "it lifts another seal than the study's."
                 self._lifted = True
             case ledger.ProofBody():
-                proven = self._counted.get(body.contribution)
-                if proven is None or proven.commitment is None:
+                proven = self.contributions.get(body.contribution)
+                if body.outcome == "refuted":
+                    self._refuted.add(body.contribution)
+                if not isinstance(proven, ContributionBody) or proven.commitment is None:
                     yield "it reveals a contribution that made no commitment."
                 elif body.published and body.contribution not in self.opened:
                     yield "the service withholds maxima that were revealed to all."
             case ledger.ExclusionBody():
                 yield from self._exclude(body.contribution, self._counted)
-                self._counting = _Tally()
-                for name, counted in self._counted.items():
-                    if name not in self.excluded:
-                        self._counting = self._counting.plus(counted, self.opened.get(name))
+                self._counting = self._tally(self._counted.keys() - self.excluded)
             case ledger.ClosureBody():
-                for lost in self._deposits.keys() - self._counted.keys() - set(body.unscored):
+                for lost in self._deposits.keys() - self.contributions.keys() - set(body.unscored):
                     yield f"the deposit {lost} was neither scored nor declared unscored."
         if (link.entry.study, link.entry.fingerprint) != (self.study.name, self._fingerprint):
             yield _OTHER_STUDY
@@ -203,13 +232,55 @@ class OrdinaryReplay(Replay):
         if self.study.seal and (self._sealed or deposit is None or deposit.team != body.team):
             yield "its contribution did not come under the seal."
         yield from self._open(link, body, fits)
-        self._counted[body.contribution], maxima = body, self.opened.get(body.contribution)
-        self._counting = self._counting.plus(body, maxima)
-        self._everything = self._everything.plus(body, maxima) if self.excluded else self._counting
-        self.replayed = self._everything.maxima is not None
+        yield from self._open_histogram(link, body)
+        for name in body.replaces:
+            earlier = self._counted.pop(name, None)
+            if earlier is None or earlier.team != body.team or name in self.excluded:
+                yield "it replaces a contribution that was not its team's, or did not count."
+            elif not self._may_replace(body, earlier):
+                yield "it takes models out of the search."
+        self._counted[body.contribution] = body
+        if body.replaces:
+            self._counting = self._tally(self._counted.keys() - self.excluded)
+            self._everything = self._tally(self._counted)
+        else:
+            self._counting = self._tally([body.contribution], self._counting)
+            whole = self.excluded and self._tally([body.contribution], self._everything)
+            self._everything = whole or self._counting
+
+    def _open_histogram(self, link: Link, body: ContributionBody) -> Iterator[str]:
+        """Entries of earlier releases hold no digest of it, so theirs is taken as it is given."""
+        maxima, plan = self.opened.get(body.contribution), self.study.plan
+        try:
+            if maxima is None and link.histogram:
+                maxima = link.histogram.to_maxima(
+                    plan.to_plan(self.study.periods), plan.fingerprint
+                )
+        except InputError as error:
+            yield str(error)
+        found = maxima and ledger.histogram_digest(maxima, link.entry.result_salt or "")
+        if body.histogram_digest and found != body.histogram_digest:
+            yield "its histogram is withheld, or does not match its digest."
+        elif maxima:
+            self._histograms[body.contribution] = histogram_of(maxima)
+
+    def _may_replace(self, body: ContributionBody, earlier: ContributionBody) -> bool:
+        if isinstance(body, ledger.CorrectionBody):
+            return earlier.contribution in self._refuted
+        new, old = (self._histograms.get(each.contribution) for each in (body, earlier))
+        return bool(new and old and covers(new, old))
+
+    def _tally(self, names: Iterable[str], start: _Tally | None = None) -> _Tally:
+        tally = start or _Tally()
+        for name in names:
+            tally = tally.plus(
+                self._counted[name], self.opened.get(name), self._histograms.get(name)
+            )
+        return tally
 
     def _check_results(self, entry: LedgerEntry, body: ledger.ResultBody) -> Iterator[str]:
         whole = self._everything if self.excluded else _Tally()
+        self.replayed, self.bracket = self._everything.maxima is not None and not body.apart, None
         for name, tally in (("result", self._counting), ("result_with_excluded", whole)):
             figures: Figures | None = getattr(entry, name)
             counts = (figures.models, figures.uncorrected_models) if figures else (0, 0)
@@ -217,10 +288,18 @@ class OrdinaryReplay(Replay):
                 yield "its result does not match its digest."
             elif counts != (tally.models, tally.uncorrected):
                 yield _OTHER_MODELS
-            elif tally.maxima and not _same(figures, Figures.of(tally.maxima, tally.computed)):
-                yield "replaying the maxima gives another result."
+            elif tally.maxima and not body.apart:
+                if not _same(figures, Figures.of(tally.maxima, tally.computed)):
+                    yield "replaying the maxima gives another result."
+            elif figures and (ends := tally.bracket()):
+                self.bracket = self.bracket or (ends[0][0], ends[1][0])
+                if not all(a <= b <= c for a, c, b in zip(*ends, _bracketed(figures), strict=True)):
+                    yield "its result lies outside what the histograms allow."
+        if self.closure and body.apart:
+            yield "it keeps teams apart after the closing."
         # Even without the maxima, a reader can check that these entries leave the figures alone.
-        if self.vouching and not isinstance(body, ContributionBody):
+        is_regrouped = self.vouching and self.vouching.body.get("apart", []) != body.apart
+        if self.vouching and not is_regrouped and not isinstance(body, ContributionBody):
             before = self.vouching.result_with_excluded or self.vouching.result
             if not _same(before, entry.result_with_excluded or entry.result) or (
                 isinstance(body, ledger.ClosureBody)

@@ -1,17 +1,16 @@
 """Sending a contribution, with nothing more than its level of disclosure allows."""
 
-import logging
 import warnings
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from typing import IO, Any, get_args
 
-import numpy as np
 import polars as pl
+from pydantic import TypeAdapter
 
 from snoopcheck.client.designs import fetch_design, fetch_rounds, once_scored, open_rows
 from snoopcheck.client.openings import Opening
@@ -19,16 +18,16 @@ from snoopcheck.client.polling import Watcher, follow
 from snoopcheck.client.transport import Transport, path
 from snoopcheck.client.uploads import goes_whole, spooled, table_body
 from snoopcheck.design.design import Design
-from snoopcheck.design.exposure import exposure
 from snoopcheck.design.seals import SERIES_ONLY
 from snoopcheck.design.settings import DryRun
-from snoopcheck.errors import DisclosureWarning, InputError
+from snoopcheck.errors import ConsentNeeded, DisclosureWarning, InputError
 from snoopcheck.formats.ledger import Disclosure
 from snoopcheck.formats.live_ledger import ForecastCounts
 from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.formats.sketches import sketch_to_bytes
 from snoopcheck.ingest.alignment import Aligner
 from snoopcheck.ingest.dry_run import dry_run
+from snoopcheck.ingest.exposure import Watch
 from snoopcheck.ingest.intake import Intake
 from snoopcheck.ingest.streams import encode
 from snoopcheck.ingest.template import filled_template
@@ -38,9 +37,8 @@ from snoopcheck.live.rounds import Rounds
 from snoopcheck.schemas.contributions import Contribution
 from snoopcheck.schemas.studies import Study
 from snoopcheck.schemas.teams import Identity
-from snoopcheck.stats.arrays import Floats
-from snoopcheck.stats.bootstrap.maxima import CENTRINGS, Maxima, merge_all, reduce_sketch
-from snoopcheck.stats.bootstrap.sketch import Sketch, join
+from snoopcheck.stats.bootstrap.maxima import histogram_of
+from snoopcheck.stats.bootstrap.sketch import join
 from snoopcheck.stats.scoring.scores import SCORES
 from snoopcheck.tables.formats.frames import is_frame
 from snoopcheck.tables.options import AS_FOUND, Reading
@@ -48,69 +46,8 @@ from snoopcheck.tables.reader import read_table, with_reading
 from snoopcheck.tables.sheet import Flags
 from snoopcheck.tables.write.serialize import to_parquet
 
-_SAFE_WINS = 0.1
 _CALLER = 5  # Points a warning at the line that called `Client.submit`.
-
-
-def tell_of_exposure(study: Study, given: set[str]) -> None:
-    """Say what other teams could recover, unless that is among the notices already `given`.
-
-    It is logged, since a warning would fail or stop to ask in programs that ran without it.
-    """
-    sentence = exposure(study.name, live=study.live, rivals=study.rivals, publish=study.publish)
-    if sentence and sentence not in given:
-        given.add(sentence)
-        logging.getLogger("snoopcheck").warning(sentence)
-
-
-def warn_of_sketch(design: Design) -> None:
-    plan = design.plan
-    equations = 2 * plan.replicates  # Each resample gives its mean and its spread.
-    if design.score.name in SCORES and SCORES[design.score.name].takes_positions:
-        warnings.warn(
-            "A sketch of positions can give them away to the service: they take few values and "
-            f"seldom change, so its {equations:,} equations a model can be enough to work "
-            "them out. Maxima reveal less.",
-            DisclosureWarning,
-            stacklevel=_CALLER,
-        )
-    if equations > plan.periods / 4:
-        warnings.warn(
-            f"This sketch gives the service {equations:,} equations in each model's "
-            f"{plan.periods:,} values, which reveals much or all of them. Maxima reveal less.",
-            DisclosureWarning,
-            stacklevel=_CALLER,
-        )
-
-
-def reduce_and_warn(sketches: Iterable[Sketch]) -> Maxima:
-    """The maxima of all the batches. Each replicate that a model wins tells of it."""
-    running: Maxima | None = None
-    for sketch in sketches:
-        maxima, batch_winners = reduce_sketch(sketch)
-        names = np.array(sketch.models, dtype=object)[batch_winners]
-        if running is None:
-            running, winners = maxima, names
-        else:
-            winners = np.where(_vectors(maxima) > _vectors(running), names, winners)
-            running = merge_all([running, maxima])
-    assert running is not None  # An intake refuses to yield nothing.
-    wins = Counter(name for replicate in winners.T for name in set(replicate))
-    name, count = wins.most_common(1)[0]
-    if count > _SAFE_WINS * running.plan.replicates:
-        warnings.warn(
-            f"Model {name!r} sets a maximum in {count:,} of the {running.plan.replicates:,} "
-            "replicates, and each gives the service and the study's owner up to two equations "
-            "about its series. Maxima hide a model only among many of like strength.",
-            DisclosureWarning,
-            stacklevel=_CALLER,
-        )
-    return running
-
-
-def _vectors(maxima: Maxima) -> Floats:
-    forms = maxima.forms.values()
-    return np.stack([getattr(form, centring) for form in forms for centring in CENTRINGS])
+_HISTOGRAMS = TypeAdapter(dict[str, list[float]])
 
 
 @dataclass(frozen=True)
@@ -131,15 +68,16 @@ class Submission:
     name: str | None
     publish: bool
     send_names: bool
+    exact: bool
     progress: Watcher | None
 
     def send(
         self, models: Any, disclose: Disclosure, reading: Reading, commit: Path | None
     ) -> Contribution:
         if disclose not in get_args(Disclosure):
-            raise InputError(f"Disclose series, sketch or maxima, not {disclose!r}.")
-        if disclose != "maxima" and not self.publish:
-            tell_of_exposure(self._status, self.transport.notices_given)
+            raise InputError(f"Disclose series, sketch, maxima or histogram, not {disclose!r}.")
+        if self.exact and disclose == "histogram":
+            raise InputError("A histogram cannot be exact. Disclose maxima, or leave out exact.")
         if disclose != "series":
             return self._send_reduced(models, disclose, reading, commit)
         if commit is not None:
@@ -169,14 +107,49 @@ class Submission:
                     # Reduced from the very bytes that will be revealed, so that they must agree.
                     first, source = series.read_here, opening.stage(series.body, series.reading)
             intake = Intake(self._design, source, self._report)
+            replaces = list[str]()
             if disclose == "sketch":
-                warn_of_sketch(self._design)
-                body = sketch_to_bytes(join(intake.sketches()))
+                body = self._as_sketch(intake)
             else:
-                maxima = reduce_and_warn(intake.sketches())
-                body = MaximaDocument.of(maxima, names=self.send_names).model_dump_json().encode()
+                disclose, body, replaces = self._as_maxima(intake, disclose)
             upload = _Upload(body, read_here=first or intake)
-            return self._post(disclose, upload, opening.write() if opening else None)
+            return self._post(disclose, upload, opening.write() if opening else None, replaces)
+
+    def _as_sketch(self, intake: Intake) -> bytes:
+        if self.exact or self.publish:
+            return sketch_to_bytes(join(intake.sketches()))
+        watch, score = Watch(intake), SCORES.get(self._design.score.name)
+        body = sketch_to_bytes(join(watch.sketches()))
+        exposed = watch.exposed(by_sketch=True)
+        if not exposed and score and score.takes_positions:
+            exposed = "these positions, which take few values and seldom change"
+        if exposed:
+            raise ConsentNeeded(
+                f"From this sketch the service's operator could work out {exposed}. Nothing was "
+                "sent. Disclose maxima or a histogram, or agree with --exact (exact=True)."
+            )
+        return body
+
+    def _as_maxima(
+        self, intake: Intake, disclose: Disclosure
+    ) -> tuple[Disclosure, bytes, list[str]]:
+        """What is sent, and the team's earlier histograms that it makes needless."""
+        earlier = self.transport.download(path("studies", self.study, "histograms"))
+        watch = Watch(intake, _HISTOGRAMS.validate_json(earlier))
+        deque(watch.sketches(), maxlen=0)
+        is_guarded = disclose == "maxima" and not (self.exact or self.publish)
+        if is_guarded and (exposed := watch.exposed(by_sketch=False)):
+            disclose = "histogram"
+            warnings.warn(
+                f"From these maxima the service's operator could work out {exposed}. So their "
+                "histogram is sent, which makes the study's p-values upper bounds. --exact "
+                "(exact=True) sends maxima all the same.",
+                DisclosureWarning,
+                stacklevel=_CALLER,
+            )
+        maxima = histogram_of(watch.maxima) if disclose == "histogram" else watch.maxima
+        document = MaximaDocument.of(maxima, names=self.send_names)
+        return disclose, document.model_dump_json().encode(), watch.covered
 
     def _as_forecasts(self, source: Any) -> _Upload:
         """Frames, folders and batches as one table, which has only what the live study takes."""
@@ -217,11 +190,19 @@ class Submission:
             yield _Upload(body, read_here=intake)
 
     def _post(
-        self, kind: Disclosure, upload: _Upload, commitment: str | None = None
+        self,
+        kind: Disclosure,
+        upload: _Upload,
+        commitment: str | None = None,
+        replaces: Sequence[str] = (),
     ) -> Contribution:
         route = path("studies", self.study, "contributions", kind)
-        params = {"name": self.name, "publish": self.publish, "commitment": commitment}
-        params |= upload.reading.given()
+        params: dict[str, Any] = {
+            "name": self.name,
+            "publish": self.publish,
+            "commitment": commitment,
+        }
+        params |= upload.reading.given() | {"replaces": list(replaces)}
         sent = self.transport.ask(Contribution, "POST", route, params=params, content=upload.body)
         if read := upload.read_here:  # The service never saw the rows that were left out here.
             sent.rows_left_out, sent.notes = read.rows_left_out, read.notes

@@ -206,7 +206,6 @@ class Transport:
             raise InputError(
                 f"The service's URL must start with http:// or https://: {self.url!r}."
             )
-        self.notices_given: set[str] = set()
         try:
             address = httpx.URL(self.url)
         except httpx.InvalidURL as error:

@@ -47,6 +47,9 @@ class Verification:
         Whether the study is closed, so that its result cannot change.
     head
         A receipt for the last entry, to give to a later check.
+    bracket
+        If the result was not replayed, the least and the most that the contributions' histograms
+        allow its p-value to be.
     """
 
     entries: int
@@ -58,6 +61,7 @@ class Verification:
     receipts: int = 0
     final: bool = False
     head: Receipt | None = None
+    bracket: tuple[float, float] | None = None
 
     @property
     def ok(self) -> bool:
@@ -81,12 +85,19 @@ class Verification:
             return f"The ledger verifies: its chain of {self.entries:,} holds no result to replay."
         end = "the final result" if self.final else "the published result"
         chain = f"The ledger verifies: its chain of {self.entries:,} ends in {end}"
-        own = f" ({self.own_entries:,} of them your own)" if self.own_entries else ""
+        own = f" Your own work is counted: {counted(self.own_entries, 'contribution')}."
+        own *= bool(self.own_entries)
         if self.replayed:
-            return f"{chain}, and replaying every entry's maxima{own} gives that result."
+            return f"{chain}, and replaying every entry's maxima gives that result.{own}"
+        if self.bracket:
+            least, most = self.bracket
+            return (
+                f"{chain}. Its p-value lies where the contributions' histograms put it, between "
+                f"{least:.3g} and {most:.3g}.{own}"
+            )
         return (
-            f"{chain}, and the maxima match in the {self.opened_entries:,} that you may read"
-            f"{own}. The result was not replayed, since the other maxima are private."
+            f"{chain}, and the maxima match in the {self.opened_entries:,} that you may read. The "
+            f"result was not replayed, since the other maxima are private.{own}"
         )
 
 
@@ -123,7 +134,8 @@ def verify_study(transport: Transport, name: str, receipts: Receipts) -> Verific
     # Listed first, so that the export must have every one of them.
     listed = transport.every(Contribution, path("studies", name, "contributions"))
     finished = [each for each in listed if each.status == "done"]
-    export = exports.read(io.BytesIO(transport.download(path("studies", name, "export"))), Study)
+    content = transport.download(path("studies", name, "export"), shareable=False)
+    export = exports.read(io.BytesIO(content), Study)
     if export.study.name != name:
         raise InputError(f"The service answered with the study {export.study.name!r}.")
     found = examine(export, receipts, finished)
@@ -161,7 +173,10 @@ def examine(
         if each.id not in history.senders:
             whose = "Your" if each.team == export.team else "The"
             problems.append(f"{whose} contribution {each.id} is missing from the ledger.")
-    own = sum(team == export.team for team in history.senders.values())
+    own = sum(
+        team == export.team and name not in history.excluded
+        for name, team in history.senders.items()
+    )
     last = export.links[-1].entry if export.links else None
     return Verification(
         entries=len(export.links),
@@ -173,6 +188,7 @@ def examine(
         receipts=len(held),
         final=history.closure is not None,
         head=Receipt(study=study.name, entry=len(export.links), head=last.hash) if last else None,
+        bracket=history.bracket,
     )
 
 

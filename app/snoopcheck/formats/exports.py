@@ -15,7 +15,7 @@ from snoopcheck.errors import InputError
 from snoopcheck.formats.ledger import LedgerEntry
 from snoopcheck.formats.maxima import MaximaDocument, RobustDocument
 
-VERSION = 2
+VERSION = 3
 _FIRST_LINE_BYTES = 2**12
 
 # The study as the service describes it. Its fields are the caller's to choose.
@@ -34,13 +34,15 @@ class _StudyLine(Answer, Generic[Study]):
 
 class _DataLine(Answer):
     data: str = Field(description="The study's periods and columns: Parquet, in base 64.")
+    search: MaximaDocument | None = Field(None, description="What a later search continues from.")
 
 
 class Link(Answer):
-    """A ledger entry, and its contribution's maxima if the reader may have them."""
+    """A ledger entry, and its contribution's maxima if the reader may have them, else sorted."""
 
     entry: LedgerEntry
     maxima: MaximaDocument | None
+    histogram: MaximaDocument | None = None
 
 
 class _LinkOfVersion1(Link):
@@ -65,15 +67,20 @@ class Export(Generic[Study]):
     study: Study
     data: bytes
     links: list[Link]
+    search: MaximaDocument | None = None
 
 
 def write(
-    team: str | None, study: BaseModel, data: bytes, links: Iterable[Link]
+    team: str | None,
+    study: BaseModel,
+    data: bytes,
+    links: Iterable[Link],
+    search: MaximaDocument | None = None,
 ) -> Iterator[bytes]:
     def documents() -> Iterator[Answer]:
         yield Header(format="snoopcheck-export", version=VERSION, team=team)
         yield _StudyLine[Any](study=study)
-        yield _DataLine(data=base64.b64encode(data).decode())
+        yield _DataLine(data=base64.b64encode(data).decode(), search=search)
         yield from links
         yield _End(sha256=checksum.hexdigest())
 
@@ -91,7 +98,7 @@ def read(stream: IO[bytes], kind: type[Study]) -> Export[Study]:
             "This is no export: its first line does not name 'snoopcheck-export' in UTF-8."
         )
     header = _parsed(Header, first, 1)
-    if header.version not in (1, VERSION):
+    if header.version not in range(1, VERSION + 1):
         raise InputError(f"Only a newer snoopcheck reads an export of version {header.version}.")
     # Mail and version control change line ends, which is no damage.
     *lines, last = (line.rstrip() + b"\n" for line in (first, *stream) if not line.isspace())
@@ -102,8 +109,9 @@ def read(stream: IO[bytes], kind: type[Study]) -> Export[Study]:
         checksum.update(line)
     if _parsed(_End, last, len(lines) + 1).sha256 != checksum.hexdigest():
         raise InputError("The export does not match its checksum: it was damaged or edited.")
+    third = _parsed(_DataLine, lines[2], 3)
     try:
-        data = base64.b64decode(_parsed(_DataLine, lines[2], 3).data.encode(), validate=True)
+        data = base64.b64decode(third.data.encode(), validate=True)
     except binascii.Error:
         raise InputError("Line 3 of the export: the data are not in base 64.") from None
     numbered = enumerate(lines[3:], start=4)
@@ -112,7 +120,7 @@ def read(stream: IO[bytes], kind: type[Study]) -> Export[Study]:
     else:
         links = [_parsed(Link, line, number) for number, line in numbered]
     study = _parsed(_StudyLine[kind], lines[1], 2).study  # type: ignore[valid-type]
-    return Export(header.team, study, data, links)
+    return Export(header.team, study, data, links, third.search)
 
 
 Line = TypeVar("Line", bound=Answer)

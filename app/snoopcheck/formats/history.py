@@ -11,7 +11,7 @@ ENDINGS = {
     "holdout": "its seal was lifted",
 }
 _ONE = {"analyses": "analysis"}
-_ARRIVALS = ("contribution", "deposit")
+_ARRIVALS = ("contribution", "correction", "deposit")
 
 
 class Event(NamedTuple):
@@ -26,13 +26,17 @@ def events(entries: Sequence[LedgerEntry], earlier: Iterable[LedgerEntry] = ()) 
     counting = {
         entry.body["contribution"]: entry
         for entry in (*earlier, *entries)
-        if entry.kind == "contribution"
+        if entry.kind in ("contribution", "correction")
     }
 
     def event(entry: LedgerEntry) -> Event:
         subject = counting.get(entry.body.get("contribution"), entry)
+        replaced = [counting[each] for each in entry.body.get("replaces", ()) if each in counting]
         sent = subject.body if subject.kind in _ARRIVALS else {}
-        return Event(entry, sent.get("team"), sent.get("models"), _words(entry, subject.number))
+        words = _words(entry, subject.number) + "".join(
+            f", in place of entry {each.number}" for each in replaced
+        )
+        return Event(entry, sent.get("team"), sent.get("models"), words)
 
     return [event(entry) for entry in entries]
 
@@ -53,6 +57,8 @@ def _words(entry: LedgerEntry, subject: int) -> str:
         case "contribution":
             marks = ", published" * body["published"] + ", committed" * ("commitment" in body)
             return f"{name}{body['disclosure']}{marks}"
+        case "correction":
+            return f"{name}the series that were revealed"
         case "deposit":
             return f"{name}series, deposited under the seal"
         case "proof":

@@ -12,7 +12,7 @@ from snoopcheck.documents import Answer
 from snoopcheck.formats.canonical import digest, reals
 from snoopcheck.formats.figures import Figures
 from snoopcheck.formats.proofs import Outcome
-from snoopcheck.stats.bootstrap.maxima import Maxima
+from snoopcheck.stats.bootstrap.maxima import Maxima, histogram_of
 
 VERSION = 1
 _FORMS = ("raw", "studentized")
@@ -20,7 +20,9 @@ _CENTRINGS = ("lower", "consistent", "upper")
 _HASHED = ("version", "kind", "study", "fingerprint", "number", "previous", "time", "body")
 
 
-Disclosure = Literal["series", "sketch", "maxima"]
+Disclosure = Literal["series", "sketch", "maxima", "histogram"]
+# The levels that name no model.
+UNNAMED = ("maxima", "histogram")
 # Why a study closed: its owner said so, its deadline passed, or its seal was lifted.
 Ending = Literal["owner", "deadline", "holdout"]
 
@@ -46,6 +48,8 @@ class ResultBody(Body):
     # Absent where no model has the robust correction.
     result_robust_digest: str | None = None
     result_with_excluded_robust_digest: str | None = None
+    # The teams that have had their exact looks, and count by the bound until the study closes.
+    apart: list[str] = Field([])
 
 
 class ContributionBody(ResultBody):
@@ -62,6 +66,15 @@ class ContributionBody(ResultBody):
     # Absent where none of its models has the robust correction.
     robust_digest: str | None = None
     corrected_models: int = 0
+    histogram_digest: str | None = None
+    # Earlier contributions of its team, which count no longer since this one holds their models.
+    replaces: list[str] = Field([])
+
+
+class CorrectionBody(ContributionBody):
+    """The series that refuted a contribution, counted in its place. It may follow the closure."""
+
+    kind = "correction"
 
 
 class DepositBody(Body):
@@ -121,6 +134,7 @@ BODIES: dict[str, type[Body]] = {
     body.kind: body
     for body in (
         ContributionBody,
+        CorrectionBody,
         DepositBody,
         LiftBody,
         ProofBody,
@@ -169,6 +183,15 @@ def maxima_digest(maxima: Maxima, salt: str) -> str:
         "strongest": {"model": maxima.strongest.model},
     }
     return digest({"models": maxima.models, **leaders, **forms}, salt)
+
+
+def histogram_digest(maxima: Maxima, salt: str) -> str:
+    """The hash of what every reader is shown of maxima. The salt is the entry's `result_salt`."""
+    forms = {
+        name: {part: reals(getattr(form, part)) for part in ("observed", *_CENTRINGS)}
+        for name, form in histogram_of(maxima).forms.items()
+    }
+    return digest({"models": maxima.models, "uncorrected": maxima.uncorrected, **forms}, salt)
 
 
 def result_digest(figures: Figures, salt: str) -> str:

@@ -1,6 +1,7 @@
 """Maxima as JSON: what a contributor sends, and the file that continues a search offline."""
 
 from dataclasses import replace
+from operator import not_
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -8,10 +9,17 @@ from pydantic import Field
 
 from snoopcheck.documents import Label, Numbers, Request, Whole
 from snoopcheck.errors import InputError
-from snoopcheck.stats.bootstrap.maxima import CENTRINGS, Form, Leader, Maxima
+from snoopcheck.stats.bootstrap.maxima import (
+    CENTRINGS,
+    Form,
+    Leader,
+    Maxima,
+    histogram_of,
+    merge_all,
+)
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.probe import check_probe, probe
-from snoopcheck.stats.defaults import Scheme
+from snoopcheck.stats.defaults import Scheme, Transform
 
 # Counts of models are added up, and must stay exact in every language's JSON.
 MOST_MODELS = 10**12
@@ -73,7 +81,7 @@ class MaximaDocument(Request):
     """A contribution's maxima. A file also has `format`, `version` and `plan`, and can be sent.
 
     Version 2 adds `robust`. Maxima that lack it are of version 1, which has no such field.
-    Version 3 has the same fields, and says that `robust` holds sign flips or floors.
+    Version 3 says that `robust` may hold sign flips or floors, and adds histograms.
     """
 
     format: Literal["snoopcheck-maxima"] | None = None
@@ -87,9 +95,30 @@ class MaximaDocument(Request):
     raw: FormDocument
     studentized: FormDocument
     robust: RobustDocument | None = Field(None, exclude_if=lambda robust: robust is None)
+    sorted: bool = Field(
+        False,
+        exclude_if=not_,
+        description="Whether it is a histogram: each list in ascending order.",
+    )
+    searches: Whole = Field(
+        1,
+        ge=1,
+        le=MOST_MODELS,
+        exclude_if=lambda count: count == 1,
+        description="How many searches a histogram adds up.",
+    )
+    added: "MaximaDocument | None" = Field(
+        None, exclude_if=not_, description="The histogram of further models, beside these maxima."
+    )
+    transform: Transform | None = Field(
+        None, exclude_if=not_, description="The study's, which a post with no `format` must repeat."
+    )
 
     @classmethod
     def of(cls, maxima: Maxima, *, names: bool = True) -> Self:
+        if maxima.parts:
+            ordered, added = (cls.of(part, names=names) for part in maxima.parts)
+            return ordered.model_copy(update={"version": 3, "added": added})
         plan: dict[str, Any] = {name: getattr(maxima.plan, name) for name in FilePlan.model_fields}
         robust = None
         if maxima.uncorrected < maxima.models:
@@ -103,7 +132,7 @@ class MaximaDocument(Request):
             )
         return cls(
             format="snoopcheck-maxima",
-            version=1 if robust is None else 3 if maxima.has_signs else 2,
+            version=3 if maxima.has_signs or maxima.histograms else 1 if robust is None else 2,
             plan=FilePlan(**plan),
             fingerprint=maxima.fingerprint,
             probe=probe(maxima.plan).tolist(),
@@ -115,10 +144,21 @@ class MaximaDocument(Request):
             raw=FormDocument.of(maxima.raw),
             studentized=FormDocument.of(maxima.studentized),
             robust=robust,
+            sorted=maxima.histograms > 0,
+            searches=max(maxima.histograms, 1),
         )
 
     def to_maxima(self, plan: Plan, fingerprint: str | None, team: str | None = None) -> Maxima:
         """These maxima, after checking that they belong to this plan and fingerprint."""
+        own = self._alone(plan, fingerprint, team)
+        own = histogram_of(replace(own, histograms=self.searches)) if self.sorted else own
+        if self.added is None:
+            return own
+        if self.added.added or not self.added.sorted:
+            raise InputError("added must be one histogram, with sorted set to true.")
+        return merge_all([own, self.added.to_maxima(plan, fingerprint, team)])
+
+    def _alone(self, plan: Plan, fingerprint: str | None, team: str | None) -> Maxima:
         check_origin(self.fingerprint, self.probe, plan, fingerprint)
         best, strongest = self.best or BestDocument(), self.strongest or StrongestDocument()
         maxima = Maxima(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from snoopcheck.stats.arrays import Floats
-from snoopcheck.stats.bootstrap.maxima import CENTRINGS, Leader, Maxima, maxima_of
+from snoopcheck.stats.bootstrap.maxima import CENTRINGS, Leader, Maxima, histogram_of, maxima_of
 from snoopcheck.stats.bootstrap.robust import Correction
 from snoopcheck.stats.bootstrap.sketch import Sketch, correction_of
 from snoopcheck.stats.inference.reality_check import centred_p_values
@@ -35,7 +35,7 @@ def _differences(true: Sketch, sent: Sketch | Maxima) -> Iterator[str]:
         true = replace(true, correction=None)
     elif claimed.uncorrected:
         yield "The maxima mix models with and without the robust correction, as no series do."
-    maxima = maxima_of(true)
+    maxima = histogram_of(maxima_of(true)) if claimed.histograms else maxima_of(true)
     if claimed.models != maxima.models:
         yield f"The series hold {counted(maxima.models, 'model')}, not {claimed.models:,}."
     if isinstance(sent, Sketch):

@@ -1,6 +1,5 @@
 """Among the best: the models that no other is shown to beat."""
 
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -141,8 +140,7 @@ def best_set_of(inputs: Inputs, test: Test, alpha: float, report: Report) -> Bes
     if gains is not None and not cautious:
         p_values = each_as_benchmark(gains, inputs.plan, test, report)
     else:
-        # Covariances with an unpublished model give it away, so any study keeps the teams apart.
-        teams = teams_of(replace(inputs, rivals=True), named=True)
+        teams = teams_of(inputs, named=True)
         compared = sketch if gains is None else about_the_median(sketch, gains)
         p_values = bounded(compared, teams, textbook=test != "robust")
     dropped = beats(p_values, sketch.advantage.max() - sketch.advantage, alpha)

@@ -415,7 +415,7 @@ def check_design(
     if not design.ordered:  # Rows in no order cannot show a shift over time.
         maxima = replace(maxima, leader=replace(maxima.leader, unstable=False))
     sketch, labels = kept.sketch, labels or {}
-    sources = [*map(InMemory.of, filter(None, [kept.rest])), kept.source(design, sketch)]
+    sources = [*InMemory.parts_of(kept.rest), kept.source(design, sketch)]
     shares = aligner.gaps.filled if design.comparison.gaps == "benchmark" else {}
     gains = {at: cases.gains[name] for at, name in enumerate(sketch.models) if name in cases.gains}
     result = result_of(maxima, fresh.models, measure=measure)

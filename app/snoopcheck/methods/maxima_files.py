@@ -8,7 +8,7 @@ from pathlib import Path
 from snoopcheck.documents import input_errors
 from snoopcheck.errors import InputError
 from snoopcheck.formats.maxima import MaximaDocument
-from snoopcheck.stats.bootstrap.maxima import Maxima, maxima_of, merge_all
+from snoopcheck.stats.bootstrap.maxima import Maxima, histogram_of, maxima_of, merge_all
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import Sketch
 
@@ -16,7 +16,11 @@ MaximaSource = Maxima | Sketch | str | os.PathLike[str]
 
 
 def save_maxima(
-    maxima: Maxima | Sketch, path: str | os.PathLike[str], *, names: bool = True
+    maxima: Maxima | Sketch,
+    path: str | os.PathLike[str],
+    *,
+    names: bool = True,
+    histogram: bool = False,
 ) -> None:
     """Write maxima to a file, from which a search can be continued or merged with another.
 
@@ -28,6 +32,9 @@ def save_maxima(
         The JSON file to write or replace.
     names
         Whether the file names the leading models.
+    histogram
+        Sort the replicates, so that the file gives no model's series away. Whatever it is merged
+        with then gets an upper bound for its p-values.
 
     Examples
     --------
@@ -36,7 +43,10 @@ def save_maxima(
     >>> snoopcheck.load_maxima("search.json").models
     20
     """
-    text = MaximaDocument.of(_as_maxima(maxima), names=names).model_dump_json()
+    found = _as_maxima(maxima)
+    text = MaximaDocument.of(
+        histogram_of(found) if histogram else found, names=names
+    ).model_dump_json()
     target = Path(path)
     # The target may be the file that this search continued, so it is replaced whole or not at all.
     try:

@@ -56,7 +56,7 @@ class MCS(Statistic[ConfidenceSet]):
 
     def cost(self, inputs: Inputs) -> float:
         models = count(inputs.named)
-        if len(groups_of(inputs, named=True)) > 1:
+        if len(groups_of(inputs.named)) > 1:
             return 10 * models * inputs.plan.replicates
         return set_cost(models, inputs)
 
@@ -67,8 +67,8 @@ class MCS(Statistic[ConfidenceSet]):
         return confidence_set(compared(inputs), statistic=self.statistic, report=report, **options)
 
     def cautions(self, inputs: Inputs) -> list[str]:
-        """What the protection of other teams' models has cost."""
-        return [BEST_OF_EACH] * (len(groups_of(inputs, named=True)) > 1)
+        """What the protection of unpublished models has cost."""
+        return [BEST_OF_EACH] * (len(groups_of(inputs.named)) > 1)
 
     def explain(self, found: ConfidenceSet, inputs: Inputs) -> MCSResult:
         sketch, is_judged = inputs.contenders(), inputs.has_benchmark and not inputs.stand_in

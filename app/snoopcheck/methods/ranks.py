@@ -10,7 +10,7 @@ from snoopcheck.methods.shared.arrays import as_sketch
 from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
 from snoopcheck.methods.shared.method import Alpha, Statistic
 from snoopcheck.methods.shared.notes import plan_notes
-from snoopcheck.methods.shared.privacy import may_be_paired, teams_of
+from snoopcheck.methods.shared.privacy import groups_of, teams_of
 from snoopcheck.methods.shared.result import (
     AnalysisResult,
     Presentation,
@@ -163,10 +163,7 @@ def ranks_of(
     if teams := teams_of(inputs, named=True):
         found = ranks_by_team(sketch, teams, alpha=alpha)
     else:
-        paired = bool(may_be_paired(inputs).all())
-        found = rank_intervals(
-            sketch, alpha=alpha, paired=paired, most_paired=most_paired, report=report
-        )
+        found = rank_intervals(sketch, alpha=alpha, most_paired=most_paired, report=report)
     # Those among the best, and only they, could be first. So no model is surely above one of them.
     lower = np.where(included, 1, np.maximum(found.lower, 2))
     upper = np.maximum(found.upper, included.sum() + ~included)
@@ -189,7 +186,7 @@ def without_idle(rows: list[Row], ranked: int, lower: str, upper: str) -> list[R
 
 
 def rank_notes(found: Ranks, inputs: Inputs) -> list[str]:
-    paired, unnamed = bool(may_be_paired(inputs).all()), count(inputs.unnamed)
+    paired, unnamed = len(groups_of(inputs.named)) < 2, count(inputs.unnamed)
     notes = [MANY_RANKS if paired else UNREAD_RANKS] * found.cautious
     return notes + [UNRANKED.format(count=counted(unnamed, "model"))] * bool(unnamed)
 

@@ -8,6 +8,7 @@ from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
 from snoopcheck.methods.shared.method import Alpha, OnSeries, Statistic
 from snoopcheck.methods.shared.notes import PART_OF_THE_SEARCH, data_notes, plan_notes
 from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row
+from snoopcheck.methods.shared.verdict import bound_notes
 from snoopcheck.methods.spa import lead_in_words, resampled_cost
 from snoopcheck.stats.bootstrap.maxima import maxima_of
 from snoopcheck.stats.bootstrap.plan import Plan
@@ -64,7 +65,9 @@ class RealityCheckTest(Statistic[RealityCheck]):
     def explain(self, found: RealityCheck, inputs: Inputs) -> RealityCheckResult:
         notes, best = plan_notes(inputs.plan, self.alpha), asdict(inputs.maxima.best)
         figures = _figures(found, inputs, best, self.alpha, count(inputs.sources))
-        return RealityCheckResult(**self.about(inputs), **figures, notes=notes)
+        return RealityCheckResult(
+            **self.about(inputs), **figures, notes=notes + bound_notes(inputs.maxima)
+        )
 
 
 class MonteCarloResult(RealityCheckResult):

@@ -1,21 +1,18 @@
 """The search path: Sullivan, Timmermann and White's picture of a growing universe."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 
 from snoopcheck.errors import InputError
+from snoopcheck.formats.figures import Figures
+from snoopcheck.formats.ledger import UNNAMED
 from snoopcheck.methods.shared.arrays import as_maxima, as_sketch
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Statistic
-from snoopcheck.methods.shared.privacy import (
-    AFTER_EACH_CONTRIBUTION,
-    FEW_ON_THE_PATH,
-    exact_on_path,
-    groups_of,
-)
 from snoopcheck.methods.shared.result import AnalysisResult, Presentation, with_columns
 from snoopcheck.report import theme
 from snoopcheck.report.chart import (
@@ -47,6 +44,9 @@ MOST_DOTS = 20_000
 _NAMED_DOTS = 300
 _MOST_STEPS = 1500
 _MOST_MARKS = 40
+AS_IN_THE_LEDGER = (
+    "Beside unpublished work, p-values are given only after each contribution, as in the ledger."
+)
 
 
 class SearchPathResult(AnalysisResult):
@@ -79,30 +79,25 @@ class FollowSearch(Statistic[SearchPath]):
         def parts() -> Iterator[Sketch | Maxima]:
             for place, source in enumerate(inputs.sources):
                 report(place / len(inputs.sources))
-                yield source.maxima() if source.kind == "maxima" else source.sketch()
+                yield source.maxima() if source.kind in UNNAMED else source.sketch()
 
-        return path_of(parts())
+        return _as_shown(path_of(parts()), inputs)
 
     def explain(self, found: SearchPath, inputs: Inputs) -> SearchPathResult:
         notes = ["Only the last p-value is a test: stopping at an earlier one is another search."]
-        if len(groups_of(inputs)) > 1:
-            shown = np.isin(found.tried, np.cumsum([source.models for source in inputs.sources]))
-            notes.append(AFTER_EACH_CONTRIBUTION)
-        else:
-            shown = exact_on_path(inputs)
-            notes += [FEW_ON_THE_PATH] * (not shown.all())
+        notes += [AS_IN_THE_LEDGER] * bool(np.isnan(found.p_values).any())
         rows = with_columns(
             [
                 source.row(name)
                 for source in inputs.sources
-                for name in ([None] if source.kind == "maxima" else source.names())
+                for name in ([None] if source.kind in UNNAMED else source.names())
             ],
             advantage=found.advantage,
             tried=found.tried,
             best=found.best,
-            p_value=np.where(shown, found.p_values, np.nan),
-            robust=np.where(shown, found.robust, np.nan),
-            reality_check=np.where(shown, found.reality_check, np.nan),
+            p_value=found.p_values,
+            robust=found.robust,
+            reality_check=found.reality_check,
         )
         robust, white = (
             shown_p(each[-1], inputs.plan.replicates)
@@ -118,6 +113,23 @@ class FollowSearch(Statistic[SearchPath]):
             models=rows,
             p_value=float(found.p_values[-1]),
         )
+
+
+def _as_shown(path: SearchPath, inputs: Inputs) -> SearchPath:
+    """Once unpublished work lies beside other work, only the p-values that the study has shown.
+
+    Any other would be one more look at it.
+    """
+    white, robust, seen, end = path.reality_check.copy(), path.robust.copy(), set(), 0
+    for source in inputs.sources:
+        start, end = end, end + (1 if source.kind in UNNAMED else source.models)
+        seen.add(None if source.readable else source.team)
+        if len(seen) > 1:
+            white[start:end] = robust[start:end] = np.nan
+            shown = Figures.of(inputs.maxima, 0) if end == len(white) else source.recorded
+            if shown and shown.models == path.tried[end - 1]:
+                white[end - 1], robust[end - 1] = shown.reality_check, shown.robust
+    return replace(path, reality_check=white, robust=robust, p_values=robust)
 
 
 def search_path(*parts: Any, plan: Plan | None = None) -> SearchPath:

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from snoopcheck.methods.shared.arrays import as_maxima, as_series
-from snoopcheck.methods.shared.inputs import Inputs, count, joined_maxima, rows_of
+from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
 from snoopcheck.methods.shared.method import Alpha, Reads, Statistic, Textbook
 from snoopcheck.methods.shared.notes import plan_notes, search_notes
-from snoopcheck.methods.shared.privacy import refuse_unreadable
+from snoopcheck.methods.shared.privacy import teams_in
 from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, describe
-from snoopcheck.methods.shared.verdict import SHIFTS, uncorrected_notes
+from snoopcheck.methods.shared.verdict import SHIFTS, bound_notes, uncorrected_notes
 from snoopcheck.stats.bootstrap.p_values import beats
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import join, sketch_of
@@ -68,7 +68,6 @@ class SPATest(Statistic[SPA]):
 
     def check(self, inputs: Inputs) -> None:
         if self.form == "resampled":
-            refuse_unreadable(inputs)
             inputs.require_series(per_period=True)
         inputs.require_models()
 
@@ -77,7 +76,8 @@ class SPATest(Statistic[SPA]):
 
     def compute(self, inputs: Inputs, report: Report) -> SPA:
         if self.form == "resampled":
-            return studentized_spa(studentized(inputs, report), joined_maxima(inputs.hidden))
+            teams = teams_in(inputs.sources, inputs.series)
+            return studentized_spa(studentized(inputs, report), teams)
         return tests.spa(inputs.maxima, textbook=self.textbook)
 
     def explain(self, found: SPA, inputs: Inputs) -> SPAResult:
@@ -101,6 +101,7 @@ class SPATest(Statistic[SPA]):
                 notes += uncorrected_notes(maxima.uncorrected, maxima.models)
             elif inputs.named:
                 notes = search_notes(inputs, inputs.sketch(), self.alpha, textbook=True)
+            notes += bound_notes(maxima)
         tried = count(inputs.sources)
         return SPAResult(
             **self.about(inputs),

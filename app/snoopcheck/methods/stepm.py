@@ -6,26 +6,19 @@ import numpy as np
 from pydantic import Field
 
 from snoopcheck.methods.shared.arrays import as_series, as_sketch, with_unnamed
-from snoopcheck.methods.shared.inputs import Inputs, Source, count, joined_maxima, rows_of
+from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
 from snoopcheck.methods.shared.method import Alpha, Count, Reads, Statistic, Textbook
 from snoopcheck.methods.shared.notes import search_notes
-from snoopcheck.methods.shared.privacy import (
-    ADDED_UP,
-    BOUNDS_ABOVE_THE_LEVEL,
-    gives_bounds,
-    maxima_apart,
-    refuse_unreadable,
-    teams_of,
-)
+from snoopcheck.methods.shared.privacy import ADDED_UP, groups_of, teams_in
 from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, listed, with_columns
 from snoopcheck.methods.spa import resampled_cost, studentized
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.maxima import Maxima
 from snoopcheck.stats.bootstrap.plan import Plan
-from snoopcheck.stats.bootstrap.sketch import join, ratio
+from snoopcheck.stats.bootstrap.sketch import Sketch, join, ratio
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
-from snoopcheck.stats.inference.by_team import step_down_by_team
 from snoopcheck.stats.inference.common import Report
+from snoopcheck.stats.inference.resampled import Studentized
 from snoopcheck.stats.inference.stepm import StepM, check_k, step_down
 from snoopcheck.words import counted, percent
 
@@ -72,7 +65,6 @@ class StepMTest(Statistic[StepM]):
 
     def check(self, inputs: Inputs) -> None:
         if self.form == "resampled":
-            refuse_unreadable(inputs)
             inputs.require_series(per_period=True)
         inputs.require_named()
         check_k(self.k, count(inputs.sources))
@@ -84,26 +76,19 @@ class StepMTest(Statistic[StepM]):
     def compute(self, inputs: Inputs, report: Report) -> StepM:
         options: dict[str, Any] = self.model_dump(include={"alpha", "centring", "textbook"})
         options["studentized"] = self.form != "raw"
-        if teams := teams_of(inputs):
-            return step_down_by_team(inputs.sketch(report), teams, **options)
-        others = self._untested(inputs)
-        return step_down(
-            studentized(inputs, report) if self.form == "resampled" else inputs.sketch(report),
-            k=self.k,
-            unnamed=joined_maxima(others),
-            coarse=not all(each.readable for each in others),
-            apart=maxima_apart(inputs, others, self.k),
-            **options,
-        )
+        source: Sketch | Studentized
+        if self.form == "resampled":
+            source, teams = studentized(inputs, report), teams_in(inputs.sources, inputs.series)
+        else:
+            source, teams = inputs.sketch(report), teams_in(inputs.sources, inputs.named)
+            options["whole"] = inputs.maxima if len(teams) > 1 else None
+        return step_down(source, k=self.k, teams=teams, **options)
 
     def cautions(self, inputs: Inputs) -> list[str]:
-        """What the protection of other teams' models has cost."""
-        if teams_of(inputs):
-            return [ADDED_UP] + ["It allows no false finding, whatever k is."] * (self.k > 1)
-        return [BOUNDS_ABOVE_THE_LEVEL] * gives_bounds(inputs, self._untested(inputs), self.k)
-
-    def _untested(self, inputs: Inputs) -> list[Source]:
-        return inputs.hidden if self.form == "resampled" else inputs.unnamed
+        """What the protection of unpublished models has cost."""
+        ignores_k = self.k > 1 and self.form != "resampled" and len(groups_of(inputs.named)) > 1
+        added = [ADDED_UP] * (len(groups_of(inputs.sources)) > 1)
+        return added + ["It allows no false finding, whatever k is."] * ignores_k
 
     def explain(self, found: StepM, inputs: Inputs) -> StepMResult:
         if self.form == "resampled":

@@ -14,7 +14,7 @@ from snoopcheck.methods.shared.kept_models import KeptModels
 from snoopcheck.methods.shared.measure import Measure, titled
 from snoopcheck.methods.shared.method import Alpha, Statistic
 from snoopcheck.methods.shared.notes import plan_notes
-from snoopcheck.methods.shared.privacy import may_be_paired, teams_of
+from snoopcheck.methods.shared.privacy import teams_of
 from snoopcheck.methods.shared.result import AnalysisResult, Presentation, describe
 from snoopcheck.methods.stepm import as_in_the_verdict
 from snoopcheck.report import rankings
@@ -214,12 +214,7 @@ def winner_of(inputs: Inputs, alpha: float, superior: Flags, *, beaten: bool) ->
     else:
         # As a check trims a large search, so that keeping every sketch cannot change the winner.
         kept = KeptModels.of(sketch, joined_maxima(inputs.unnamed))
-        readable = may_be_paired(inputs)
-        if kept.trimmed:
-            readable = np.full(len(kept.sketch.models), readable.all())
-        found = corrected_winner(
-            kept.sketch, alpha=alpha, unnamed=kept.rest, readable=readable, p_value=p_value
-        )
+        found = corrected_winner(kept.sketch, alpha=alpha, unnamed=kept.rest, p_value=p_value)
     if sketch is None or found.advantage > sketch.advantage.max():
         return found.given_verdict(superior=beaten and found.lower > 0)
     return found.given_verdict(superior=beaten and bool(superior[sketch.best]))

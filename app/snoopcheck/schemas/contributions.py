@@ -43,12 +43,12 @@ class Contribution(Work):
     commitment: str | None = None
     proof: Outcome | None = Field(None, description="Null until its series are revealed.")
     exclusion: str | None = Field(None, description="The owner's reason, if it is excluded.")
+    renewed_by: str | None = Field(None, description="The contribution that took its place.")
     # The rest is for live studies.
     dataset_version: int | None = Field(None, description="The version that it was sent for.")
     forecasts: ForecastCounts | None = Field(None, description="What became of its series.")
     table_salt: str | None = Field(None, description="For its team: opens its ledger digest.")
     stale: bool = Field(False, description="Whether it is a sketch or maxima of earlier data.")
-    renewed_by: str | None = Field(None, description="The contribution that took its place.")
 
 
 class Proof(Work):

@@ -1,7 +1,7 @@
 """Studies."""
 
 from datetime import UTC, datetime
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
 
@@ -22,7 +22,6 @@ from snoopcheck.methods.shared.verdict import Result
 from snoopcheck.report.viewable import Holder
 from snoopcheck.schemas.teams import TeamName, plain
 
-# Each contribution is answered with exact p-values, which tell a little of other teams' models.
 RIVAL_CONTRIBUTIONS = 10
 
 _Count = Annotated[Whole, Field(ge=0, le=MOST_MODELS)]
@@ -44,9 +43,7 @@ class QuotaRequest(Request):
 
     contributions: _Count | None = 100
     models: _Count | None = None
-    named_models: _Count | None = Field(
-        None, description="Those sent as series or sketches, each of which can probe a rival's."
-    )
+    named_models: _Count | None = Field(None, description="Those sent as series or sketches.")
     analyses: _Count | None = 1000
 
 
@@ -76,7 +73,7 @@ class StudyRequest(Comparison):
     visibility: Visibility = "private"
     publish: bool = Field(False, description="Take only contributions that are published.")
     rivals: bool = Field(
-        False, description="Keep teams from working out each other's unpublished models."
+        False, description=f"Lower the default quota to {RIVAL_CONTRIBUTIONS} contributions a team."
     )
     live: bool = Field(
         False, description="Follow the data set as it grows, and take forecasts round by round."
@@ -139,6 +136,11 @@ class Study(Comparison, Holder):
     seal: Seal | None = Field(None, description="Until it is lifted, there is no result.")
     plan: PlanDocument
     result: Result | None
+    corrected_result: Result | None = Field(
+        None,
+        exclude_if=lambda result: result is None,
+        description="If work was refuted after the closing: with the series that it revealed.",
+    )
     result_with_excluded: Result | None = Field(
         None, description="Over every contribution, if the owner has excluded some."
     )
@@ -164,11 +166,17 @@ class Study(Comparison, Holder):
         """False while a live study has too few scored periods for a bootstrap."""
         return not (self.plan.fingerprint or "").startswith(UNSCORED)
 
+    def as_corrected(self) -> Self:
+        """With its corrected result, if it has one, as `result`."""
+        result = self.corrected_result or self.result
+        return self.model_copy(update={"result": result, "corrected_result": None})
+
     def _why_empty(self) -> str:
         return f"The study {self.name!r} has no result{': its target is sealed' * self.sealed}."
 
     def _text(self) -> str:
-        return result_text(self.result, self.plan, self.periods) if self.result else super()._text()
+        result = self.corrected_result or self.result
+        return result_text(result, self.plan, self.periods) if result else super()._text()
 
 
 class MemberRequest(Request):

@@ -27,6 +27,14 @@ Resume = Annotated[
     list[Path] | None, Option(help="Continue the search in this maxima file. Repeatable.")
 ]
 Names = Annotated[bool, Option(help="Whether the file of --save-maxima names the leading models.")]
+Histogram = Annotated[
+    bool,
+    Option(
+        "--histogram",
+        help="Sort the file of --save-maxima, so that it gives no model away. Merged p-values are "
+        "then upper bounds.",
+    ),
+]
 
 
 @reads_tables
@@ -43,6 +51,7 @@ def check(
     resume: Resume = None,
     save: Save = None,
     names: Names = True,
+    histogram: Histogram = False,
     verdict: common.Verdict = "robust",
     alpha: common.Alpha = DEFAULT_ALPHA,
     as_json: common.Json = False,
@@ -71,7 +80,7 @@ def check(
             keep_sketch=bool(paper.paths),
             progress=lambda done, total: show(done / total if total else None),
         )
-    conclude(outcome, as_json, save, names)
+    conclude(outcome, as_json, save, names=names, histogram=histogram)
     if paper.paths:
         from snoopcheck.cli.render import reports
 
@@ -85,6 +94,7 @@ def merge(
     ],
     save: Save = None,
     names: Names = True,
+    histogram: Histogram = False,
     verdict: common.Verdict = "robust",
     alpha: common.Alpha = DEFAULT_ALPHA,
     as_json: common.Json = False,
@@ -94,10 +104,10 @@ def merge(
     from snoopcheck.methods import maxima_files
 
     outcome = offline.Check.of(maxima_files.merge(*files))
-    conclude(outcome.decided_by(verdict, alpha), as_json, save, names)
+    conclude(outcome.decided_by(verdict, alpha), as_json, save, names=names, histogram=histogram)
 
 
-def conclude(outcome: "Check", as_json: bool, save: Path | None, names: bool) -> None:
+def conclude(outcome: "Check", as_json: bool, save: Path | None, **saving: bool) -> None:
     from snoopcheck.methods.maxima_files import save_maxima
 
     if as_json:
@@ -105,4 +115,4 @@ def conclude(outcome: "Check", as_json: bool, save: Path | None, names: bool) ->
     else:
         output.say(str(outcome))
     if save is not None:
-        save_maxima(outcome.maxima, save, names=names)
+        save_maxima(outcome.maxima, save, **saving)

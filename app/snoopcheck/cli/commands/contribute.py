@@ -18,44 +18,49 @@ from snoopcheck.cli.options.reading import reads_tables
 from snoopcheck.cli.render import output
 from snoopcheck.cli.render import paper as paper_files
 from snoopcheck.cli.render.output import Shown
-from snoopcheck.errors import DisclosureWarning
+from snoopcheck.errors import ConsentNeeded, DisclosureWarning
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.tables.options import Reading
 from snoopcheck.words import counted
 
 if TYPE_CHECKING:
     from snoopcheck.client.client import Client
+    from snoopcheck.schemas.contributions import Contribution
 
 Disclose = Annotated[
-    Literal["series", "sketch", "maxima"],
+    Literal["series", "sketch", "maxima", "histogram"],
     Option(
         help="What leaves this machine. series: every value. sketch: each model's name and a "
-        "summary of it in each resample. maxima: only the best results in each resample."
+        "summary of it in each resample. maxima: only the best results in each resample. "
+        "histogram: those, sorted."
     ),
 ]
 Name = Annotated[str | None, Option(help="What to call the contribution.")]
 Publish = Annotated[bool, Option("--publish", help="Let the study's readers read what is sent.")]
+Exact = Annotated[
+    bool,
+    Option(
+        "--exact",
+        help="Send a sketch or maxima even if the service's operator could work out a model from "
+        "them. Otherwise such maxima go as a histogram.",
+    ),
+]
 SendNames = Annotated[bool, Option("--send-names", help="With maxima, name the leading models.")]
 Commit = Annotated[
     Path | None,
     Option(
         metavar="NEW_FILE",
-        help="With a sketch or maxima, also send a hash of the models' values. `contribution "
+        help="With any level but series, also send a hash of the models' values. `contribution "
         "reveal` can later prove the contribution from this file.",
     ),
 ]
-Yes = Annotated[bool, Option("--yes", help="Do not ask after a warning about disclosure.")]
+Yes = Annotated[bool, Option("--yes", help="Send a sketch without asking, as --exact does.")]
 
 
 @contextmanager
-def disclosure_warnings(*, ask: bool) -> Iterator[None]:
-    """Show warnings plainly. They come before anything is sent, so a person can still decline."""
-
-    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+def plain_warnings() -> Iterator[None]:
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
         output.complain(f"Warning: {message}")
-        if ask and category is DisclosureWarning and sys.stdin.isatty():
-            with output.bars_paused():
-                typer.confirm("Send it all the same?", abort=True, err=True)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", DisclosureWarning)
@@ -70,6 +75,7 @@ def submit(
     disclose: Disclose = "series",
     name: Name = None,
     publish: Publish = False,
+    exact: Exact = False,
     send_names: SendNames = False,
     commit: Commit = None,
     wait: Annotated[
@@ -90,6 +96,7 @@ def submit(
         "disclose": disclose,
         "name": name,
         "publish": publish,
+        "exact": exact,
         "send_names": send_names,
         "commit": commit,
     }
@@ -117,8 +124,18 @@ def contribute(
     from snoopcheck.cli.render.live import describe_counts
     from snoopcheck.cli.render.results import show_study
 
-    with disclosure_warnings(ask=not yes), output.progress_bar(label) as show:
-        sent = client.submit(study, models, progress=show, **sending)
+    def submitted(*, agreed: bool) -> "Contribution":
+        options = sending | {"exact": True} if agreed else sending
+        with plain_warnings(), output.progress_bar(label) as show:
+            return client.submit(study, models, progress=show, **options)
+
+    try:
+        sent = submitted(agreed=yes and sending.get("disclose") == "sketch")
+    except ConsentNeeded as refusal:
+        if not sys.stdin.isatty():
+            raise
+        typer.confirm(f"{refusal}\nSend it all the same?", abort=True, err=True)
+        sent = submitted(agreed=True)
     if sent.receipt is None or sent.models is None:
         Shown(sent, f"Contribution {sent.id} is {sent.status}.").print(as_json)
         return
@@ -154,16 +171,13 @@ def status(
     """Show a study's present verdict, leaderboard and p-values."""
     from snoopcheck.cli.render.results import leaderboard_of, show_study
 
-    found = client.status(study)
+    found = client.status(study).as_corrected()
     paper_files.download(paper, client, study, verdict, alpha)
     if found.result is not None:
         result = found.result.decided_by(verdict, alpha, found.plan.replicates)
         found = found.model_copy(update={"result": result})
     return Shown(found, lambda: show_study(found, alpha, leaderboard_of(client, found)))
 
-
-if TYPE_CHECKING:
-    from snoopcheck.client.client import Client
 
 group = Typer(
     name="contribution",

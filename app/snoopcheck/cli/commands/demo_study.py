@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from snoopcheck.cli.commands.contribute import disclosure_warnings
+from snoopcheck.cli.commands.contribute import plain_warnings
 from snoopcheck.cli.render.output import progress_bar, say
 from snoopcheck.cli.render.results import show_notes, show_study
 from snoopcheck.client.client import Client
@@ -117,13 +117,14 @@ def fill_page(story: Story, url: str, token: str) -> None:
 
 def _contribute(client: Client, story: Story, search: Search) -> Study:
     team, disclose, rules = search.team, search.disclose, story.rules_of(search)
-    with disclosure_warnings(ask=False), progress_bar(f"Team {team}") as show:
+    with plain_warnings(), progress_bar(f"Team {team}") as show:
         sent = client.submit(
             story.study,
             rules,
             disclose=disclose,
             name=team,
             send_names=True,
+            exact=disclose == "sketch",
             progress=show,
             # So that the study's page has curves to show to anyone.
             publish=disclose == "series",

@@ -114,7 +114,7 @@ def rules(
     ] = None,
     study: Annotated[str | None, _option(_STUDY, "Contribute the rules to this study.")] = None,
     disclose: Annotated[
-        Literal["series", "sketch", "maxima"] | None,
+        Literal["series", "sketch", "maxima", "histogram"] | None,
         _option(
             _STUDY,
             "How much of the rules is sent to the study, as for `submit`.",
@@ -123,12 +123,14 @@ def rules(
     ] = None,
     name: contribute.Name = None,
     publish: contribute.Publish = False,
+    exact: contribute.Exact = False,
     send_names: contribute.SendNames = False,
     commit: contribute.Commit = None,
     yes: contribute.Yes = False,
     resume: check.Resume = None,
     save: check.Save = None,
     names: check.Names = True,
+    histogram: check.Histogram = False,
     verdict: common.Verdict = "robust",
     alpha: common.Alpha = DEFAULT_ALPHA,
     as_json: common.Json = False,
@@ -155,6 +157,7 @@ def rules(
         "disclose": disclose,
         "name": name,
         "publish": publish or None,
+        "exact": exact or None,
         "send_names": send_names or None,
         "commit": commit,
     }
@@ -211,7 +214,7 @@ def rules(
     if as_json:
         output.say_json(document)
     if save is not None:
-        save_maxima(outcome.maxima, save, names=names)
+        save_maxima(outcome.maxima, save, names=names, histogram=histogram)
     if paper.paths:
         from snoopcheck.cli.render import reports
 

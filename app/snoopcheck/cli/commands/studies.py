@@ -36,7 +36,7 @@ def create_study(
     ] = False,
     rivals: Annotated[
         bool,
-        Option("--rivals", help="Keep teams from working out each other's unpublished models."),
+        Option("--rivals", help="Lower the default quota to 10 contributions a team."),
     ] = False,
     follows: Annotated[
         bool, Option("--live", help="Follow the data set as it grows, round by round.")
@@ -196,7 +196,7 @@ def set_study(
         bool | None, Option("--publish/--no-publish", help="Take only published contributions.")
     ] = None,
     rivals: Annotated[
-        bool | None, Option("--rivals/--no-rivals", help="Guard teams' models from each other.")
+        bool | None, Option("--rivals/--no-rivals", help="Lower the quota to 10 contributions.")
     ] = None,
     live: Annotated[
         bool | None, Option("--live/--no-live", help="Follow the data set as it grows.")

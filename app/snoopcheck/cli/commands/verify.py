@@ -86,15 +86,16 @@ def export(
         Path | None, Argument(help="Where to write it.", show_default="STUDY.jsonl")
     ] = None,
     shareable: Annotated[
-        bool, Option("--shareable", help="Leave out the maxima that not every reader may read.")
-    ] = False,
+        bool,
+        Option(help="Whether your own team's unpublished maxima are sorted, like the others'."),
+    ] = True,
     url: common.Url = None,
     token: common.Token = None,
 ) -> None:
     """Write a study, its data and its ledger to one file that `verify` checks with no server."""
     with common.connect(url, token) as client, output.progress_bar("Exporting"):
         written = client.export(study, file or f"{study}.jsonl", shareable=shareable)
-    caution = " It holds every private maximum that you may read; --shareable leaves those out."
+    caution = " Keep it private: your team's maxima in it can give your models away."
     output.say(f"Wrote {written}.{caution * bool(token and not shareable)}")
 
 

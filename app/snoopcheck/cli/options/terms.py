@@ -45,5 +45,4 @@ def describe(study: "Study") -> str:
         return f"It takes no more contributions, and closes once {last}."
     until = study.deadline and f" until {study.deadline.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
     limits = [f"{what} {most:,}" for what, most in study.quota if most is not None]
-    kind = "for rivals, and " * study.rivals
-    return f"It is {kind}open{until or ''}. Each team's quota: {', '.join(limits) or 'none'}."
+    return f"It is open{until or ''}. Each team's quota: {', '.join(limits) or 'none'}."

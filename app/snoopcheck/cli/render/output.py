@@ -25,9 +25,7 @@ _HANDLER = "snoopcheck.spell_out"
 
 
 if TYPE_CHECKING:
-    from rich.progress import Progress
-
-_bars: list["Progress"] = []
+    pass
 
 
 def say(text: str = "") -> None:
@@ -109,21 +107,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float | None], None]]:
             if share is not None:
                 bar.update(task, total=1, completed=share)
 
-        _bars.append(bar)
-        try:
-            yield show
-        finally:
-            _bars.remove(bar)
-
-
-@contextmanager
-def bars_paused() -> Iterator[None]:
-    """Hide progress bars for a while, since their redrawing would wipe out a question."""
-    for bar in _bars:
-        bar.stop()
-    yield
-    for bar in _bars:
-        bar.start()
+        yield show
 
 
 def write_report(path: Path, html: str) -> None:

@@ -33,6 +33,7 @@ def show_study(
     alpha: float = DEFAULT_ALPHA,
     board: Leaderboard | None = None,
 ) -> None:
+    study = study.as_corrected()
     if study.result is None:
         say(_why_no_result(study))
         if study.has_plan:

@@ -9,6 +9,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from snoopcheck.errors import InputError
+from snoopcheck.formats.ledger import Disclosure
 from snoopcheck.ingest.intake import batches
 from snoopcheck.methods.shared.frames import column_labels
 from snoopcheck.methods.shared.inputs import Batches, Inputs, Source
@@ -39,8 +40,14 @@ class InMemory(Source):
     @classmethod
     def of(cls, reduced: Sketch | Maxima, team: str | None = None) -> Self:
         if isinstance(reduced, Maxima):
-            return cls("maxima", reduced.models, True, team, reduced=reduced)
+            kind: Disclosure = "histogram" if reduced.histograms else "maxima"
+            return cls(kind, reduced.models, True, team, reduced=reduced)
         return cls("sketch", len(reduced.models), True, team, reduced=reduced)
+
+    @classmethod
+    def parts_of(cls, maxima: Maxima | None) -> list[Self]:
+        """Its maxima in order and its histogram, so that further models join the first exactly."""
+        return [cls.of(part) for part in (maxima.parts or [maxima])] if maxima else []
 
     @classmethod
     def with_series(cls, sketch: Sketch, series: Sequence[Floats]) -> Self:
@@ -84,7 +91,7 @@ def as_maxima(models: Any, plan: Plan | None, threads: int | None = None) -> Inp
         maxima = models if isinstance(models, Maxima) else maxima_of(models)
     else:
         maxima = merge_all(maxima_of(part) for _, part in sketched(models, plan, labels, threads))
-    return Inputs(maxima.plan, [InMemory.of(maxima)], known_maxima=maxima, column_labels=labels)
+    return Inputs(maxima.plan, InMemory.parts_of(maxima), known_maxima=maxima, column_labels=labels)
 
 
 def as_sketch(models: Any, plan: Plan | None, *, has_benchmark: bool = True) -> Inputs:
@@ -136,7 +143,9 @@ def with_unnamed(inputs: Inputs, unnamed: Maxima | None) -> Inputs:
         return inputs
     if not isinstance(unnamed, Maxima):
         raise InputError(f"`unnamed` takes maxima, not {type(unnamed).__name__}.")
-    return replace(inputs, sources=[*inputs.sources, InMemory.of(unnamed)], known_maxima=None)
+    return replace(
+        inputs, sources=[*inputs.sources, *InMemory.parts_of(unnamed)], known_maxima=None
+    )
 
 
 def with_count(inputs: Inputs, unnamed: int) -> Inputs:

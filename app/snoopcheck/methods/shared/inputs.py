@@ -4,13 +4,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 
 from snoopcheck.design.design import Design
 from snoopcheck.design.settings import PlanDocument
 from snoopcheck.errors import InputError
+from snoopcheck.formats.figures import Figures
+from snoopcheck.formats.ledger import UNNAMED, Disclosure
 from snoopcheck.ingest.intake import Intake, batches, locator
 from snoopcheck.ingest.streams import Stream
 from snoopcheck.live.evidence import Member
@@ -19,6 +21,7 @@ from snoopcheck.live.rounds import Rounds
 from snoopcheck.methods.shared.measure import Measure, measure_of
 from snoopcheck.methods.shared.result import LeftOut, Row
 from snoopcheck.stats.arrays import Floats
+from snoopcheck.stats.bootstrap.looks import Group, bounded_search, group_of
 from snoopcheck.stats.bootstrap.maxima import Maxima, credited, merge_all
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import Sketch, join
@@ -30,6 +33,7 @@ from snoopcheck.tables.table import Table
 Batches = Iterator[tuple[Sequence[str], Floats]]
 _WHY_NO_SERIES = {
     "maxima": "It came as maxima, which name no model.",
+    "histogram": "It came as a histogram, which names no model.",
     "sketch": "It came as a sketch, which holds no single periods.",
     "series": "Its team has not published its series.",
 }
@@ -37,13 +41,20 @@ _WHY_NO_SERIES = {
 
 @dataclass(frozen=True, eq=False)
 class Source(ABC):
-    """One contribution, or the models of a file. Its contents load when they are asked for."""
+    """One contribution, or the models of a file. Its contents load when they are asked for.
 
-    kind: Literal["series", "sketch", "maxima"]
+    In a study it is `apart` once its team has had its exact looks, and `recorded` is the result
+    that the ledger shows after it.
+    """
+
+    kind: Disclosure
     models: int
     readable: bool  # Whether the caller may read it whole.
     team: str | None = None
     contribution: str | None = None
+    _: KW_ONLY
+    apart: bool = False
+    recorded: Figures | None = None
 
     @abstractmethod
     def names(self) -> Sequence[str]:
@@ -133,7 +144,6 @@ class Inputs:
     has_benchmark: bool = True
     in_study: bool = False
     season: Callable[[], LiveSeason] | None = None
-    rivals: bool = False
     own: Collection[str] = ()
     known_measure: Measure | None = None
     known_maxima: Maxima | None = None
@@ -185,11 +195,11 @@ class Inputs:
 
     @property
     def named(self) -> list[Source]:
-        return [source for source in self.sources if source.kind != "maxima"]
+        return [source for source in self.sources if source.kind not in UNNAMED]
 
     @property
     def unnamed(self) -> list[Source]:
-        return [source for source in self.sources if source.kind == "maxima"]
+        return [source for source in self.sources if source.kind in UNNAMED]
 
     @property
     def series(self) -> list[Source]:
@@ -229,9 +239,20 @@ class Inputs:
 
     @cached_property
     def maxima(self) -> Maxima:
-        """The whole search's, with the teams of its leading models."""
-        parts = (credited(each.maxima(), *[each.team] * 3) for each in self.sources)
-        return self.known_maxima or merge_all(parts)
+        """The whole search's, with the teams of its leading models. In a study, its result's."""
+        if self.known_maxima:
+            return self.known_maxima
+        groups: dict[Group, list[Source]] = {}
+        for each in self.sources:
+            published = each.readable and each.contribution not in self.own
+            group = group_of(each.team, published=published, apart=each.apart)
+            groups.setdefault(group, []).append(each)
+        return bounded_search(
+            {
+                group: merge_all(credited(each.maxima(), *[each.team] * 3) for each in sources)
+                for group, sources in groups.items()
+            }
+        )
 
     def advantages(self, report: Report) -> Iterator[tuple[Sequence[str], Floats, Report]]:
         """Batches of the readable series, each with the report for its part of the work."""
@@ -270,7 +291,7 @@ class Inputs:
         return self.benchmark_row | ({"model": column} if isinstance(column, str) else {})
 
     def without_names(self) -> list[LeftOut]:
-        return [source.left_out(_WHY_NO_SERIES["maxima"]) for source in self.unnamed]
+        return [source.left_out(_WHY_NO_SERIES[source.kind]) for source in self.unnamed]
 
     def without_series(self) -> list[LeftOut]:
         return [source.left_out(_WHY_NO_SERIES[source.kind]) for source in self.hidden]
@@ -283,8 +304,8 @@ class Inputs:
         self.require_models()
         if not self.named:
             raise InputError(
-                "Every contribution came as maxima, which name no model. This method needs a "
-                "sketch or series; spa and search_path work on maxima."
+                "Every contribution came as maxima or a histogram, which name no model. This "
+                "method needs a sketch or series; spa and search_path work on maxima."
             )
 
     def require_series(self, *, per_period: bool = False) -> None:

@@ -67,10 +67,9 @@ class Method(Request):
     needs_benchmark, benchmark
         Whether a file must come with a benchmark, and a number to take if it has none.
     keeps_teams_apart
-        In a study for rivals, a method is refused the sketches and maxima that the reader may not
-        read, unless it sets this. It then promises to use `privacy.teams_of`, and to give no figure
-        that depends on the order of one team's replicates, beyond those in
-        docs/operating/threats.md.
+        A method gets other teams' unpublished work only as histograms, unless it sets this. It
+        then promises to use `privacy.teams_of`, and to give no figure that depends on the order of
+        one team's replicates, beyond those in docs/operating/threats.md.
     """
 
     model_config = ConfigDict(defer_build=True)

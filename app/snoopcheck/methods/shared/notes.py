@@ -95,7 +95,7 @@ def search_notes(
         examined = inputs.sample(EXAMINED_MODELS)[1]
     notes = data_notes(sketch, examined, form, textbook=textbook)
     if exposed and (teams := teams_of(inputs, named=True)):
-        # The signs of skew compare models, so among rivals each team is examined alone.
+        # The signs of skew compare models, so each team's unpublished ones are examined alone.
         parts = [
             data_notes(own, None, form, textbook=textbook) for _, own in named_parts(sketch, teams)
         ]

@@ -65,6 +65,9 @@ class Result(SearchFigures, Viewable):
         exclude_if=lambda count: not count,
         description="In a live study, those that await renewal.",
     )
+    bound: bool = Field(
+        default=False, description="Whether histograms make the p-values upper bounds."
+    )
     verdict: str
     notes: list[str]
     measure: Measure | None = Field(
@@ -146,7 +149,7 @@ def result_of(
 ) -> Result:
     """By the robust p-value, at the usual level."""
     figures = Figures.of(maxima, computed_models)
-    notes = uncorrected_notes(maxima.uncorrected, maxima.models)
+    notes = bound_notes(maxima) + uncorrected_notes(maxima.uncorrected, maxima.models)
     if maxima.raw.observed == 0 and not (maxima.raw.upper.any() or maxima.raw.lower.any()):
         notes.append("The best model and the benchmark are identical in every resample.")
     if unseen := maxima.models - computed_models - proven_models:
@@ -169,7 +172,9 @@ def result_of(
     # Rows in no order cannot show a shift over time.
     ordered = measure is None or measure.span is None or measure.span.ordered
     sample = {"periods": maxima.plan.periods, "unstable": maxima.leader.unstable and ordered}
-    result = Result.model_validate(dict(figures) | words | sample)
+    result = Result.model_validate(
+        dict(figures) | words | sample | {"bound": maxima.histograms > 1}
+    )
     return result.decided_by("robust", DEFAULT_ALPHA, maxima.plan.replicates)
 
 
@@ -177,6 +182,7 @@ def _verdict(result: Result, replicates: int, beating: Beating | None) -> str:
     """What is found on which periods, then the best scoring model, then any reason for doubt."""
     span = result.measure and result.measure.span
     when, shown = f" {span.words}" if span else "", shown_p(result.p_value, replicates)
+    shown = shown.replace("=", "≤") if result.bound else shown
     tried, best = f"{counted(result.models, 'model')} tried", _best_score(result)
     if result.stale_models and not result.beaten:
         return (
@@ -289,6 +295,13 @@ def p_values_text(result: Result, replicates: int | None) -> str:
         ]
         for key, label, meaning in p_values_shown(result.test)
     )
+
+
+def bound_notes(maxima: Maxima) -> list[str]:
+    return [
+        f"The p-values are upper bounds, since {maxima.histograms:,} parts of the search are added "
+        "up by their histograms (Bonferroni)."
+    ] * (maxima.histograms > 1)
 
 
 def uncorrected_notes(uncorrected: int, models: int) -> list[str]:

@@ -6,18 +6,20 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from snoopcheck.errors import InputError
+from snoopcheck.formats.figures import Figures
 from snoopcheck.formats.sketches import sketch_from_bytes
 from snoopcheck.ingest.streams import Stream, opened, read_series
 from snoopcheck.methods.shared.inputs import Inputs, Source
 from snoopcheck.server.contributions import access
+from snoopcheck.server.contributions.groups import read_maxima
 from snoopcheck.server.contributions.tables import ContributionRow, ModelRow
-from snoopcheck.server.contributions.tally import read_maxima
 from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.datasets.tables import DatasetRow
+from snoopcheck.server.ledger.tables import EntryRow
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import designs
@@ -97,6 +99,7 @@ class StudySnapshot:
     contributions: Sequence[ContributionRow]
     readable: frozenset[str]
     whole_dataset: bool
+    through: int
 
     @classmethod
     def of(
@@ -110,12 +113,28 @@ class StudySnapshot:
             [contribution for contribution, _ in found],
             frozenset(str(contribution.id) for contribution, whole in found if whole),
             db.scalar(dataset) is not None,
+            study.ledger_entries if through is None else through,
         )
+
+    def _ledger(self, db: Session) -> tuple[list[str], dict[int, Figures]]:
+        """The teams that were apart, and each result since a contribution last left the search."""
+        row, entry = ContributionRow, EntryRow
+        left = select(func.coalesce(func.max(row.exclusion_entry), 0)).where(
+            row.study_id == self.study.id, row.exclusion_entry <= self.through
+        )
+        query = select(entry.number, entry.record["body"]["apart"], entry.result).where(
+            entry.study_id == self.study.id,
+            entry.number.between(left.scalar_subquery(), self.through),
+            entry.result_salt.is_not(None),
+        )
+        found = db.execute(query.order_by(entry.number)).all()
+        results = {number: Figures.model_validate(each) for number, _, each in found if each}
+        return (found[-1][1] if found else None) or [], results
 
     def inputs(self, database: Database) -> Inputs:
         """The inputs of an analysis. Call it outside any transaction, since it opens its own."""
         with database.begin() as db:
-            design = designs.design_of(db, self.study)
+            design, (apart, recorded) = designs.design_of(db, self.study), self._ledger(db)
 
         def data() -> Table:
             if not self.whole_dataset:
@@ -132,6 +151,8 @@ class StudySnapshot:
                 str(stored.id) in self.readable,
                 stored.team.name,
                 str(stored.id),
+                apart=stored.team.name in apart,
+                recorded=recorded.get(stored.entry or 0),
                 database=database,
                 study=self.study,
                 stored=stored,
@@ -140,5 +161,5 @@ class StudySnapshot:
             for stored in self.contributions
         ]
         own = self.readable - {str(each.id) for each in self.contributions if each.published}
-        sent = Inputs(design, sources, data, in_study=True, rivals=self.study.rivals, own=own)
+        sent = Inputs(design, sources, data, in_study=True, own=own)
         return kind_of(self.study).inputs(database, sent, self.contributions)

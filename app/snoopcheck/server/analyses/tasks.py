@@ -9,6 +9,7 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from snoopcheck.errors import InputError
+from snoopcheck.formats.ledger import UNNAMED
 from snoopcheck.methods.leaderboard import RankModels
 from snoopcheck.methods.registry import parse_request
 from snoopcheck.methods.search_path import FollowSearch
@@ -112,7 +113,7 @@ def refresh_analyses(context: JobContext, study_id: int, entry: int) -> None:
         if not is_due(db, study, entry, digests):
             return
         contributions = StudySnapshot.of(db, study, None).contributions
-    named = sum(each.models or 0 for each in contributions if each.kind != "maxima")
+    named = sum(each.models or 0 for each in contributions if each.kind not in UNNAMED)
     if named <= settings.max_refreshed_models:
         for request in REFRESHED:
             with suppress(InputError):  # Nothing but maxima yet, or past the service's limits.

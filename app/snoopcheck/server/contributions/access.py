@@ -1,6 +1,6 @@
 """Who may read what of a contribution (docs/guides/disclosure.md)."""
 
-from sqlalchemy import ColumnElement, Select, false, select, true
+from sqlalchemy import ColumnElement, Select, false, select
 from sqlalchemy.orm import Session
 
 from snoopcheck.server.contributions.tables import ContributionRow
@@ -28,11 +28,6 @@ def series_for(team: TeamRow | None) -> ColumnElement[bool]:
     # A table sent to a live study may hold forecasts for rounds that are open, or yet to come.
     sent &= ContributionRow.data_version.is_(None)
     return sent | ContributionRow.opening_published | sent_by(team)
-
-
-def maxima_for(team: TeamRow | None, study: StudyRow) -> ColumnElement[bool]:
-    """The contributions whose maxima a team may read. The study's owner may read all, to audit."""
-    return true() if studies.owns(team, study) else whole_for(team)
 
 
 def visible_to(team: TeamRow | None) -> Select[ContributionRow]:
@@ -67,11 +62,3 @@ def readable(db: Session, team: TeamRow | None, contribution_id: str) -> Contrib
 def satisfies(db: Session, contribution: ContributionRow, rule: ColumnElement[bool]) -> bool:
     this = ContributionRow.id == contribution.id
     return db.scalar(select(ContributionRow.id).where(this, rule)) is not None
-
-
-def may_read_all_maxima(db: Session, team: TeamRow | None, study: StudyRow) -> bool:
-    """Whether a team may read the running maxima.
-
-    It must be able to read every contribution's, or it could work out a private one by comparison.
-    """
-    return db.scalar(finished_in(study).where(~maxima_for(team, study)).limit(1)) is None

@@ -12,7 +12,7 @@ from snoopcheck.documents import Page
 from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.formats.sketches import SketchDocument, as_json
 from snoopcheck.schemas.studies import ModelSummary
-from snoopcheck.server.contributions import access
+from snoopcheck.server.contributions import access, groups
 from snoopcheck.server.contributions.routes import ContributionId
 from snoopcheck.server.contributions.tables import ContributionRow, ModelRow
 from snoopcheck.server.platform.database import snapshot
@@ -84,25 +84,25 @@ def get_sketch(
 
 @router.get("/contributions/{id}/maxima", response_model=MaximaDocument)
 def get_maxima(contribution_id: ContributionId, team: Reader, database: TheDatabase) -> Response:
-    """The maxima. For its team and the study's owner, or every reader if it was published."""
+    """The maxima, for its team or if they were published. Other readers get them `sorted`."""
     with database.begin() as db:
-        contribution = access.readable(db, team, contribution_id)
-        allowed = access.satisfies(db, contribution, access.maxima_for(team, contribution.study))
-        if not allowed or contribution.maxima is None:
-            raise not_found("set of maxima of this contribution")
-        return Response(contribution.maxima, media_type="application/json")
+        row = access.readable(db, team, contribution_id)
+        if row.maxima and access.satisfies(db, row, access.whole_for(team)):
+            return Response(row.maxima, media_type="application/json")
+        return _sent(groups.shown_histogram(row.maxima, row.study) if row.maxima else None)
 
 
 @router.get("/studies/{name}/maxima", response_model=MaximaDocument)
 def get_running_maxima(name: str, team: Reader, database: TheDatabase) -> Response:
-    """The running maxima as a maxima file, for those who may read every contribution's."""
-    with database.begin() as db:
-        study = studies.readable(db, team, name)
-        # Read before the check, so that whatever they include is among what gets checked.
-        maxima = study.maxima
-        if maxima is None or not access.may_read_all_maxima(db, team, study):
-            raise not_found(f"set of running maxima of {name!r}")
-        return Response(maxima, media_type="application/json")
+    """The running maxima as a maxima file, with other teams' unpublished work as histograms."""
+    with snapshot(database) as db:
+        return _sent(groups.search_for(db, studies.readable(db, team, name), team))
+
+
+def _sent(maxima: MaximaDocument | None) -> Response:
+    if maxima is None:
+        raise not_found("such set of maxima")
+    return Response(maxima.model_dump_json(), media_type="application/json")
 
 
 @router.get("/studies/{name}/models")
@@ -129,7 +129,7 @@ def list_models(
             select(ModelRow, TeamRow.name)
             .join_from(ModelRow, ContributionRow)
             .join(TeamRow)
-            .where(ContributionRow.study_id == study.id, ContributionRow.exclusion.is_(None))
+            .where(ContributionRow.study_id == study.id, ContributionRow.exclusion_entry.is_(None))
             .order_by(ContributionRow.entry, ModelRow.position)
         )
         return paging.page(db, query, summary)

@@ -1,28 +1,35 @@
 """Counting a contribution: its own rows, the running maxima and the ledger, in one transaction."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from itertools import count, repeat
 from typing import Self
 from uuid import UUID
 
 import numpy as np
-from sqlalchemy import ColumnElement, func, select
+from sqlalchemy import ColumnElement, Select, func, select
 from sqlalchemy.orm import Session
 
-from snoopcheck.formats.ledger import ContributionBody, maxima_digest, robust_maxima_digest
+from snoopcheck.formats.ledger import (
+    UNNAMED,
+    ContributionBody,
+    CorrectionBody,
+    Disclosure,
+    histogram_digest,
+    maxima_digest,
+    robust_maxima_digest,
+)
 from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.formats.sketches import sketch_to_bytes
-from snoopcheck.server.contributions import tally
+from snoopcheck.server.contributions import access, groups, tally
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
-from snoopcheck.server.ledger.tables import EntryRow
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.studies import terms
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.stats.arrays import Floats
-from snoopcheck.stats.bootstrap.maxima import Maxima, maxima_of
+from snoopcheck.stats.bootstrap.maxima import Maxima, covers, histogram_of, maxima_of
 from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.stats.inference.diagnostics import is_skewed
 
@@ -55,12 +62,20 @@ def figures_of(sketch: Sketch) -> Floats:
 
 @dataclass(frozen=True)
 class Reduction:
-    """A contribution's maxima and named models, computed before the study is locked."""
+    """A contribution's maxima and named models, computed before the study is locked.
+
+    `replaces` are the ids of its team's histograms whose models it is said to hold.
+    """
 
     maxima: Maxima
     sketch: NamedModels | None = None
     rows_left_out: int = 0
     notes: tuple[str, ...] = ()
+    replaces: Collection[UUID] = ()
+
+    @property
+    def kind(self) -> Disclosure:
+        return "sketch" if self.sketch else "histogram" if self.maxima.histograms else "maxima"
 
     @classmethod
     def of(cls, sketch: Sketch, rows_left_out: int = 0, notes: tuple[str, ...] = ()) -> Self:
@@ -71,21 +86,63 @@ def record(
     db: Session, contribution: ContributionRow, reduction: Reduction, *, arriving: bool = False
 ) -> None:
     """Count a contribution. An `arriving` one was not queued, so it is first checked by `admit`."""
-    maxima = reduction.maxima
-    contribution.models = maxima.models
-    contribution.rows_left_out, contribution.notes = reduction.rows_left_out, list(reduction.notes)
     store_figures(db, contribution, reduction)
+    contribution.models = reduction.maxima.models
+    contribution.rows_left_out, contribution.notes = reduction.rows_left_out, list(reduction.notes)
 
-    study = studies.locked(db, contribution.study_id)
+    study, replaced = studies.locked(db, contribution.study_id), []
+    if reduction.replaces:
+        named = histograms_of(study, contribution.team_id).where(
+            ContributionRow.id.in_(reduction.replaces)
+        )
+        replaced = [
+            row
+            for row in db.scalars(named)
+            if covers(reduction.maxima, groups.read_maxima(row.maxima or "", study))
+        ]
+    _retire(study, replaced, contribution)
     if arriving:
         admit(db, study, contribution)
     elif not contribution.deposited:
         check_model_quota(db, study, contribution)
-    tally.add(db, study, contribution, maxima)
-    entry = _append_entry(db, study, contribution, maxima)
-    study.result_entry = contribution.entry = entry.number
-    contribution.receipt_entry, contribution.receipt_head = entry.number, entry.hash
-    tally.enqueue_refresh(db, study.id, entry.number)
+    _enter(db, study, contribution, reduction.maxima, replaced, ContributionBody)
+
+
+def correct(db: Session, refuted: ContributionRow, revealed: Sketch) -> None:
+    """Count the series that refuted a contribution in its place, at its level of disclosure."""
+    study = studies.locked(db, refuted.study_id)
+    db.refresh(refuted)
+    if refuted.exclusion_entry is not None:
+        return
+    maxima = maxima_of(revealed)
+    reduction = Reduction(histogram_of(maxima) if refuted.kind == "histogram" else maxima)
+    if refuted.kind == "sketch":
+        reduction = Reduction(maxima, NamedModels.of(revealed))
+    elif not refuted.opening_published:
+        nameless = MaximaDocument.of(reduction.maxima, names=False)
+        reduction = Reduction(nameless.to_maxima(study.plan, study.fingerprint))
+    copied = ("study_id", "team_id", "name", "kind", "published")
+    row = ContributionRow(**{name: getattr(refuted, name) for name in copied}, proof="proven")
+    row.models = maxima.models
+    db.add(row)
+    db.flush()
+    store_figures(db, row, reduction)
+    if study.closed:
+        study.result_at_closing = study.result_at_closing or study.result
+    _retire(study, [refuted], row)
+    _enter(db, study, row, reduction.maxima, [refuted], CorrectionBody)
+    row.succeed()
+
+
+def histograms_of(study: StudyRow, team_id: int) -> Select[ContributionRow]:
+    """A team's histograms that count."""
+    own = (ContributionRow.team_id == team_id) & (ContributionRow.kind == "histogram")
+    return access.finished_in(study).where(own)
+
+
+def _retire(study: StudyRow, rows: Sequence[ContributionRow], successor: ContributionRow) -> None:
+    for row in rows:
+        row.renewed_by, row.exclusion_entry = successor.id, study.ledger_entries + 1
 
 
 def admit(db: Session, study: StudyRow, contribution: ContributionRow) -> None:
@@ -104,10 +161,11 @@ def check_contribution_quota(db: Session, study: StudyRow, team_id: int, coming:
 def check_model_quota(db: Session, study: StudyRow, contribution: ContributionRow) -> None:
     """Hold a team's models, this contribution's included, to the quota."""
     others = _sent(study, contribution.team_id) & (ContributionRow.id != contribution.id)
+    others &= ContributionRow.renewed_by.is_(None)
     models = select(func.sum(ContributionRow.models)).where(others)
     totals = {"models": models}
-    if contribution.kind != "maxima":
-        totals["named_models"] = models.where(ContributionRow.kind != "maxima")
+    if contribution.kind not in UNNAMED:
+        totals["named_models"] = models.where(ContributionRow.kind.not_in(UNNAMED))
     for what, total in totals.items():
         if (study.quota or {}).get(what) is not None:
             terms.check_quota(study, what, int(db.scalar(total) or 0) + (contribution.models or 0))
@@ -132,11 +190,24 @@ def store_figures(db: Session, contribution: ContributionRow, reduction: Reducti
             copy.write_row(row)
 
 
-def _append_entry(
-    db: Session, study: StudyRow, contribution: ContributionRow, maxima: Maxima
-) -> EntryRow:
-    salt = ledger.new_salt()
-    body = ContributionBody(
+def _enter(
+    db: Session,
+    study: StudyRow,
+    contribution: ContributionRow,
+    maxima: Maxima,
+    replaced: Sequence[ContributionRow],
+    kind: type[ContributionBody],
+) -> None:
+    """State the locked study's new result, and have the ledger vouch for it."""
+    study.contributions += 1 - len(replaced)
+    contribution.entry = study.ledger_entries + 1
+    groups.take_look(db, study, contribution.team)
+    if study.apart or replaced:
+        tally.recount(db, study)
+    else:
+        tally.add(db, study, contribution, maxima)
+    salt, result_salt = ledger.new_salt(), ledger.new_salt()
+    body = kind(
         contribution=str(contribution.id),
         team=contribution.team.name,
         name=contribution.name,
@@ -144,9 +215,15 @@ def _append_entry(
         published=contribution.published,
         models=maxima.models,
         maxima_digest=maxima_digest(maxima, salt),
+        histogram_digest=histogram_digest(maxima, result_salt),
     )
     if robust := robust_maxima_digest(maxima, salt):
         body.robust_digest, body.corrected_models = robust, maxima.models - maxima.uncorrected
     if contribution.commitment:
         body.commitment = contribution.commitment
-    return ledger.append(db, study, body, contribution.id, salt)
+    if replaced:
+        body.replaces = [str(row.id) for row in replaced]
+    entry = ledger.append(db, study, body, contribution.id, salt, result_salt)
+    study.result_entry = contribution.receipt_entry = entry.number
+    contribution.receipt_head = entry.hash
+    tally.enqueue_refresh(db, study.id, entry.number)

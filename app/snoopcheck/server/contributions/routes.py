@@ -1,20 +1,23 @@
 """Trying a table, sending a contribution, and following it."""
 
+import json
 from importlib.resources import files
 from typing import Annotated
+from uuid import UUID
 
-from fastapi import APIRouter, Depends, Path, Query, Response
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 
 from snoopcheck.design.settings import DryRun
 from snoopcheck.documents import Page, Prose, input_errors
+from snoopcheck.errors import InputError
 from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.formats.proofs import Commitment
 from snoopcheck.formats.sketches import sketch_from_bytes
 from snoopcheck.ingest.template import benchmark_scores
 from snoopcheck.schemas.contributions import Contribution, ExclusionRequest
-from snoopcheck.server.contributions import access, service
+from snoopcheck.server.contributions import access, recording, service
 from snoopcheck.server.contributions.recording import Reduction
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.platform.database import snapshot
@@ -29,6 +32,7 @@ from snoopcheck.server.studies import access as studies
 from snoopcheck.server.studies import designs
 from snoopcheck.server.studies.kinds import kind_of
 from snoopcheck.server.teams.callers import Caller, OnceBeforeUpload, OnlyOnce, Reader
+from snoopcheck.stats.bootstrap.maxima import histogram_of, is_ascending
 from snoopcheck.tables.inspection import Inspection, inspect
 from snoopcheck.tables.reader import Source
 
@@ -80,6 +84,22 @@ ReducedOffer = Annotated[service.Submission, Depends(_reduced_offer)]
 Committed = Annotated[
     Commitment | None, Query(description="The SHA-256 of an opening, to be revealed later.")
 ]
+Replaces = Annotated[
+    list[UUID] | None,
+    Query(
+        description="Your earlier histograms whose models are all among these. One stays if it "
+        "has more models, or larger replicates."
+    ),
+]
+_NOT_ROBUST = (
+    "This lacks the robust form, without which skewed data raise many false alarms. Make it again "
+    "from the series, with `snoopcheck submit`, `check --save-maxima` or this service's "
+    "/v1/snoopcheck.R. The manual's protocol defines the form."
+)
+_OTHER_SCALE = (
+    'Score on the study\'s scale, and say so with "transform": {}. If you use snoopcheck.R, '
+    "download it again from /v1/snoopcheck.R."
+)
 
 
 def _count(
@@ -88,6 +108,9 @@ def _count(
     reduction: Reduction,
     commitment: str | None,
 ) -> Contribution:
+    if reduction.maxima.uncorrected:
+        raise InputError(_NOT_ROBUST)
+
     def accept(db: Session) -> Contribution:
         return service.describe(
             service.accept(db, submission, reduction, commitment), submission.team
@@ -143,6 +166,12 @@ def contribute_sketch(
 
 
 @router.post(
+    "/studies/{name}/contributions/histogram",
+    name="contribute_histogram",
+    status_code=202,
+    openapi_extra=documented_body(json_schema="MaximaDocument", binary=False),
+)
+@router.post(
     "/studies/{name}/contributions/maxima",
     status_code=202,
     openapi_extra=documented_body(json_schema="MaximaDocument", binary=False),
@@ -152,15 +181,37 @@ def contribute_maxima(
     once: OnceBeforeUpload,
     upload: Upload,
     settings: TheSettings,
+    request: Request,
     commitment: Committed = None,
+    replaces: Replaces = None,
 ) -> Contribution:
-    """Count maxima. They are done when the answer arrives."""
-    body = sizes.maxima_body(upload, settings, submission.study.replicates)
+    """Count maxima, or a histogram, which is maxima that are `sorted`. The answer is final."""
+    study = submission.study
     with input_errors():
-        document = MaximaDocument.model_validate_json(body)
-    sizes.check_maxima(settings, submission.study, document.models)
-    reduction = Reduction(document.to_maxima(submission.study.plan, submission.study.fingerprint))
+        document = MaximaDocument.model_validate_json(
+            sizes.maxima_body(upload, settings, study.replicates)
+        )
+    maxima = document.to_maxima(study.plan, study.fingerprint)
+    sizes.check_maxima(settings, study, maxima.models)
+    # A script that knows no transform would repeat the fingerprint all the same.
+    if document.format is None and document.transform != study.comparison.get("transform"):
+        raise InputError(_OTHER_SCALE.format(json.dumps(study.comparison.get("transform"))))
+    if maxima.parts or request.url.path.endswith("histogram") or is_ascending(maxima):
+        maxima = histogram_of(maxima)
+    reduction = Reduction(maxima, replaces=replaces or ())
     return _count(once.with_upload(upload), submission, reduction, commitment)
+
+
+@router.get("/studies/{name}/histograms")
+def list_own_histograms(name: str, team: Caller, database: TheDatabase) -> dict[str, list[float]]:
+    """The list `studentized.upper` of each of your histograms that counts, by its id.
+
+    If each number in one is that of a model in your present search, name it in `replaces`.
+    """
+    with database.begin() as db:
+        own = recording.histograms_of(studies.readable(db, team, name), team.id)
+        found = db.execute(own.with_only_columns(ContributionRow.id, ContributionRow.maxima))
+        return {str(key): json.loads(stored or "")["studentized"]["upper"] for key, stored in found}
 
 
 @router.get("/studies/{name}/template")

@@ -13,7 +13,7 @@ from snoopcheck.formats.ledger import Disclosure, ExclusionBody
 from snoopcheck.formats.receipts import Receipt
 from snoopcheck.formats.sketches import sketch_from_bytes
 from snoopcheck.schemas.contributions import Contribution
-from snoopcheck.server.contributions import access, recording
+from snoopcheck.server.contributions import access, groups, recording
 from snoopcheck.server.contributions.recording import Reduction, admit
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import signing
@@ -106,10 +106,8 @@ def queue_series(
 def accept(
     db: Session, submission: Submission, reduction: Reduction, commitment: str | None = None
 ) -> ContributionRow:
-    """Count a sketch or maxima at once: there is nothing for a worker to do."""
-    contribution = submission.add(
-        db, "maxima" if reduction.sketch is None else "sketch", commitment
-    )
+    """Count a sketch, maxima or a histogram at once: there is nothing for a worker to do."""
+    contribution = submission.add(db, reduction.kind, commitment)
     kind_of(submission.study).accept(db, contribution, reduction)
     contribution.succeed()
     return contribution
@@ -135,12 +133,14 @@ def exclude(db: Session, team: TeamRow, contribution: ContributionRow, reason: s
     for is_so, obstacle in (
         (study.closed, "The study is closed, and its result is final."),
         (contribution.entry is None, "This contribution is not in the result."),
+        (contribution.renewed_by is not None, "Another contribution has taken this one's place."),
         (contribution.exclusion is not None, "This contribution is excluded already."),
     ):
         if is_so:
             raise Conflict(obstacle)
     contribution.exclusion, contribution.exclusion_entry = reason, study.ledger_entries + 1
     study.contributions -= 1
+    groups.take_look(db, study, contribution.team)
     body = ExclusionBody(contribution=str(contribution.id), reason=reason)
     kind_of(study).record_exclusion(db, body)
 

@@ -68,6 +68,7 @@ class ContributionRow(WorkRow):
     opening_header: Mapped[bytes | None]
     opening_published: Mapped[bool] = mapped_column(default=False)
     exclusion: Mapped[str | None]
+    # The entry from which it no longer counts, being excluded or `renewed_by` another.
     exclusion_entry: Mapped[int | None]
 
     # In a live study. Series have an `entry` only if they introduce models. They then hold all
@@ -100,6 +101,17 @@ class ContributionRow(WorkRow):
         if not self.deposited:
             blobs.discard(db, self.series_blob)
             self.series_blob = None
+
+
+class MergedRow(Base):
+    """The merged maxima of the contributions whose ids give `key`, and their leaders' teams."""
+
+    __tablename__ = "merged_maxima"
+
+    study_id: Mapped[int] = mapped_column(ForeignKey("studies.id"), primary_key=True)
+    key: Mapped[str] = mapped_column(primary_key=True)
+    maxima: Mapped[str]
+    teams: Mapped[list[str]]
 
 
 class ModelRow(Base):

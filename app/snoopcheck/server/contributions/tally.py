@@ -3,8 +3,9 @@
 Every function here changes a study whose lock the caller holds.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 from sqlalchemy import ColumnElement, bindparam, func, select
@@ -15,24 +16,26 @@ from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.methods.shared.measure import Measure, measure_of
 from snoopcheck.methods.shared.notes import SKEWED
 from snoopcheck.methods.shared.verdict import Result, result_of
-from snoopcheck.server.contributions import access
+from snoopcheck.server.contributions import groups
+from snoopcheck.server.contributions.groups import read_maxima
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.platform.queue import jobs
 from snoopcheck.server.studies import designs
 from snoopcheck.server.studies.tables import StudyRow
-from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.bootstrap.blurring import blurred
+from snoopcheck.stats.bootstrap.looks import bounded_search, exact_looks
 from snoopcheck.stats.bootstrap.maxima import Maxima, credited, merge_all
+from snoopcheck.tables.words import listed
 from snoopcheck.words import counted, shown_p
 
 UNSCORED = ContributionRow.deposited & (ContributionRow.status == "failed")
-_COUNTS = ContributionRow.exclusion.is_(None)
+_COUNTS = ContributionRow.exclusion_entry.is_(None)
 _FATES: dict[str, ColumnElement[bool]] = {
     "skewed": _COUNTS & ContributionRow.skewed.is_(True),
     "symmetric": _COUNTS & ContributionRow.skewed.is_(False),
     "proven": _COUNTS & (ContributionRow.proof == "proven"),
     "refuted": _COUNTS & (ContributionRow.proof == "refuted"),
-    "excluded": ~_COUNTS,
+    "excluded": ContributionRow.exclusion.is_not(None),
     "unscored": UNSCORED,
 }
 # Built once, since that takes longer than running it, and the study's lock is held meanwhile.
@@ -41,10 +44,6 @@ _MODELS_BY_FATE = select(
 ).where(ContributionRow.study_id == bindparam("study"))
 
 _QUIET_SECONDS = 2
-
-
-def read_maxima(stored: str, study: StudyRow) -> Maxima:
-    return MaximaDocument.model_validate_json(stored).to_maxima(study.plan, study.fingerprint)
 
 
 @dataclass(frozen=True)
@@ -82,25 +81,30 @@ class Search:
 
 
 def add(db: Session, study: StudyRow, contribution: ContributionRow, maxima: Maxima) -> None:
+    """Merge one more contribution exactly with all the others."""
     arrival = Search.sent(maxima, contribution.team.name, contribution.kind)
     counting, everything = _stored(study)
-    counting, everything = arrival.after(counting), everything and arrival.after(everything)
-    study.contributions += 1
-    study.maxima = counting.written()
-    if everything:
-        study.maxima_with_excluded = everything.written()
-    state(db, study, counting, everything)
+    _store(db, study, arrival.after(counting), everything and arrival.after(everything))
 
 
 def recount(db: Session, study: StudyRow) -> None:
-    """Merge the remaining maxima anew, since an excluded contribution cannot be subtracted."""
-    before, everything = _stored(study)
-    everything, counting = everything or before, None
-    columns = (ContributionRow.maxima, TeamRow.name, ContributionRow.kind)
-    left = access.finished_in(study).with_only_columns(*columns).join(TeamRow)
-    for maxima, team, kind in db.execute(left.execution_options(yield_per=100)):
-        assert maxima is not None
-        counting = Search.sent(read_maxima(maxima, study), team, kind).after(counting)
+    """Merge the maxima anew, since none can be subtracted, and some teams may be apart."""
+    row, merger = ContributionRow, groups.Merger(db, study, remembers=not study.closed)
+    entered = (row.study_id == study.id) & row.entry.is_not(None) & row.renewed_by.is_(None)
+    rows = db.scalars(select(row).where(entered).order_by(row.entry)).all()
+
+    def search(some: Sequence[ContributionRow]) -> Search:
+        maxima = bounded_search(merger.groups(some, partial(groups.as_shown, study)))
+        return Search(maxima, sum(each.models or 0 for each in some if each.kind == "series"))
+
+    kept = [each for each in rows if each.exclusion is None]
+    _store(db, study, search(kept) if kept else None, search(rows) if kept != rows else None)
+    merger.forget_the_rest()
+
+
+def _store(
+    db: Session, study: StudyRow, counting: Search | None, everything: Search | None
+) -> None:
     study.maxima = counting.written() if counting else None
     study.maxima_with_excluded = everything.written() if everything else None
     state(db, study, counting, everything)
@@ -158,6 +162,18 @@ def _models_by_fate(db: Session, study: StudyRow) -> dict[str, int]:
 
 
 def _cautions(study: StudyRow, models: dict[str, int], whole: Result | None) -> Iterator[str]:
+    if closing := study.result_at_closing:
+        yield (
+            "A contribution was refuted after the study closed, and this result counts the series "
+            f"that it revealed. When the study closed, its verdict was: {closing['verdict']}"
+        )
+    if study.apart:
+        yield (
+            f"Until the study closes, the work of {listed(study.apart)} counts by its histogram. "
+            f"With {study.periods:,} periods a team's first "
+            f"{counted(exact_looks(study.periods), 'contribution')} can join exactly, and more "
+            "could give other teams' unpublished models away."
+        )
     if models["refuted"]:
         yield (
             f"Warning: this result includes {counted(models['refuted'], 'model')} whose sketch or "

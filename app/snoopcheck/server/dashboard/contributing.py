@@ -6,7 +6,6 @@ from http import HTTPStatus
 from fastapi import Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from snoopcheck.design.exposure import exposure
 from snoopcheck.design.settings import DryRun
 from snoopcheck.documents import Label, input_errors
 from snoopcheck.documents import Request as Document
@@ -57,9 +56,7 @@ def _form(study: Study, typed: Mapping[str, str]) -> Form:
 def _study(database: Database, team: TeamRow, name: str) -> Study:
     """Refused if the team's role, the study's state or its quota would refuse any file."""
     with database.begin() as db:
-        return studies.describe(
-            service.Submission.checked(db, team, name, None, publish=True).study
-        )
+        return studies.shown(service.Submission.checked(db, team, name, None, publish=True).study)
 
 
 def _page(
@@ -68,8 +65,7 @@ def _page(
     status = HTTPStatus.UNPROCESSABLE_ENTITY if form.errors else HTTPStatus.OK
     commands = wording.submit_commands(study, request)
     values = {"study": study, "form": form, "checked": checked, "commands": commands}
-    exposed = exposure(study.name, live=study.live, rivals=study.rivals, publish=study.publish)
-    return page(request, team, "contribute.html", status, exposure=exposed, **values)
+    return page(request, team, "contribute.html", status, **values)
 
 
 @router.get("/studies/{name}/contribute")

@@ -63,7 +63,7 @@ class LeaderboardSource:
             """
             return analysis if analysis and analysis.entry == study.result_entry else None
 
-        if path and study.result_with_excluded and (path.entry or 0) < _last_exclusion(db, study):
+        if path and (path.entry or 0) < _last_exclusion(db, study):
             path = None  # It runs through models that no longer count.
         return cls(study, current(ranked), path)
 
@@ -84,7 +84,7 @@ class LeaderboardSource:
 
     def summary(self, db: Session) -> Leaderboard:
         """The leaderboard without its rows. The study must have a result."""
-        table, study = self.table(db), studies.describe(self.study)
+        table, study = self.table(db), studies.shown(self.study)
         assert study.result is not None
         fields: dict[str, Any] = {"method": "leaderboard", "periods": study.periods}
         fields |= {"plan": study.plan, "replicates": study.plan.replicates}
@@ -145,7 +145,7 @@ def _last_exclusion(db: Session, study: StudyRow) -> int:
 
 
 def _after_exclusions(db: Session, study: StudyRow, arrivals: list[list[Any]]) -> None:
-    """Blank each ledger result that holds a model excluded since. The last is the study's own."""
+    """Blank each ledger result that holds a model that has left since. The last is the study's."""
     spans = select(ContributionRow.entry, ContributionRow.exclusion_entry).where(
         ContributionRow.study_id == study.id,
         ContributionRow.exclusion_entry <= study.ledger_entries,
@@ -178,7 +178,7 @@ def _arrivals(db: Session, study: StudyRow) -> pl.DataFrame:
         .order_by(ContributionRow.entry)
     )
     contributions = [list(row) for row in found]
-    if study.result_with_excluded:
+    if contributions:
         _after_exclusions(db, study, contributions)
     figures = (ModelRow.advantage, ModelRow.standard_error)
     named = select(ContributionRow.entry, ModelRow.position, ModelRow.name, *figures)
@@ -211,7 +211,7 @@ def get_leaderboard(name: str, team: Reader, paging: Paging, database: TheDataba
     with database.begin() as db:
         study = access.readable(db, team, name)
         if study.result is None:
-            cause = wording.no_result(studies.describe(study))
+            cause = wording.no_result(studies.shown(study))
             raise ServiceError(f"The study has no leaderboard: {cause}.", HTTPStatus.CONFLICT)
         source = LeaderboardSource.of(db, study)
         board, table = source.summary(db), source.table(db)

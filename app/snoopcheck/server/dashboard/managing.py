@@ -107,7 +107,7 @@ def _page(
     team, bearer = request.state.team, request.state.token
     with database.begin() as db:
         row = _owned(db, team, name)
-        study = studies.describe(row)
+        study = studies.shown(row)
         counted = (ContributionRow.study_id == row.id) & ContributionRow.entry.is_not(None)
         newest = select(ContributionRow).where(counted).order_by(ContributionRow.entry.desc())
         shown_forms = forms or _forms(study, {})
@@ -160,7 +160,7 @@ def manage(
     done = go_to(f"/studies/{name}/manage?saved={action}#{_SECTIONS.get(action)}")
     with database.begin() as db:
         study = _owned(db, team, name)
-        forms = _forms(studies.describe(study), typed)
+        forms = _forms(studies.shown(study), typed)
         if action not in forms:
             if action == "revoke-invitation":
                 invitations.revoke(db, bearer, number_in(typed))
@@ -199,10 +199,7 @@ def _save(
     else:
         values = {"deadline": None} | terms_form.with_terms(values)
         # The field shows whole minutes, and the ledger would record the rounding as a move.
-        if (
-            form.typed.get("deadline")
-            == terms_form.typed_terms(studies.describe(study))["deadline"]
-        ):
+        if form.typed.get("deadline") == terms_form.typed_terms(studies.shown(study))["deadline"]:
             del values["deadline"]
     with input_errors():
         change = StudyChange.model_validate(values)

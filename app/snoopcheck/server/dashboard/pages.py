@@ -60,7 +60,7 @@ def list_page(
         found = PageRequest(request, offset, PAGE_ROWS).page(
             db,
             query.order_by(StudyRow.updated_at.desc(), StudyRow.id),
-            lambda study, count: (studies.describe(study), count),
+            lambda study, count: (studies.shown(study), count),
         )
         has_archive = bool(
             db.scalar(select(access.visible_to(team).where(StudyRow.archived).exists()))
@@ -81,7 +81,7 @@ def study_page(
     with snapshot(database) as db:
         row = access.readable(db, team, name)
         page_version = activity.page_version(db, team, row)
-        study, standing = studies.describe(row), LeaderboardSource.of(db, row)
+        study, standing = studies.shown(row), LeaderboardSource.of(db, row)
         steps, readable = standing.steps(db), activity.readable_series(db, team, row)
         rolling = activity.rolling_set(db, team, row)
         named = len(steps) - steps["model"].null_count()
@@ -159,7 +159,7 @@ def embedded_page(
         board = source.with_rows(db, models) if row.result else None
         values = {
             "page_version": page_version,
-            "study": studies.describe(row),
+            "study": studies.shown(row),
             "ending": terms.ending_of(row),
             "board": board,
         }

@@ -40,7 +40,7 @@ def reportable(db: Session, team: Reader, name: str) -> LeaderboardSource:
     """Call it first in a transaction, so that all that is read is of one moment."""
     db.connection(execution_options={"isolation_level": "REPEATABLE READ"})
     row = access.readable(db, team, name)
-    study = studies.describe(row)
+    study = studies.shown(row)
     if study.result is None or row.maxima is None:
         cause = wording.no_result(study)
         raise ServiceError(f"The study has no result to report: {cause}.", HTTPStatus.CONFLICT)
@@ -48,7 +48,7 @@ def reportable(db: Session, team: Reader, name: str) -> LeaderboardSource:
 
 
 def search_of(db: Session, source: LeaderboardSource, test: Test, alpha: float) -> Search:
-    study = studies.describe(source.study)
+    study = studies.shown(source.study)
     result, whole = (
         each and each.decided_by(test, alpha, study.plan.replicates)
         for each in (study.result, study.result_with_excluded)
@@ -84,7 +84,7 @@ def get_report(
         entries = db.execute(ledger.entries_for(None, source.study))
         history = [ledger.describe(*each) for each in entries]
         search = search_of(db, source, verdict, alpha)
-        study = studies.describe(source.study)
+        study = studies.shown(source.study)
     about = (wording.as_text(study.description), wording.question(study), study.read_as)
     origin = Origin(
         title=study.title or f"Study {study.name}",
@@ -113,7 +113,7 @@ def get_analysis_report(
             commands=[wording.command(request, "analyze", "show", str(analysis.id))],
             settings=analysis.request
             | {"ledger_entry": analysis.entry, "hash": analysis.entry_hash},
-            options=comparison_in(studies.describe(analysis.study)).model_dump() | analysis.request,
+            options=comparison_in(studies.shown(analysis.study)).model_dump() | analysis.request,
         )
     return download(
         analysis_report(result, origin).encode(), f"{analysis.method}-{analysis.id}.html"
@@ -124,7 +124,7 @@ def get_analysis_report(
 def get_badge(name: str, database: TheDatabase) -> Response:
     """A public study's p-value, for a README."""
     with database.begin() as db:
-        study = studies.describe(access.readable(db, None, name))
+        study = studies.shown(access.readable(db, None, name))
     text, beaten = wording.no_result(study), False
     if result := study.result:
         shown = shown_p(result.p_value, study.plan.replicates)

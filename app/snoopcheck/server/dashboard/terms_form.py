@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import UTC
 from typing import Any
 
-from snoopcheck.schemas.studies import RIVAL_CONTRIBUTIONS, QuotaRequest, Study, StudyRequest
+from snoopcheck.schemas.studies import QuotaRequest, Study, StudyRequest
 from snoopcheck.server.dashboard.forms import Field
 
 TITLE = Field("title", "The heading of the study's page.")
@@ -19,8 +19,7 @@ DEADLINE = Field(
     "deadline", "When the study closes for good.", "datetime-local", title="Deadline, in UTC"
 )
 _ADVICE = {
-    "contributions": " Left empty, a live study has none, and one for rivals has "
-    f"{RIVAL_CONTRIBUTIONS}.",
+    "contributions": " Left empty, a live study has none.",
     "named_models": " These are the models that appear on the leaderboard.",
 }
 QUOTA = [
@@ -73,15 +72,8 @@ class Answer:
 ANSWERS = {
     "private": Answer(
         "Invited teams see the results, and each keeps its models to itself",
-        "They see every model's name and score, but not its forecasts or positions. A rival who "
-        "sends very many models could estimate those.",
-    ),
-    "rivals": Answer(
-        "Invited teams are rivals, and must not be able to work out each other's models",
-        f"The verdict stays exact, other comparisons across teams are more cautious, and each team "
-        f"contributes up to {RIVAL_CONTRIBUTIONS} times. You audit what is sent, so you should "
-        "not be one of the rivals.",
-        {"rivals": True},
+        "They see every model's name and score, but not its forecasts or positions. Nor do you, "
+        "and none of you can work them out.",
     ),
     "shared": Answer(
         "Invited teams see the results, and each other's models",

@@ -1,12 +1,14 @@
 """A study in words, and the commands that go with it."""
 
 import shlex
+from typing import get_args
 from urllib.parse import urlsplit
 
 from fastapi import Request
 from markdown_it import MarkdownIt
 from markupsafe import Markup
 
+from snoopcheck.formats.ledger import Disclosure
 from snoopcheck.methods.registry import method_named
 from snoopcheck.methods.shared.search import describe_benchmark
 from snoopcheck.schemas.studies import Study
@@ -55,7 +57,7 @@ def submit_commands(study: Study, request: Request) -> dict[str, str]:
     consent = ["--publish"] if study.publish else []
     return {
         level: command(request, "submit", study.name, "models.csv", "--disclose", level, *consent)
-        for level in (["series"] if study.sealed else ["series", "sketch", "maxima"])
+        for level in (["series"] if study.sealed else get_args(Disclosure))
     }
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from snoopcheck.formats import exports
 from snoopcheck.formats.maxima import MaximaDocument
+from snoopcheck.server.contributions.groups import shown_histogram
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.ledger.tables import EntryRow
@@ -20,12 +21,16 @@ Present = Mapping[Any, str] | None
 
 
 def lines(
-    database: Database, study: StudyRow, team: TeamRow | None, present: Present
+    database: Database,
+    study: StudyRow,
+    team: TeamRow | None,
+    present: Present,
+    search: MaximaDocument | None,
 ) -> Iterator[bytes]:
     """The export's lines. Ledger entries never change, so short transactions read them safely."""
     data = b"".join(blobs.stream(database, study.data_blob))
     links = _links(database, study, team, present)
-    return exports.write(team.name if team else None, studies.describe(study), data, links)
+    return exports.write(team.name if team else None, studies.describe(study), data, links, search)
 
 
 def _links(
@@ -39,6 +44,9 @@ def _links(
         for row, may_open, maxima in rows:
             entry = ledger.describe(row, may_open)
             stored = maxima if present is None else present.get(row.contribution_id)
-            shown = stored if entry.maxima_salt else None
-            opened = MaximaDocument.model_validate_json(shown) if shown else None
-            yield exports.Link(entry=entry, maxima=opened)
+            link = exports.Link(entry=entry, maxima=None)
+            if stored and entry.maxima_salt:
+                link.maxima = MaximaDocument.model_validate_json(stored)
+            elif stored and row.maxima_salt:
+                link.histogram = shown_histogram(stored, study)
+            yield link

@@ -8,6 +8,7 @@ from fastapi.responses import PlainTextResponse
 from snoopcheck.documents import Page
 from snoopcheck.formats.ledger import LedgerEntry
 from snoopcheck.schemas.teams import SigningKey, SigningKeyRequest
+from snoopcheck.server.contributions import groups
 from snoopcheck.server.ledger import exporting
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.ledger import signing as service
@@ -55,15 +56,16 @@ def export_study(
     team: Reader,
     database: TheDatabase,
     shareable: Annotated[
-        bool, Query(description="Leave out the maxima that not every reader may read.")
-    ] = False,
+        bool, Query(description="If false, your own team's maxima are in order, and not sorted.")
+    ] = True,
 ) -> Response:
-    """The study, its data, its ledger and the maxima that the caller may read, in one file."""
+    """The study, its data, its ledger and its maxima in one file, with unpublished ones sorted."""
     rights = None if shareable else team
     with snapshot(database) as db:
         study = access.readable(db, team, name)
         present = kind_of(study).present_maxima(db, rights)
-    lines = exporting.lines(database, study, rights, present)
+        search = groups.search_for(db, study, None) if shareable else None
+    lines = exporting.lines(database, study, rights, present, search)
     return download(lines, f"{name}-export.jsonl")
 
 

@@ -23,12 +23,14 @@ def append(
     body: ledger.Body,
     contribution_id: UUID | None = None,
     maxima_salt: str | None = None,
+    result_salt: str | None = None,
 ) -> EntryRow:
     """Add an entry. The locked study's row must already hold the result that the entry hashes."""
     entry = EntryRow(study_id=study.id, contribution_id=contribution_id, maxima_salt=maxima_salt)
     said = body.model_dump(mode="json", exclude_unset=True)
     if isinstance(body, ledger.ResultBody):
-        entry.result_salt = new_salt()
+        entry.result_salt = result_salt or new_salt()
+        said |= {"apart": study.apart} if study.apart else {}
         for name in ("result", "result_with_excluded"):
             if result := getattr(study, name):
                 figures = Figures.model_validate(result)
@@ -60,7 +62,7 @@ def new_salt() -> str:
 
 def entries_for(team: TeamRow | None, study: StudyRow) -> Select[EntryRow, bool]:
     """Each entry in order, and whether this team may open its maxima."""
-    may_open = func.coalesce(access.maxima_for(team, study), False)
+    may_open = func.coalesce(access.whole_for(team), False)
     entries_for = select(EntryRow, may_open).outerjoin(ContributionRow)
     return entries_for.where(EntryRow.study_id == study.id).order_by(EntryRow.number)
 

@@ -28,6 +28,7 @@ from snoopcheck.server.platform.http.problems import Conflict, not_found
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.tables.table import Table
 
 
@@ -60,11 +61,17 @@ class LiveStudy:
     def accept(self, db: Session, contribution: ContributionRow, reduction: Reduction) -> None:
         renewals.record(db, contribution, reduction)
 
+    def correct(self, db: Session, refuted: ContributionRow, revealed: Sketch) -> None:
+        pass
+
     def check_withdrawal(self) -> None:
         # An outcome may have been published while the table was waiting.
         raise Conflict(
             "A live study gives no forecast back. While its round is open, send a correction."
         )
+
+    def recount(self, db: Session) -> None:
+        tally.recount(db, self.study)
 
     def record_exclusion(self, db: Session, body: ExclusionBody) -> None:
         tally.recount(db, self.study)
@@ -129,7 +136,7 @@ class LiveStudy:
     def present_maxima(self, db: Session, team: TeamRow | None) -> dict[UUID, str] | None:
         row = ContributionRow
         current = (row.study_id == self.study.id) & row.entry.is_not(None) & ~row.stale
-        readable = select(row.id, row.maxima).where(current, access.maxima_for(team, self.study))
+        readable = select(row.id, row.maxima).where(current, access.whole_for(team))
         return {key: maxima for key, maxima in db.execute(readable) if maxima}
 
     def inputs(self, database: Database, sent: Inputs, rows: Sequence[ContributionRow]) -> Inputs:

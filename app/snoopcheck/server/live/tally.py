@@ -17,7 +17,7 @@ from snoopcheck.live.evidence import BetBook, Bets, Member, sequential_of
 from snoopcheck.live.forecasts import ForecastHistory, SentForecasts
 from snoopcheck.live.rounds import Rounds
 from snoopcheck.live.season import Sequential
-from snoopcheck.server.contributions import recording, tally
+from snoopcheck.server.contributions import groups, recording, tally
 from snoopcheck.server.contributions.tables import ContributionRow, ModelRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import seasons
@@ -115,7 +115,7 @@ def _search(study: StudyRow, rows: Sequence[ContributionRow]) -> tally.Search | 
     search = None
     for row in rows:
         if not row.stale and row.maxima is not None:
-            maxima = tally.read_maxima(row.maxima, study)
+            maxima = groups.read_maxima(row.maxima, study)
             search = tally.Search.sent(maxima, row.team.name, row.kind).after(search)
     if stale := [row.models or 0 for row in rows if row.stale]:
         known = search.maxima if search else None

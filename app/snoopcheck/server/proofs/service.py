@@ -19,6 +19,7 @@ from snoopcheck.server.proofs.tables import ProofRow
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.studies.kinds import kind_of
 from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.tables.options import as_reading
 
 
@@ -70,8 +71,9 @@ def queue(
     return proof
 
 
-def record(db: Session, proof: ProofRow, finding: str | None) -> None:
-    """Store a proof's outcome. A refuted contribution still counts until the owner excludes it."""
+def record(db: Session, proof: ProofRow, outcome: tuple[Sketch, str | None]) -> None:
+    """Store what the revealed series gave, and count them in place of a refuted contribution."""
+    revealed, finding = outcome
     contribution = db.get_one(ContributionRow, proof.contribution_id)
     study = studies.locked(db, contribution.study_id)
     proof.outcome, proof.finding = "refuted" if finding else "proven", finding
@@ -88,6 +90,9 @@ def record(db: Session, proof: ProofRow, finding: str | None) -> None:
         contribution=str(contribution.id), outcome=proof.outcome, published=proof.published
     )
     ledger.append(db, study, body, contribution.id)
+    if finding:
+        db.flush()
+        kind_of(study).correct(db, contribution, revealed)
 
 
 def fetch(database: Database, team: TeamRow | None, proof_id: str) -> Proof:

@@ -38,12 +38,19 @@ def settle(db: Session, study: StudyRow) -> None:
         terms.settle_later(db, study)
         return
     study.closed = True
-    tally.restate(db, study)
+    was_apart, study.apart = study.apart, []
+    if was_apart:
+        kind.recount(db)
+    else:
+        tally.restate(db, study)
     unscored = select(ContributionRow.id).where(
         ContributionRow.study_id == study.id, tally.UNSCORED
     )
     body = ClosureBody(ending=study.ending, unscored=sorted(map(str, db.scalars(unscored))))
-    ledger.append(db, study, body)
+    entry = ledger.append(db, study, body)
+    if was_apart:
+        study.result_entry = entry.number
+        tally.enqueue_refresh(db, study.id, entry.number)
 
 
 def _is_busy(db: Session, study: StudyRow) -> bool:

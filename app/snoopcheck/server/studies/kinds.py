@@ -22,6 +22,7 @@ from snoopcheck.server.studies.ordinary import OrdinaryStudy
 from snoopcheck.server.studies.sealed import SealedStudy
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.tables.table import Table
 
 
@@ -45,8 +46,14 @@ class StudyKind(Protocol):
     def accept(self, db: Session, contribution: ContributionRow, reduction: Reduction) -> None:
         """Count a sketch or maxima. This takes the study's lock itself."""
 
+    def correct(self, db: Session, refuted: ContributionRow, revealed: Sketch) -> None:
+        """Count the series that refuted a contribution in its place."""
+
     def check_withdrawal(self) -> None:
         """Refuse if a team may not take back series that are waiting."""
+
+    def recount(self, db: Session) -> None:
+        """State the result anew from the contributions."""
 
     def record_exclusion(self, db: Session, body: ExclusionBody) -> None:
         """State the result without a contribution that was just excluded, and tell the ledger."""

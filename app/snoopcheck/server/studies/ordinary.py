@@ -22,6 +22,7 @@ from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies import designs
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.tables.table import Table
 
 
@@ -48,8 +49,14 @@ class OrdinaryStudy:
     def accept(self, db: Session, contribution: ContributionRow, reduction: Reduction) -> None:
         recording.record(db, contribution, reduction, arriving=True)
 
+    def correct(self, db: Session, refuted: ContributionRow, revealed: Sketch) -> None:
+        recording.correct(db, refuted, revealed)
+
     def check_withdrawal(self) -> None:
         """Nobody has seen how waiting series score, so they may be taken back."""
+
+    def recount(self, db: Session) -> None:
+        tally.recount(db, self.study)
 
     def record_exclusion(self, db: Session, body: ExclusionBody) -> None:
         study = self.study

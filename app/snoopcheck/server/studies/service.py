@@ -126,4 +126,14 @@ def describe(study: StudyRow) -> Study:
         result=Result.model_validate(study.result) if study.result else None,
         ledger=LedgerHead(entries=study.ledger_entries, head=study.ledger_head),
     )
-    return kind_of(study).completed(document)
+    document = kind_of(study).completed(document)
+    if study.result_at_closing and (corrected := document.result):
+        kept = Result.model_validate(study.result_at_closing)
+        kept.verdict = f"Corrected since: {corrected.verdict} At the closing: {kept.verdict}"
+        return document.model_copy(update={"result": kept, "corrected_result": corrected})
+    return document
+
+
+def shown(study: StudyRow) -> Study:
+    """As the pages show it."""
+    return describe(study).as_corrected()

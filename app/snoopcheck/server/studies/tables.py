@@ -74,6 +74,10 @@ class StudyRow(Base):
     deposited_models: Mapped[int] = mapped_column(default=0)
     maxima: Mapped[str | None] = mapped_column(deferred=True)
     result: Mapped[dict[str, Any] | None]
+    # Null until a refutation corrects a closed study's `result`.
+    result_at_closing: Mapped[dict[str, Any] | None]
+    # The teams that have had their exact looks.
+    apart: Mapped[list[str]] = mapped_column(default=list, server_default="[]")
     # Null until a contribution is excluded.
     maxima_with_excluded: Mapped[str | None] = mapped_column(deferred=True)
     result_with_excluded: Mapped[dict[str, Any] | None]

@@ -13,7 +13,7 @@ from snoopcheck.stats.bootstrap.p_values import share_at_or_above
 def blurred(maxima: Maxima) -> Maxima:
     """Maxima whose histograms look the same, and do not show what became of any one replicate.
 
-    A rival who raised one replicate could see which bar shrank. So the replicates are drawn again,
+    A team that raised one replicate could see which bar shrank. So the replicates are drawn again,
     with replacement, which moves every bar. Only the centring that is pictured is kept: `upper` of
     the raw form, and `consistent` of the others.
     """
@@ -24,6 +24,7 @@ def blurred(maxima: Maxima) -> Maxima:
 
     return replace(
         maxima,
+        parts=(),
         raw=form(maxima.raw, maxima.raw.upper),
         studentized=form(maxima.studentized, maxima.studentized.consistent),
         robust=form(maxima.robust, maxima.robust.consistent),

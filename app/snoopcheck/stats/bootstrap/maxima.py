@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -21,6 +22,8 @@ from snoopcheck.stats.bootstrap.sketch import Sketch, correction_of, exact_repli
 from snoopcheck.stats.defaults import Test
 
 CENTRINGS = ("lower", "consistent", "upper")
+_RISES_BY_CHANCE = 10
+_OTHER_ROUNDING = 1e-3  # By another program.
 _PICTURES: dict[Test, tuple[str, str]] = {
     "robust": ("Largest robust t in a resample", "leading model"),
     "spa": ("Largest t in a resample", "strongest model"),
@@ -75,6 +78,12 @@ class Maxima(Viewable):
     has_signs
         Whether any model is tested by sign flips, or has so few periods that its p-value has a
         floor. Such maxima are saved in version 3 of the format.
+    histograms
+        How many searches were added up as histograms, or 0 for maxima in the order of their
+        resamples. A histogram's replicates are sorted, so they are equations in no model's series.
+        Above 1, every p-value is an upper bound (Bonferroni).
+    parts
+        Where both kinds were merged: the maxima in order, and the sum of the histograms.
     """
 
     plan: Plan
@@ -88,6 +97,8 @@ class Maxima(Viewable):
     leader: Leader = Leader()
     uncorrected: int = 0
     has_signs: bool = False
+    histograms: int = 0
+    parts: tuple["Maxima", ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         if self.robust is _NOT_GIVEN or self.uncorrected >= self.models:
@@ -135,7 +146,38 @@ def credited(maxima: Maxima, best: str | None, strongest: str | None, leader: st
         best=replace(maxima.best, team=best),
         strongest=replace(maxima.strongest, team=strongest),
         leader=replace(maxima.leader, team=leader),
+        parts=tuple(credited(part, best, strongest, leader) for part in maxima.parts),
     )
+
+
+def histogram_of(maxima: Maxima) -> Maxima:
+    """The same p-values, from replicates that no longer say which resample they came from."""
+    forms: dict[str, Any] = {
+        name: Form(form.observed, *(np.sort(getattr(form, each)) for each in CENTRINGS))
+        for name, form in maxima.forms.items()
+    }
+    return replace(maxima, **forms, histograms=max(maxima.histograms, 1), parts=())
+
+
+def is_ascending(maxima: Maxima) -> bool:
+    """Whether the replicates were evidently sorted, and so must not be merged place by place."""
+    steps = np.diff(maxima.raw.upper)
+    return bool((steps >= 0).all() and np.count_nonzero(steps) > _RISES_BY_CHANCE)
+
+
+def covers(whole: Maxima, part: Maxima) -> bool:
+    """Whether `whole` could be of all the models of `part` and more, so that it may replace it."""
+    ours, theirs = (
+        np.array([np.hstack(astuple(form)) for form in histogram_of(each).forms.values()])
+        for each in (whole, part)
+    )
+    slack = _OTHER_ROUNDING * np.abs(theirs).max(axis=1, keepdims=True)
+    return whole.models >= part.models and bool((ours >= theirs - slack).all())
+
+
+def added_up(*replicates: Floats) -> Floats:
+    """Sorted replicates whose share above any value is the sum of these lists' shares, up to 1."""
+    return np.sort(np.concatenate(replicates), kind="stable")[-len(replicates[0]) :]
 
 
 def _check_form(name: str, form: Form, replicates: int) -> None:
@@ -209,12 +251,19 @@ def maxima_of(sketch: Sketch) -> Maxima:
 
 
 def merge_all(parts: Iterable[Maxima]) -> Maxima:
-    """The maxima of all the parts' models together. Order and division make no difference."""
-    remaining = iter(parts)
-    first = next(remaining, None)
-    if first is None:
+    """The maxima of all the parts' models together. Order and division make no difference.
+
+    Those in order merge exactly, and the histograms' chances are added to theirs.
+    """
+    merged: dict[bool, Maxima] = {}
+    for part in parts:
+        for piece in part.parts or (part,):
+            is_sorted = piece.histograms > 0
+            merged[is_sorted] = _merge(merged[is_sorted], piece) if is_sorted in merged else piece
+    if not merged:
         raise InputError("There are no models to test.")
-    return reduce(_merge, remaining, first)
+    both = tuple(merged[is_sorted] for is_sorted in sorted(merged))
+    return both[0] if len(both) == 1 else replace(reduce(_merge, both), parts=both)
 
 
 def _merge(left: Maxima, right: Maxima) -> Maxima:
@@ -225,24 +274,27 @@ def _merge(left: Maxima, right: Maxima) -> Maxima:
             f"The fingerprints {left.fingerprint} and {right.fingerprint} differ, so these maxima "
             "come from different data, windows, scores or benchmarks and cannot be merged."
         )
+    is_sum = left.histograms + right.histograms > 0
+
+    def form(one: Form, other: Form) -> Form:
+        join = added_up if is_sum else np.maximum
+        vectors = (join(getattr(one, name), getattr(other, name)) for name in CENTRINGS)
+        return Form(max(one.observed, other.observed), *vectors)
+
     return Maxima(
         left.plan,
         left.models + right.models,
-        _merge_forms(left.raw, right.raw),
-        _merge_forms(left.studentized, right.studentized),
+        form(left.raw, right.raw),
+        form(left.studentized, right.studentized),
         _leading((left.raw, left.best), (right.raw, right.best)),
         _leading((left.studentized, left.strongest), (right.studentized, right.strongest)),
         left.fingerprint,
-        _merge_forms(left.robust, right.robust),
+        form(left.robust, right.robust),
         _leading((left.robust, left.leader), (right.robust, right.leader)),
         left.uncorrected + right.uncorrected,
         left.has_signs or right.has_signs,
+        (max(left.histograms, 1) + max(right.histograms, 1)) * is_sum,
     )
-
-
-def _merge_forms(left: Form, right: Form) -> Form:
-    vectors = (np.maximum(getattr(left, name), getattr(right, name)) for name in CENTRINGS)
-    return Form(max(left.observed, right.observed), *vectors)
 
 
 def _leading(*candidates: tuple[Form, Leader]) -> Leader:

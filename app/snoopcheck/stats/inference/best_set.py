@@ -91,7 +91,7 @@ def bounded(sketch: Sketch, teams: Sequence[Team] | None, *, textbook: bool = Fa
     plan, count = sketch.plan, len(sketch.models)
     behind = behind_teams(sketch, teams) if teams else np.zeros(count)
     teams = teams or [Team(np.arange(count))]
-    for models, _ in teams:
+    for models, *_ in teams:
         own = sketch.advantage[models], sketch.deviations[:, models], sketch.standard_error[models]
         behind[models] = np.maximum(behind[models], _behind_leaders(*own))
     single = ndtr(-(behind if textbook else robust_gaps(behind, sketch, teams)))

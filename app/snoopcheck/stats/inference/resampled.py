@@ -14,9 +14,10 @@ import numpy as np
 
 from snoopcheck.jit import compiled, spread
 from snoopcheck.stats.arrays import Floats, Integers
-from snoopcheck.stats.bootstrap.maxima import CENTRINGS, Maxima
+from snoopcheck.stats.bootstrap.maxima import CENTRINGS, added_up
 from snoopcheck.stats.bootstrap.p_values import share_at_or_above
 from snoopcheck.stats.bootstrap.sketch import Sketch, join, ratio
+from snoopcheck.stats.inference.by_team import Team
 from snoopcheck.stats.inference.common import Report, silent
 from snoopcheck.stats.inference.reality_check import SPA
 
@@ -84,15 +85,19 @@ class Studentized:
         return ratio(self.sketch.deviations + shift, self.resampled_errors)
 
 
-def studentized_spa(source: Studentized, others: Maxima | None = None) -> SPA:
-    """Hansen's test of these models. The maxima of `others` stay in each replicate's maximum."""
+def studentized_spa(source: Studentized, teams: Sequence[Team] = ()) -> SPA:
+    """Hansen's test of these models, allowing for the maxima of their own and of other `teams`."""
     strongest, p_values = int(source.t.argmax()), []
     t = float(source.t[strongest])
     for centring in CENTRINGS:
         luck = source.replicates(centring).max(axis=1)
-        if others:
-            luck = np.maximum(luck, getattr(others.studentized, centring))
-        p_values.append(share_at_or_above(luck, t))
+        added = []
+        for models, maxima, _ in teams:
+            if maxima and len(models):
+                luck = np.maximum(luck, getattr(maxima.studentized, centring))
+            elif maxima:
+                added.append(getattr(maxima.studentized, centring))
+        p_values.append(share_at_or_above(added_up(luck, *added), t))
     lower, consistent, upper = p_values
     name = source.sketch.models[strongest]
     return SPA(consistent, name, t, lower, consistent, upper, consistent, name)

@@ -8,7 +8,7 @@ import numpy as np
 from snoopcheck.errors import InputError
 from snoopcheck.report.viewable import Explained
 from snoopcheck.stats.arrays import Floats, Integers
-from snoopcheck.stats.bootstrap.maxima import Maxima, consistent_shift
+from snoopcheck.stats.bootstrap.maxima import Maxima, added_up, consistent_shift
 from snoopcheck.stats.bootstrap.p_values import shares_at_or_above
 from snoopcheck.stats.bootstrap.sketch import Sketch, ratio, robust_replicates
 
@@ -37,18 +37,28 @@ class SearchPath(Explained):
 
 
 class _Running:
-    """One form's maxima so far."""
+    """One form's maxima so far, and the sum of its histograms."""
 
     def __init__(self) -> None:
         self._observed = -np.inf
-        self._replicates: Floats | float = -np.inf
+        self._replicates: Floats | None = None
+        self._added: list[Floats] = []
 
-    def extend(self, observed: Floats, replicates: Floats) -> tuple[Floats, Floats]:
+    def extend(self, observed: Floats, replicates: Floats, *, is_sorted: bool) -> list[Floats]:
+        """The largest observed value after each step, and its p-value."""
         observed = np.maximum.accumulate(np.maximum(observed, self._observed))
-        replicates = np.maximum(replicates, self._replicates)
-        np.maximum.accumulate(replicates, axis=1, out=replicates)
-        self._observed, self._replicates = observed[-1], replicates[:, -1:].copy()
-        return observed, replicates
+        self._observed = observed[-1]
+        if is_sorted:
+            self._added = [added_up(replicates[:, 0], *self._added)]
+            lists = [] if self._replicates is None else [self._replicates]
+        else:
+            before = -np.inf if self._replicates is None else self._replicates
+            lists = [np.maximum(replicates, before)]
+            np.maximum.accumulate(lists[0], axis=1, out=lists[0])
+            self._replicates = lists[0][:, -1:].copy()
+        lists += [each[:, None] for each in self._added]
+        total = sum(np.rint(shares_at_or_above(each, observed) * len(each)) for each in lists)
+        return [observed, np.minimum(total / len(replicates), 1)]
 
 
 def path_of(parts: Iterable[Sketch | Maxima]) -> SearchPath:
@@ -79,10 +89,9 @@ def path_of(parts: Iterable[Sketch | Maxima]) -> SearchPath:
                 (np.array([part.raw.observed]), part.raw.upper[:, None]),
                 (np.array([part.robust.observed]), part.robust.consistent[:, None]),
             ]
-        best, luck = raw.extend(*forms[0])
-        figures.append([best, shares_at_or_above(luck, best)])
-        leading, luck = robust.extend(*forms[1])
-        figures[-1].append(shares_at_or_above(luck, leading))
+        is_sorted = isinstance(part, Maxima) and part.histograms > 0
+        figures.append(raw.extend(*forms[0], is_sorted=is_sorted))
+        figures[-1].append(robust.extend(*forms[1], is_sorted=is_sorted)[1])
     if not figures:
         raise InputError("There are no models to test.")
     best, white, p_values = np.hstack(figures)

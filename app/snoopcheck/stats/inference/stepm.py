@@ -9,58 +9,17 @@ from snoopcheck.errors import InputError
 from snoopcheck.jit import compiled
 from snoopcheck.report.viewable import Explained
 from snoopcheck.stats.arrays import Floats, Integers
-from snoopcheck.stats.bootstrap.maxima import Maxima, consistent_shift
-from snoopcheck.stats.bootstrap.p_values import TIE_TOLERANCE, beats, shares_at_or_above
+from snoopcheck.stats.bootstrap.maxima import Form, Maxima, added_up, consistent_shift
+from snoopcheck.stats.bootstrap.p_values import beats, share_at_or_above, shares_at_or_above
 from snoopcheck.stats.bootstrap.sketch import Sketch, ratio, robust_replicates
 from snoopcheck.stats.checks import whole_number
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
-from snoopcheck.stats.inference.bounds import coarse_critical_value, lower_bounds
+from snoopcheck.stats.inference.bounds import lower_bounds
+from snoopcheck.stats.inference.by_team import Team
 from snoopcheck.stats.inference.common import Flags, check_choice, check_level, critical_value
 from snoopcheck.stats.inference.resampled import Studentized
 
-# P-values up to this level depend only on this share of a team's largest replicates.
-EXACT_LEVEL = 0.01
-
-
-@dataclass(frozen=True, eq=False)
-class Unnamed:
-    """`floor` joins the maximum replicate by replicate. The `added` replicates count one by one.
-
-    Adding gives an upper bound (Bonferroni's inequality) that does not depend on which replicates
-    they were, so a contributor who varies its own models learns nothing about their order.
-    """
-
-    floor: Floats
-    added: Floats
-
-    @classmethod
-    def whole(cls, floor: Floats) -> "Unnamed":
-        return cls(floor, np.empty(0))
-
-    @classmethod
-    def split(cls, teams: Sequence[Floats]) -> "Unnamed":
-        """Only each team's largest replicates join the maximum."""
-        floors, added = [], []
-        for replicates in teams:
-            ordered = np.sort(replicates)
-            is_large = replicates >= ordered[-int(EXACT_LEVEL * len(ordered)) - 1]
-            floors.append(np.where(is_large, replicates, ordered[0]))
-            added.append(replicates[~is_large])
-        return cls(np.max(floors, axis=0), np.sort(np.concatenate(added)))
-
-    def p_values(self, maxima: Floats, statistics: Floats) -> Floats:
-        """Of each statistic against its column of (B, K) `maxima`, which include the `floor`."""
-        shares = shares_at_or_above(maxima, statistics)
-        if not len(self.added):
-            return shares
-        tolerance = TIE_TOLERANCE * np.abs(self.floor).max()
-        reached = len(self.added) - np.searchsorted(self.added, statistics - tolerance)
-        return np.asarray(np.minimum((np.rint(shares * len(maxima)) + reached) / len(maxima), 1))
-
-    def critical_value(self, maxima: Floats, alpha: float) -> float:
-        """The value above which `p_values` are at most `alpha`."""
-        every = np.concatenate([maxima, self.added])
-        return critical_value(every, alpha * (len(maxima) / len(every)))
+_MODELS_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,26 +64,31 @@ def step_down(
     studentized: bool = True,
     centring: str = "consistent",
     k: int = 1,
-    unnamed: Maxima | None = None,
+    teams: Sequence[Team] | None = None,
+    whole: Maxima | None = None,
     textbook: bool = False,
-    coarse: bool = False,
-    apart: Sequence[Maxima] = (),
 ) -> StepM:
     """Keep the chance of `k` or more false findings at `alpha`.
 
     Only a sketch's studentized form has robust p-values of its own. In the raw form no standard
     error enters, and in a `Studentized` its noise is already in the replicates.
-    `coarse` bounds are a little wider, and do not give away the replicates of `unnamed`. Nor do the
-    p-values if `apart` gives `unnamed` team by team. Those above 0.01 are then upper bounds.
+
+    The p-values of several `teams` are added up, which gives at least those of one team with all
+    their models, and at most T times as much. The first step is then the test of the `whole`
+    search, if that is given. `k` above 1 holds only where one team has all the named models.
     """
     check_level(alpha)
     check_choice("centring", centring, ("upper", "consistent"))
     sketch = source if isinstance(source, Sketch) else source.sketch
-    check_k(k, len(sketch.models) + (unnamed.models if unnamed else 0))
-    if unnamed and (unnamed.plan, unnamed.fingerprint) != (sketch.plan, sketch.fingerprint):
+    teams = teams or [Team(np.arange(len(sketch.models)))]
+    unnamed = [team.maxima for team in teams if team.maxima]
+    check_k(k, len(sketch.models) + sum(each.models for each in unnamed))
+    if any((each.plan, each.fingerprint) != (sketch.plan, sketch.fingerprint) for each in unnamed):
         raise InputError(
             "The unnamed maxima come from another plan, or other data, than the models."
         )
+    if sum(len(team.models) > 0 for team in teams) > 1:
+        k = 1
 
     errors = source.standard_error if studentized else np.ones(len(sketch.models))
     observed = ratio(sketch.advantage, errors)
@@ -138,32 +102,28 @@ def step_down(
         return robust_replicates(drawn, sketch) if form == "robust" else drawn
 
     def stepwise(form: str, centring: str, ranking: Floats) -> _Stepwise:
-        floor, leads = np.full(sketch.plan.replicates, -np.inf), True
-        if unnamed:
-            floor = getattr(unnamed.forms[form], centring)
-            leads = bool(ranking.max() >= unnamed.forms[form].observed)
-        teams = [getattr(team.forms[form], centring) for team in apart]
-        others = Unnamed.split(teams) if teams else Unnamed.whole(floor)
-        return _Stepwise(replicates(form, centring), ranking, k, floor, others, leads=leads)
+        # No result shows the robust form under this centring, and each figure shown is a look.
+        is_shown = whole and k == 1 and (form, centring) != ("robust", "upper")
+        first = whole.forms[form] if whole and is_shown else None
+        return _Stepwise(replicates(form, centring), ranking, k, teams, form, centring, first)
 
     form, statistics = plain, observed
     has_robust_form = studentized and isinstance(source, Sketch)
     if has_robust_form and not textbook:
         form, statistics = "robust", sketch.robust_t
     test = stepwise(form, centring, statistics)
-    published = robust = test.adjusted(statistics)
+    published = robust = test.adjusted()
     if has_robust_form and textbook:
-        robust = stepwise("robust", centring, sketch.robust_t).adjusted(sketch.robust_t)
+        robust = stepwise("robust", centring, sketch.robust_t).adjusted()
     if centring == "consistent":
         robust = at_least_nominal(robust, sketch)
     p_values = published if textbook else robust
     superior = beats(p_values, sketch.advantage, alpha)
-    steps = test.steps(statistics, int(superior.sum()), alpha)
+    steps = test.steps(int(superior.sum()), alpha)
 
     # Bounds must hold for poor models too, so none of them is shifted out of the way.
     widest = test if centring == "upper" else stepwise(form, "upper", statistics)
-    reach = (coarse_critical_value if coarse else critical_value)(widest.first, alpha)
-    bounds = lower_bounds(sketch, errors, reach, robust=form == "robust")
+    bounds = lower_bounds(sketch, errors, widest.critical_value(0, alpha), robust=form == "robust")
     return StepM(
         sketch.models, p_values, superior, steps, bounds, alpha, robust, source.standard_error
     )
@@ -175,58 +135,77 @@ def at_least_nominal(p_values: Floats, sketch: Sketch) -> Floats:
 
 
 class _Stepwise:
-    """The replicates of every step, for models that are taken in descending order of `ranking`.
+    """The replicates of every step, for models that are taken in descending order of `statistics`.
 
-    `floor` is the exact maximum of the `unnamed` models, and `leads` says that none is the best.
+    Column j of a team's luck is its maximum once its j strongest models are removed, and its
+    `removed` gives that j at each step. `first` is the form of the whole search, if that decides
+    the first step.
     """
 
     def __init__(
         self,
         drawn: Floats,
-        ranking: Floats,
+        statistics: Floats,
         k: int,
-        floor: Floats,
-        unnamed: Unnamed,
-        *,
-        leads: bool,
+        teams: Sequence[Team],
+        form: str,
+        centring: str,
+        first: Form | None,
     ) -> None:
-        self.order = np.argsort(-ranking, kind="stable")
-        self.places = np.argsort(self.order)
-        self.luck = _kth_largest_left(np.ascontiguousarray(drawn), self.order, unnamed.floor, k)
-        self.first: Floats = np.maximum(self.luck[:, 0], floor)
+        order = np.argsort(-statistics, kind="stable")
+        self._ranked, self._places, self._statistics = (
+            statistics[order],
+            order.argsort(),
+            statistics,
+        )
         self._own = drawn if k > 1 else None
-        self._floor, self._unnamed, self._leads = floor, unnamed, leads
+        self._first = first and (getattr(first, centring), first.observed)
+        self._teams = list[tuple[Floats, Integers]]()
+        for models, maxima, _ in teams:
+            own = np.isin(order, models)
+            floor = np.full(len(drawn), -np.inf)
+            if maxima:
+                floor = getattr(maxima.forms[form], centring)
+            luck = _kth_largest_left(np.ascontiguousarray(drawn), order[own], floor, k)
+            self._teams.append((luck, np.cumsum(own) - own))
 
-    def adjusted(self, statistics: Floats) -> Floats:
-        ranked = statistics[self.order]
-        shares = self._unnamed.p_values(self.luck, ranked)
-        if self._own is None and len(self._unnamed.added):
-            self._keep_decisions(shares, ranked)
+    def critical_value(self, step: int, alpha: float) -> float:
+        """The value at which the teams' shares of larger replicates add up to at most `alpha`."""
+        left = (luck[:, removed[step]] for luck, removed in self._teams)
+        return critical_value(added_up(*(each for each in left if np.isfinite(each[0]))), alpha)
+
+    def adjusted(self) -> Floats:
+        ranked, shares = self._ranked, np.ones(len(self._ranked))
+        for start in range(0, len(ranked), _MODELS_AT_ONCE):
+            some, total = slice(start, start + _MODELS_AT_ONCE), 0.0
+            for luck, removed in self._teams:
+                maxima = luck[:, removed[some]]
+                maxima[:, is_spent := ~np.isfinite(maxima[0])] = 0
+                total += ~is_spent * shares_at_or_above(maxima, ranked[some])
+            # The sum of shares of B is a share of B, but for rounding.
+            shares[some] = np.minimum(np.round(total * len(luck)) / len(luck), 1)
+            if shares[some].max() == 1:
+                break
+        if self._first and len(self._teams) > 1:
+            verdict = share_at_or_above(*self._first)
+            shares = np.where(ranked >= self._first[1], verdict, np.maximum(shares, verdict))
         if self._own is not None:
             # Otherwise the k − 1 errors that are allowed could be spent on plainly poor models.
-            shares = np.maximum(shares, shares_at_or_above(self._own, statistics)[self.order])
-        return np.maximum.accumulate(shares)[self.places]
+            nominal = shares_at_or_above(self._own, self._statistics)
+            shares[self._places] = np.maximum(shares[self._places], nominal)
+        return np.maximum.accumulate(shares)[self._places]
 
-    def _keep_decisions(self, bounds: Floats, ranked: Floats) -> None:
-        """Lower the `bounds`, so that the verdict and the decisions at 5% are the exact test's."""
-        exact = shares_at_or_above(np.maximum(self.luck, self._floor[:, None]), ranked)
-        found = np.maximum.accumulate(exact) <= DEFAULT_ALPHA
-        bounds[found] = np.minimum(bounds[found], DEFAULT_ALPHA)
-        if self._leads:
-            bounds[ranked == ranked[0]] = exact[0]
-
-    def steps(self, statistics: Floats, found: int, alpha: float) -> Integers:
+    def steps(self, found: int, alpha: float) -> Integers:
         """Each step takes all models above the critical value of those that were left before it."""
-        ranked, steps = statistics[self.order], np.zeros(len(self.order), np.int64)
+        steps = np.zeros(len(self._ranked), np.int64)
         done = step = 0
         while done < found:
             step += 1
-            critical = self._unnamed.critical_value(self.luck[:, done], alpha)
-            taken = int(np.count_nonzero(ranked[done:found] > critical))
-            taken = taken or (found - done if len(self._unnamed.added) else 1)
+            above = self._ranked[done:found] > self.critical_value(done, alpha)
+            taken = max(int(np.count_nonzero(above)), 1)
             steps[done : done + taken] = step
             done += taken
-        return steps[self.places]
+        return steps[self._places]
 
 
 def check_k(k: int, models: int) -> None:
@@ -239,13 +218,14 @@ def check_k(k: int, models: int) -> None:
 def _kth_largest_left(drawn: Floats, order: Integers, floor: Floats, k: int) -> Floats:
     """Column j: each replicate's k-th largest over ranks j − k + 1 and on, at least `floor`.
 
-    The k − 1 weakest of the models already found stay in, since they may be the false ones.
+    The k − 1 weakest of the models already found stay in, since they may be the false ones. The
+    last column is the `floor` alone.
     """
-    replicates, models = drawn.shape
-    luck = np.empty((replicates, models))
+    replicates, models = len(drawn), len(order)
+    luck = np.empty((replicates, models + 1))
     largest = np.empty(k)  # Ascending.
     for replicate in range(replicates):
-        largest[:] = floor[replicate]
+        largest[:] = luck[replicate, models] = floor[replicate]
         for rank in range(models - 1, -1, -1):
             value = drawn[replicate, order[rank]]
             if value > largest[0]:
