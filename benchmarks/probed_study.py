@@ -1,9 +1,8 @@
 """A study in one process, which answers a rival through the service's own result functions."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +11,7 @@ import polars as pl
 from snoopcheck.design.design import Design
 from snoopcheck.design.settings import Bootstrap, Comparison
 from snoopcheck.formats.figures import Figures
+from snoopcheck.formats.ledger import Disclosure
 from snoopcheck.methods.registry import parse_request
 from snoopcheck.methods.shared.inputs import Inputs, Source
 from snoopcheck.methods.shared.result import AnalysisResult
@@ -19,21 +19,26 @@ from snoopcheck.report.histograms import Histogram, histogram
 from snoopcheck.schemas.studies import default_quota
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.blurring import blurred
-from snoopcheck.stats.bootstrap.maxima import Maxima, maxima_of, merge_all
+from snoopcheck.stats.bootstrap.looks import exact_looks
+from snoopcheck.stats.bootstrap.maxima import Maxima, histogram_of, maxima_of, merge_all
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import Sketch, sketch_of
-from snoopcheck.stats.inference.stepm import EXACT_LEVEL
 from snoopcheck.tables.reader import read_table
 from snoopcheck.tables.table import Table
 
-# "published" is the control: an ordinary study in which the victim's models have no protection.
-Kind = Literal["published", "ordinary", "rivals"]
 Sent = Literal["series", "sketch", "maxima"]
 
 
 def table_of(series: Floats, names: Sequence[str]) -> Table:
     frame = pl.DataFrame(series, list(names), orient="row")
     return read_table(frame.with_row_index("period", 1))
+
+
+@cache
+def resampling(plan: Plan) -> Floats:
+    """Times a series, this gives its deviations."""
+    drawn = [np.bincount(plan.indices(b), minlength=plan.periods) for b in range(plan.replicates)]
+    return (np.array(drawn) - 1) / plan.periods
 
 
 def design_of(plan: Plan) -> Design:
@@ -76,73 +81,69 @@ def held(
     team: str, content: Sketch | Maxima, series: Floats | None = None, *, readable: bool = False
 ) -> Held:
     if isinstance(content, Maxima):
-        return Held("maxima", content.models, readable, team, team, content=content)
+        level: Disclosure = "histogram" if content.histograms else "maxima"
+        return Held(level, content.models, readable, team, team, content=content)
     kind: Sent = "sketch" if series is None else "series"
     return Held(kind, len(content.models), readable, team, team, content=content, series=series)
 
 
 class ProbedStudy:
-    """The victim has contributed `series`, whose first model leads. The rival comes next."""
+    """The victim has contributed `series`, whose first model leads. The rival comes next.
 
-    def __init__(self, design: Design, kind: Kind, series: Floats, sent: Sent) -> None:
-        self.design, self.plan, self.kind = design, design.plan, kind
+    It will send so many `contributions`. Where the victim has `published`, nothing is protected.
+    """
+
+    def __init__(
+        self, design: Design, series: Floats, sent: Sent, contributions: int, *, published: bool
+    ) -> None:
+        self.design, self.plan, self.published = design, design.plan, published
         sketch = sketch_of(series, self.plan, [f"model {k}" for k in range(series.shape[1])])
-        victim = held(
+        self._victim = victim = held(
             "victim",
             maxima_of(sketch) if sent == "maxima" else sketch,
             series if sent == "series" else None,
-            readable=kind == "published",
+            readable=published,
         )
-        self._begin(victim)
-        # What every reader is shown of the victim, or can read off a picture.
+        self._probes: list[Held] = []
+        self._rival: list[Maxima] = []
+        self.contributions_left = contributions
+        self.analyses_left = default_quota(rivals=False).analyses or 0
+        # What every reader is shown of the victim, or can read off its histogram.
         self.advantage, self.error = float(sketch.advantage[0]), float(sketch.standard_error[0])
         self.robust_t, self.models = victim.maxima().robust.observed, victim.models
-        self.tail_level = float(np.quantile(victim.maxima().raw.upper, 1 - EXACT_LEVEL))
 
-    def _begin(self, victim: Held) -> None:
-        self._sources, self._running = [victim], victim.maxima()
-        quota = default_quota(rivals=self.kind == "rivals")
-        self.contributions_left, self.analyses_left = quota.contributions or 0, quota.analyses or 0
+    @property
+    def is_apart(self) -> bool:
+        return not self.published and len(self._probes) > exact_looks(self.plan.periods)
 
-    def afresh(self, unrelated_to: Floats | None = None) -> "ProbedStudy":
-        """The study before the rival came. The victim's deviations can be made unrelated to some.
-
-        An attack that compares with such a study is granted more than a rival has.
-        """
-        victim, other = self._sources[0], copy(self)
-        if unrelated_to is not None:
-            sketch = victim.sketch()
-            own = sketch.deviations
-            rest = own - unrelated_to @ np.linalg.lstsq(unrelated_to, own)[0]
-            rest *= np.linalg.norm(own, axis=0) / np.linalg.norm(rest, axis=0)
-            victim = replace(victim, content=replace(sketch, deviations=rest))
-        other._begin(victim)
-        return other
+    @property
+    def _running(self) -> Maxima:
+        rival = map(histogram_of, self._rival) if self.is_apart else self._rival
+        return merge_all([self._victim.maxima(), *rival])
 
     def contribute(self, content: Sketch | Maxima, series: Floats | None = None) -> None:
         assert self.contributions_left > 0, "The attack has passed the quota."
         self.contributions_left -= 1
         source = held("rival", content, series, readable=True)
-        self._sources.append(replace(source, contribution=str(len(self._sources))))
-        self._running = merge_all([self._running, self._sources[-1].maxima()])
+        self._probes.append(replace(source, contribution=str(len(self._probes))))
+        self._rival = [merge_all([*self._rival, self._probes[-1].maxima()])]
+
+    def download(self) -> Maxima:
+        """The victim's maxima as the owner, any reader and an export get them."""
+        return self._victim.maxima() if self.published else histogram_of(self._victim.maxima())
 
     def result(self) -> Figures:
         return Figures.of(self._running, 0)
 
     def pictures(self) -> list[Histogram]:
         """The raw, studentized and robust maxima, as pages, reports and papers draw them."""
-        maxima = self._running if self.kind == "published" else blurred(self._running)
+        maxima = self._running if self.published else blurred(self._running)
         drawn = (maxima.raw.upper, maxima.studentized.consistent, maxima.robust.consistent)
         return [histogram(replicates) for replicates in drawn]
 
     def analyze(self, method: str, **options: Any) -> AnalysisResult:
         assert self.analyses_left > 0, "The attack has passed the quota."
         self.analyses_left -= 1
-        evidence = Inputs(
-            self.design,
-            self._sources,
-            lambda: self.design.data,
-            in_study=True,
-            rivals=self.kind == "rivals",
-        )
+        sources = [self._victim, *(replace(each, apart=self.is_apart) for each in self._probes)]
+        evidence = Inputs(self.design, sources, in_study=True, known_maxima=self._running)
         return parse_request({"method": method, **options}).analyse(evidence)

@@ -1,4 +1,4 @@
-"""Error rates and power of the analyses of a study for rivals, beside the exact ones."""
+"""Error rates and power of the analyses of unpublished work, beside the exact ones."""
 
 import argparse
 from collections.abc import Callable
@@ -7,13 +7,13 @@ import numpy as np
 from scipy.signal import lfilter
 
 from snoopcheck.stats.arrays import Floats
+from snoopcheck.stats.bootstrap.maxima import maxima_of
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import Sketch, sketch_of
 from snoopcheck.stats.inference.by_team import (
     Team,
     confidence_set_by_team,
     ranks_by_team,
-    step_down_by_team,
     winner_by_team,
 )
 from snoopcheck.stats.inference.mcs import confidence_set, with_benchmark
@@ -53,12 +53,12 @@ def trial(noise: Floats, plan: Plan, centring: str) -> list[float]:
     # Each team has one good model, so that the steps after the first decide.
     good = np.arange(MODELS) % EACH == 0
     ahead, behind = _shifted(noise, plan, 4.0 * good), _shifted(noise, plan, -6.0 * ~good)
-    steps = step_down_by_team(ahead, PLACES, centring=centring)
+    steps = step_down(ahead, teams=PLACES, whole=maxima_of(ahead), centring=centring)
     sets = (
         confidence_set_by_team(with_benchmark(behind), PLACES),
         confidence_set(with_benchmark(behind)),
     )
-    at_level = step_down_by_team(level, PLACES, centring=centring)
+    at_level = step_down(level, teams=PLACES, whole=maxima_of(level), centring=centring)
     return [
         at_level.superior.any(),
         steps.superior[~good].any(),
