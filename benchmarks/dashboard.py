@@ -4,7 +4,6 @@ import statistics
 import sys
 import tempfile
 import time
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +45,7 @@ def fill(client: snoopcheck.Client) -> None:
         client.create_study(study, "days", score="gain", benchmark=0, seed=0, visibility="public")
         client.submit(study, models(0, 100), publish=True)
         for first, last in ((100, 7846), (7846, size)) if size > 100 else ():
-            client.submit(study, models(first, last), disclose="sketch")
+            client.submit(study, models(first, last), disclose="sketch", exact=True)
         for method in ("stepm", "mcs", "search_path"):
             client.analyze(study, method)
 
@@ -78,7 +77,6 @@ def measure(url: str, pictures: Path | None) -> None:
 
 
 def main() -> None:
-    warnings.simplefilter("ignore", snoopcheck.DisclosureWarning)
     print(machine())
     admin = new_token()
     with tempfile.TemporaryDirectory() as folder:

@@ -33,6 +33,7 @@ from benchmarks.live_faults import Season
 from snoopcheck import Client, SnoopcheckError, check
 from snoopcheck.formats.ledger import Disclosure
 from snoopcheck.schemas.contributions import Contribution
+from snoopcheck.stats.bootstrap.maxima import histogram_of
 from tests.market import figures
 from tests.running import RunningService
 
@@ -42,7 +43,7 @@ PLAN = {"replicates": 500, "block_length": 5, "seed": 7}
 # A job is one that runs in a process of its own, and a backend is one of Postgres's processes.
 VICTIMS = {"worker": ("worker", "job")}
 DECK = ("worker", "api", "postgres") * 2 + ("worker", "api", "backend", "worker")
-SENDERS: tuple[Disclosure, ...] = ("series", "series", "series", "sketch", "maxima")
+SENDERS: tuple[Disclosure, ...] = ("series", "series", "series", "sketch", "maxima", "histogram")
 MOST_MODELS = {"series": 200, "sketch": 20, "maxima": 20}
 MOST_EACH = 2000  # Contributions of one sender.
 KILLS_PER_STUDY = 100  # A study that went on growing would slow each kill more than the last.
@@ -92,6 +93,11 @@ class Run:
         return pl.DataFrame({"period": range(PERIODS), "return": returns})
 
     def models(self, sender: int, number: int) -> pl.DataFrame:
+        if SENDERS[sender] == "histogram":  # A growing search, each in place of the one before.
+            grown = np.random.default_rng([self.seed, sender]).integers(
+                -1, 2, (number + 2, PERIODS)
+            )
+            return pl.DataFrame(grown.T).insert_column(0, pl.Series("period", range(PERIODS)))
         rng = np.random.default_rng([self.seed, sender, number])
         positions = rng.integers(-1, 2, (rng.integers(2, MOST_MODELS[SENDERS[sender]]), PERIODS))
         named = {f"{sender}.{number}.{k}": row for k, row in enumerate(positions)}
@@ -179,8 +185,10 @@ class Run:
         listed = {each.id: each.status for team in self.teams for each in team.contributions(study)}
         entered = Counter(entry.body["contribution"] for entry in owner.ledger(study))
         verification, result = owner.verify(study), figures(owner.status(study).result)
-        sent = (self.models(sent.sender, sent.number) for sent in self.accepted)
-        offline = check(self.data(), models=sent, **SETTINGS, **PLAN).result
+        grown = [sent for sent in self.accepted if SENDERS[sent.sender] == "histogram"]
+        sent = (self.models(*sent[:2]) for sent in self.accepted if sent not in grown)
+        latest = check(self.data(), models=self.models(*grown[-1][:2]), **SETTINGS, **PLAN).maxima
+        offline = check(self.data(), models=sent, resume=histogram_of(latest), **SETTINGS).result
         with self.service.connect() as db:
             failed = db.execute(
                 "SELECT error FROM analyses JOIN studies ON studies.id = study_id "

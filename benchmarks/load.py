@@ -12,7 +12,6 @@ import statistics
 import sys
 import tempfile
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
@@ -32,7 +31,6 @@ from benchmarks.pollers import Poll
 from benchmarks.timing import machine
 from snoopcheck.design.design import Design
 from snoopcheck.design.settings import Bootstrap, Comparison
-from snoopcheck.errors import DisclosureWarning
 from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.formats.sketches import sketch_to_bytes
 from snoopcheck.ingest.intake import Intake
@@ -141,7 +139,7 @@ def polls(bench: Bench) -> None:
     large, others = bench.study("century"), [bench.study("small") for _ in range(20)]
     for study in (small, private, *others):
         bench.send(0, study, "maxima")
-    bench.owner.submit(large, bench.universe, disclose="sketch")
+    bench.owner.submit(large, bench.universe, disclose="sketch", exact=True)
     one, everyone = bench.tokens[1:2], bench.tokens
 
     def asking(studies: list[str], tokens: list[str]) -> list[Poll]:
@@ -283,7 +281,6 @@ def main() -> None:
         parser.error(f"The parts are {', '.join(PARTS)}, and not {', '.join(unknown)}.")
     if not shutil.which("wrk"):
         sys.exit("This needs wrk: apt install wrk, or brew install wrk.")
-    warnings.simplefilter("ignore", DisclosureWarning)
     print(machine())
     # StepM and the confidence set would refresh after one case, and run into the next.
     with (

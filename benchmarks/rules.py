@@ -140,7 +140,7 @@ def service(yardstick: float) -> None:
                 client.create_dataset("dow", DOW, visibility="public")
                 client.create_study("dow", "dow", block_length=10, visibility="public", **SETTINGS)
             access = {"SNOOPCHECK_URL": running.url, "SNOOPCHECK_TOKEN": token}
-            contribute = [*RULES, "--study", "dow", "--yes", "--disclose"]
+            contribute = [*RULES, "--study", "dow", "--exact", "--disclose"]
             run(
                 *contribute, "series", "--universe", "brock", **access
             )  # The worker loads its code.

@@ -10,6 +10,7 @@ down_revision = "0021"
 def upgrade() -> None:
     op.add_column("studies", sa.Column("result_at_closing", sa.JSON(none_as_null=True)))
     op.add_column("studies", sa.Column("apart", sa.JSON(), nullable=False, server_default="[]"))
+    op.drop_column("contributions", "skewed")
     op.create_table(
         "merged_maxima",
         sa.Column("study_id", sa.BigInteger(), sa.ForeignKey("studies.id"), primary_key=True),

@@ -84,7 +84,7 @@ def test_rules_writes_every_rule_and_a_chosen_panel(cli, tmp_path):
 def test_a_study_gives_its_files_to_commands_and_pages(cli, service, new_study, owner, tmp_path):
     study, access = new_study(visibility="private"), {"url": service.url, "token": owner.token}
     assert "no result" in cli("status", study, "--table", "t.csv", **access)[2]
-    owner.submit(study, RULES, disclose="sketch")
+    owner.submit(study, RULES, disclose="sketch", exact=True)
     assert cli("status", study, "--table", "t.csv", "--figure", "f.png", **access)[0] == 0
     written = dict(pl.read_csv(tmp_path / "t.csv").select("model", "advantage").iter_rows())
     sketch = market.sketch(RULES)

@@ -32,7 +32,7 @@ def test_checks_report_opens_offline_and_repeats_the_result(cli, new_page, tmp_p
 def test_status_and_analyze_write_reports(cli, service, new_study, owner, tmp_path):
     study, access = new_study(visibility="private"), ["--url", service.url, "--token", owner.token]
     assert "no result to report" in cli("status", study, "--report", "study.html", *access)[2]
-    owner.submit(study, RULES, disclose="sketch")
+    owner.submit(study, RULES, disclose="sketch", exact=True)
     assert cli("status", study, "--report", "study.html", *access)[0] == 0
     assert owner.status(study).ledger.head in (tmp_path / "study.html").read_text()
     RULES.with_columns(DATA["return"]).write_csv(tmp_path / "all.csv")

@@ -73,7 +73,7 @@ def test_it_contributes_what_it_would_have_checked(cli, service, owner, unique, 
         alone["start"],
     )
     cli("study", "create", name, "--dataset", name, *compared, *judged, **access)
-    status, out, _ = cli(*BROCK, "--study", name, "--disclose", level, **access)
+    status, out, _ = cli(*BROCK, "--study", name, "--disclose", level, "--exact", **access)
     assert status == 0 and f"Counted 26 models, sent as {level}" in out and "Sharpe ratio" in out
     study = json.loads(cli("status", name, "--json", **access)[1])
     assert (study["plan"], study["result"]["p_values"]) == (

@@ -10,7 +10,6 @@ from tests.client.test_tables import assert_same, shell
 from tests.panels import QUANTILES, of, settings
 from tests.stats.bootstrap.test_signs import mixed
 
-pytestmark = pytest.mark.filterwarnings("ignore::snoopcheck.DisclosureWarning")
 rscript = test_tables.rscript
 
 
@@ -53,7 +52,7 @@ def test_the_r_script_takes_scores_for_any_study(
     scores.reverse().write_csv(tmp_path / "scores.csv")
     ran = shell([*rscript, "--scores", by_r, "scores.csv"], tmp_path, service, owner)
     assert ran.returncode == 0, ran.stderr
-    owner.submit(by_python, models, disclose="maxima")
+    owner.submit(by_python, models, disclose="maxima", exact=True)
     assert_same(owner.status(by_r), owner.status(by_python))
     assert owner.status(by_r).result.uncorrected_models == 0
     ours, theirs = (owner.maxima(study).robust for study in (by_r, by_python))
@@ -89,7 +88,7 @@ def test_the_r_script_flips_signs_and_keeps_floors_as_python_does(
     for level, some in zip(
         test_tables.LEVELS, np.split(np.array(models.columns[1:]), 3), strict=True
     ):
-        owner.submit(by_python, models.select("week", *some), disclose=level)
+        owner.submit(by_python, models.select("week", *some), disclose=level, exact=True)
     ours, theirs = owner.maxima(by_r), owner.maxima(by_python)
     assert ours.has_signs and theirs.has_signs
     assert ours.robust.consistent == pytest.approx(theirs.robust.consistent, abs=1e-3)

@@ -11,7 +11,6 @@ from tests.client.test_tables import LEVELS, assert_same
 from tests.design.test_categories import CDF, ORDERED, SETTINGS
 from tests.tables.helpers import CASES
 
-pytestmark = pytest.mark.filterwarnings("ignore::snoopcheck.DisclosureWarning")
 PLAN = {"replicates": 20, "block_length": 2, "seed": 1}
 GAINS = {"score": "gain", "benchmark": "hold", "target": None} | PLAN
 OWN_LEVELS = {"score": "wis", "target": "observed", "benchmark": "base"} | PLAN
@@ -31,7 +30,7 @@ def test_cases_that_differ_in_their_outputs_at_each_level(owner, new_study, fram
     )
     copies = [own.with_columns(model=pl.lit(level)) for level in LEVELS]
     for level, copy in zip(LEVELS, copies, strict=True):
-        owner.submit(study, copy, disclose=level)
+        owner.submit(study, copy, disclose=level, exact=True)
     found, alone = owner.status(study), snoopcheck.check(frame, **settings)
     assert (found.models, found.plan.fingerprint) == (3, alone.plan.fingerprint)
     assert found.result.best.advantage == pytest.approx(alone.result.best.advantage)

@@ -77,12 +77,12 @@ def test_a_rate_limit_is_waited_out_but_a_quota_or_a_long_wait_is_not(relay, own
     study = new_study()
     with Client(relay.url, owner.token) as client:
         relay.script, start = [(429, {"Retry-After": "1"})], time.monotonic()
-        assert client.submit(study, RULES, disclose="maxima").status == "done"
+        assert client.submit(study, RULES, disclose="maxima", exact=True).status == "done"
         assert time.monotonic() - start >= 1
         for refusal in [(429, {}), (429, {"Retry-After": "3600"}), (500, {}), (507, {})]:
             relay.script = [refusal]
             with pytest.raises(ServiceError) as raised:
-                client.submit(study, RULES, disclose="maxima")
+                client.submit(study, RULES, disclose="maxima", exact=True)
             assert raised.value.status == refusal[0]
     assert len(relay.writes) == 6
 

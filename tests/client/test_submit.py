@@ -1,12 +1,11 @@
 import json
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
 import pytest
 
-from snoopcheck import Client, DisclosureWarning, InputError, ServiceError, WorkFailed, merge
+from snoopcheck import Client, InputError, ServiceError, WorkFailed, merge
 from tests import market
 from tests.market import RULES, alone, figures, rules
 
@@ -22,13 +21,13 @@ def test_any_division_order_and_disclosure_gives_one_persons_result(
     shares = np.split(rng.permutation(RULES.columns[1:]), cuts)
     for share, level in zip(shares, rng.permutation([*LEVELS, rng.choice(LEVELS)]), strict=True):
         frame = RULES.select("date", *share.tolist()).sample(fraction=1, shuffle=True, seed=seed)
-        new_team().submit(study, frame, disclose=str(level), send_names=True)
+        new_team().submit(study, frame, disclose=str(level), exact=True, send_names=True)
     found, expected = owner.status(study), alone(RULES)
     assert figures(found.result) == figures(expected.result)
     assert found.result.best.model == expected.result.best.model
     assert found.plan == expected.plan
     assert (found.models, found.contributions) == (60, 4)
-    assert owner.verify(study).replayed
+    assert owner.verify(study).ok
 
 
 @pytest.mark.parametrize("level", LEVELS)
@@ -39,7 +38,7 @@ def test_files_frames_and_batches_are_taken_at_every_level(new_study, owner, lev
     indexed = rules(20, 30).to_pandas().set_index("date")
     batches = iter([rules(30, 45), rules(45, 60).reverse()])
     for source in (tmp_path / "a.csv", str(tmp_path / "b.parquet"), indexed, batches):
-        sent = owner.submit(study, source, disclose=level)
+        sent = owner.submit(study, source, disclose=level, exact=True)
         assert (sent.status, sent.progress, sent.rows_left_out) == ("done", 1, 10)
         assert sent.notes == ["Left out 10 rows outside the periods used."]
     assert figures(owner.status(study).result) == figures(alone(RULES, start="2024-01-11").result)
@@ -49,7 +48,7 @@ def test_contributions_that_arrive_at_once_each_count_once(new_team, new_study, 
     study, teams = new_study(), [new_team() for _ in range(20)]
 
     def contribute(k):
-        return teams[k].submit(study, rules(3 * k, 3 * k + 3), disclose=LEVELS[k % 3])
+        return teams[k].submit(study, rules(3 * k, 3 * k + 3), disclose=LEVELS[k % 3], exact=True)
 
     with ThreadPoolExecutor(20) as pool:
         sent = list(pool.map(contribute, range(20)))
@@ -63,7 +62,7 @@ def test_contributions_that_arrive_at_once_each_count_once(new_team, new_study, 
 def test_the_result_credits_teams_and_says_what_it_rests_on(new_team, new_study, owner):
     study, rival = new_study(), new_team()
     best = alone(RULES).result.best.model
-    rival.submit(study, RULES.select("date", best), disclose="sketch")
+    rival.submit(study, RULES.select("date", best), disclose="sketch", exact=True)
     owner.submit(study, RULES.drop(best))
     result = owner.status(study).result
     assert (result.best.model, result.best.team) == (best, rival.name)
@@ -76,7 +75,7 @@ def test_maxima_carry_no_names_or_series_unless_asked(new_study, owner):
     owner._transport._http.event_hooks["request"].append(
         lambda request: bodies.append(request.read())
     )
-    owner.submit(study, RULES, disclose="maxima")
+    owner.submit(study, RULES, disclose="maxima", exact=True)
     (body,) = filter(None, bodies)
     assert b"rule" not in body
     assert set(json.loads(body)) == {
@@ -87,40 +86,6 @@ def test_maxima_carry_no_names_or_series_unless_asked(new_study, owner):
     assert (result.best.model, result.strongest.model) == (None, None)
     assert result.nominal == alone(RULES).result.nominal
     assert owner.models(study) == []
-
-
-@pytest.mark.parametrize(
-    ("level", "settings", "models", "warning"),
-    [
-        ("sketch", {"replicates": 60}, RULES, "sketch of positions"),
-        ("sketch", {"score": "gain", "target": None, "replicates": 31}, RULES, "62 equations"),
-        ("sketch", {"score": "gain", "target": None, "replicates": 30}, RULES, None),
-        ("maxima", {}, rules(7, 8), "'rule 7' sets a maximum in 200 of the 200"),
-        ("maxima", {}, [RULES.select("date", pl.col("rule 0") * 9), rules(1, 60)], "'rule 0' sets"),
-        ("series", {}, rules(7, 8), None),
-    ],
-)
-def test_a_warning_comes_before_anything_is_sent(
-    new_study, owner, level, settings, models, warning
-):
-    study = new_study(**settings)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", DisclosureWarning)
-        if warning is None:
-            assert owner.submit(study, models, disclose=level).status == "done"
-            return
-        with pytest.raises(DisclosureWarning, match=warning):
-            owner.submit(study, models, disclose=level)
-    assert owner.contributions(study) == []
-
-
-def test_maxima_among_many_equals_raise_no_warning(new_study, owner):
-    noise = np.random.default_rng(0).standard_normal((240, 400))
-    models = pl.DataFrame(noise - noise.mean(axis=0), orient="row").insert_column(0, RULES["date"])
-    study = new_study(score="gain", target=None)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", DisclosureWarning)
-        assert owner.submit(study, models, disclose="maxima").models == 400
 
 
 @pytest.mark.parametrize(
@@ -145,7 +110,7 @@ def test_bad_series_name_the_cause_and_leave_the_study_alone(
     study = new_study()
     before = owner.status(study)
     with pytest.raises(WorkFailed if level == "series" else InputError, match=cause):
-        owner.submit(study, models.write_csv().encode(), disclose=level)
+        owner.submit(study, models.write_csv().encode(), disclose=level, exact=True)
     assert owner.status(study) == before
 
 

@@ -20,7 +20,6 @@ from snoopcheck.ingest.proofs import difference
 from tests import market
 from tests.panels import BY_SCORE, POINTS, QUANTILES, of, settings
 
-pytestmark = pytest.mark.filterwarnings("ignore::snoopcheck.DisclosureWarning")
 LEVELS = ("series", "sketch", "maxima")
 
 
@@ -36,7 +35,7 @@ def test_each_score_works_at_each_level_of_disclosure(owner, new_study, score):
     frame = BY_SCORE[score]
     study = new_study(of(frame, "base"), **settings(score))
     for model, level in zip(("good", "fair", "poor"), LEVELS, strict=True):
-        owner.submit(study, of(frame, model).drop("y", strict=False), disclose=level)
+        owner.submit(study, of(frame, model).drop("y", strict=False), disclose=level, exact=True)
     assert_same(owner.status(study), snoopcheck.check(frame, **settings(score)))
 
 
@@ -46,7 +45,7 @@ def test_a_study_of_a_subgroup_with_a_rule_for_gaps(owner, new_study, rule):
     given = settings("absolute_error", gaps=rule, where={"location": "US"})
     study = new_study(holed, **given)
     owner.submit(study, (of(holed, model) for model in ("good", "fair")))
-    owner.submit(study, of(holed, "poor"), disclose="maxima")
+    owner.submit(study, of(holed, "poor"), disclose="maxima", exact=True)
     assert_same(owner.status(study), snoopcheck.check(holed, **given))
     assert any("gap" in note for note in owner.status(study).result.notes)
     assert set(owner.data(study)["location"]) == {"US"}
@@ -106,7 +105,7 @@ def test_a_dry_run_reports_every_problem_and_stores_nothing(owner, new_study, ne
     with pytest.raises(WorkFailed, match="row 6 and row 1921"):
         owner.submit(study, body)
     with pytest.raises(InputError, match="row 6 and row 1921"):
-        owner.submit(study, body, disclose="sketch")
+        owner.submit(study, body, disclose="sketch", exact=True)
 
 
 def test_a_dry_run_of_a_plain_table(owner, new_study):
@@ -186,7 +185,7 @@ def test_the_r_script_gives_the_python_clients_result(
         ]
         ran = shell([*proxied, *rscript, by_r, "rules.csv", "a & b"], tmp_path, service, owner)
     assert ran.returncode == 0, ran.stderr
-    owner.submit(by_python, models, disclose="maxima")
+    owner.submit(by_python, models, disclose="maxima", exact=True)
     assert_same(owner.status(by_r), owner.status(by_python))
     assert ran.stdout.strip() == owner.status(by_r).result.verdict
     assert owner.contributions(by_r)[0].name == "a & b"

@@ -12,8 +12,6 @@ from snoopcheck.tables.parse.periods import Periods
 from tests import market
 from tests.trading.rules import markets
 
-pytestmark = pytest.mark.filterwarnings("ignore::snoopcheck.DisclosureWarning")
-
 RNG = np.random.default_rng(0)
 PRICES = markets.market(400).with_columns(
     rf=RNG.uniform(0, 1e-4, 400), size=RNG.normal(0, 0.01, 400)
@@ -36,7 +34,7 @@ def test_each_criterion_gives_one_result_at_every_level(owner, new_study, settin
     study = new_study(PRICES, **BY_PRICE, **settings)
     for index, level in enumerate(LEVELS):
         part = BROCK.select([rule.name for rule in BROCK.rules[index::3]])
-        owner.submit(study, part, disclose=level)
+        owner.submit(study, part, disclose=level, exact=True)
     alone = snoopcheck.check(PRICES, models=BROCK, **market.SETTINGS | BY_PRICE | settings)
     found = owner.status(study)
     assert found.plan == alone.plan

@@ -12,8 +12,8 @@ from tests.market import rules
 def history(new_study, new_team, owner):
     study, rival = new_study(), new_team("rival é")
     owner.submit(study, rules(0, 20))
-    sealed = rival.submit(study, rules(20, 40), disclose="maxima", name='a "name"\n€')
-    owner.submit(study, rules(40, 60), disclose="sketch")
+    sealed = rival.submit(study, rules(20, 40), disclose="maxima", exact=True, name='a "name"\n€')
+    owner.submit(study, rules(40, 60), disclose="sketch", exact=True)
     return study, rival, sealed
 
 
@@ -22,12 +22,13 @@ def test_each_reader_verifies_what_it_may_read_and_says_so(history, owner, new_t
     outcomes = [client.verify(study) for client in (owner, rival, new_team())]
     assert all(outcomes)
     assert [(v.entries, v.own_entries, v.opened_entries, v.replayed) for v in outcomes] == [
-        (3, 2, 3, True),
+        (3, 2, 2, False),
         (3, 1, 1, False),
         (3, 0, 0, False),
     ]
-    assert "replaying every entry" in outcomes[0].summary
-    assert "not replayed" in outcomes[1].summary
+    assert "Your own work is counted: 2 contributions" in outcomes[0].summary
+    least, most = outcomes[2].bracket
+    assert least <= owner.status(study).result.p_value <= most and least < most
 
 
 def test_an_empty_ledger_verifies(new_study, owner):
@@ -55,8 +56,8 @@ def edit(table, column, field, value, where):
             edit(
                 "contributions", "maxima", "raw,upper,0", 9, f"entry = 2 AND study_id = {THE_STUDY}"
             ),
-            "maxima do not match",
-            False,
+            "not match",
+            True,
         ),
         (f"UPDATE ledger_entries SET maxima_salt = NULL WHERE {SECOND_ENTRY}", "withholds", False),
     ],
@@ -67,18 +68,26 @@ def test_tampering_is_found(
     study, rival, _ = history
     with service.connect() as db:
         assert db.execute(tampering, [study]).rowcount == 1
-    for client in (owner, rival):
-        assert finding in " ".join(client.verify(study).problems)
+    assert finding in " ".join(rival.verify(study).problems)
     assert new_team().verify(study).ok != seen_by_strangers
 
 
-def test_a_replay_finds_a_result_that_the_maxima_do_not_give(service, history, owner, new_team):
+def test_the_histograms_show_a_result_that_they_do_not_allow(service, history, owner, new_team):
     study, *_ = history
     with service.connect() as db:
         db.execute(edit("studies", "maxima", "raw,observed", 9, "name = %s"), [study])
-    owner.submit(study, rules(0, 1))
-    assert owner.verify(study).problems == ("Entry 4: replaying the maxima gives another result.",)
-    assert new_team().verify(study).ok
+    new_team().submit(study, rules(0, 1))
+    outside = "Entry 4: its result lies outside what the histograms allow."
+    assert new_team().verify(study).problems == (outside,)
+
+
+def test_whoever_reads_all_maxima_replays_the_result(service, new_study, owner):
+    owner.submit(study := new_study(), rules(0, 20))
+    assert "replaying every entry" in owner.verify(study).summary
+    with service.connect() as db:
+        db.execute(edit("studies", "maxima", "raw,observed", 9, "name = %s"), [study])
+    owner.submit(study, rules(20, 21))
+    assert owner.verify(study).problems == ("Entry 2: replaying the maxima gives another result.",)
 
 
 def test_the_documented_canonical_form_gives_the_hashes(history, owner):
@@ -95,9 +104,9 @@ def test_the_documented_canonical_form_gives_the_hashes(history, owner):
             return "".join(map(spelled, value))
         return struct.pack(">d", value + 0.0).hex() if isinstance(value, float) else value
 
-    study, _, sealed = history
-    first, entry, _ = owner.http.get(f"/v1/studies/{study}/ledger").json()["items"]
-    maxima = owner.http.get(f"/v1/contributions/{sealed.id}/maxima").json()
+    study, rival, sealed = history
+    first, entry, _ = rival.http.get(f"/v1/studies/{study}/ledger").json()["items"]
+    maxima = rival.http.get(f"/v1/contributions/{sealed.id}/maxima").json()
     linked = ("version", "kind", "study", "fingerprint", "number", "previous", "time", "body")
     assert (entry["kind"], entry["version"], entry["previous"]) == (
         "contribution",
@@ -107,6 +116,11 @@ def test_the_documented_canonical_form_gives_the_hashes(history, owner):
     assert sha({key: entry[key] for key in linked}) == entry["hash"]
     kept = {key: maxima[key] for key in ("models", "best", "strongest", "raw", "studentized")}
     assert sha(spelled(kept), entry["maxima_salt"]) == entry["body"]["maxima_digest"]
+    shown = owner.http.get(f"/v1/contributions/{sealed.id}/maxima").json()
+    shown["uncorrected"] = shown["robust"].pop("uncorrected")
+    del shown["robust"]["leader"]
+    kept = {key: shown[key] for key in ("models", "uncorrected", "raw", "studentized", "robust")}
+    assert sha(spelled(kept), entry["result_salt"]) == entry["body"]["histogram_digest"]
     result, salt = entry["result"], entry["result_salt"]
     robust = {key: result.pop(key) for key in ("robust", "leader", "uncorrected_models")}
     assert sha(spelled(result), salt) == entry["body"]["result_digest"]
@@ -134,8 +148,8 @@ def _drop_the_robust_form(export):
 )
 def test_the_ledger_vouches_for_the_robust_form(owner, new_study, tmp_path, forge, problem):
     study = new_study()
-    owner.submit(study, rules(0, 10), disclose="maxima")
-    owner.export(study, tmp_path / "export")
+    owner.submit(study, rules(0, 10), disclose="maxima", exact=True)
+    owner.export(study, tmp_path / "export", shareable=False)
     export = read_export(tmp_path / "export")
     assert examine(export).ok
     forge(export)

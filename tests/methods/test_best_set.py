@@ -120,7 +120,7 @@ def test_twins_stay_together_and_a_model_that_always_trails_leaves(reduce, scale
     assert found.included.tolist() == [True, True, False]
 
 
-def in_study(values, readable, rivals=False):
+def in_study(values, readable, apart=False):
     """A team for each two models."""
     design, sources = design_of(PLAN), []
     for first in range(0, values.shape[1], 2):
@@ -128,7 +128,8 @@ def in_study(values, readable, rivals=False):
         sketch = snoopcheck.bootstrap(own, PLAN)
         sketch = replace(sketch, models=tuple(f"m{first + k}" for k in range(own.shape[1])))
         sources.append(held(f"team {first}", sketch, own, readable=readable))
-    return Inputs(design, sources, in_study=True, rivals=rivals)
+    sources[0] = replace(sources[0], apart=apart)
+    return Inputs(design, sources, in_study=True)
 
 
 def test_published_series_give_what_the_file_gives_and_others_are_not_read():
@@ -151,7 +152,7 @@ def board_of(seed):
     values = gains(seed, models + 1, spread=random.choice([0.3, 1, 3]))
     values = np.round(values[:, 1:] - values[:, :1], random.choice([0, 9]))
     if seed % 3 == 0:
-        inputs = in_study(values, readable=False, rivals=bool(seed % 2))
+        inputs = in_study(values, readable=False, apart=bool(seed % 2))
         return parse_request({"method": "leaderboard", "alpha": alpha}).analyse(inputs)
     options = {"verdict": random.choice(["robust", "spa", "reality_check"]).item(), "alpha": alpha}
     options["criterion"] = "sharpe" if seed % 5 == 0 else "mean"

@@ -9,8 +9,6 @@ from snoopcheck import InputError, ServiceError, forecasting
 from tests import panels
 from tests.forecasting.data import DATA, MODELS
 
-pytestmark = pytest.mark.filterwarnings("ignore::snoopcheck.DisclosureWarning")
-
 SETTINGS = {"score": "squared_error", "target": "y", "benchmark": "naive"}
 SETTINGS |= {"replicates": 100, "block_length": 3, "seed": 5}
 REQUESTS = {
@@ -68,7 +66,7 @@ def test_a_study_combines_only_readable_series_and_counts_every_scheme(
     owner.submit(study, MODELS.select("day", "a", "b"))
     rival.submit(study, MODELS.select("day", "c"), publish=True)
     rival.submit(study, MODELS.select("day", "d"))
-    rival.submit(study, MODELS.select("day", "e"), disclose="maxima")
+    rival.submit(study, MODELS.select("day", "e"), disclose="maxima", exact=True)
 
     analysis = owner.analyze(study, "combine")
     local = on_file("combine", models=MODELS.select("day", "a", "b", "c"))

@@ -9,8 +9,6 @@ from tests.fixtures.make_release import continue_season, waiting_tasks
 from tests.releases.stored import FIXTURES, assert_as_recorded, opened, recorded
 from tests.running import PATIENCE, eventually
 
-pytestmark = pytest.mark.filterwarnings("ignore::snoopcheck.DisclosureWarning")
-
 FIRST_TASKS = {"compute_series", "check_deposit", "check_proof", "run_analysis", "refresh_analyses"}
 LIVE_TASKS = {"take_forecasts", "score_version", "check_pooled"}
 RESCORED = ("queued", "closing", "sealed", "season", "rivals")

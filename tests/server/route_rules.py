@@ -19,7 +19,6 @@ OWNER = "the owner"
 SENDER = "the contributor"
 SENDER_AND_ADMIN = "the contributor, and the admin"
 AUDIENCE = "the contributor, and the readers if it published"
-AUDITORS = "the audience, and the owner"
 
 
 class Rule(NamedTuple):
@@ -140,7 +139,8 @@ RULES = {
         },
     ),
     f"GET {_PAGE}/figures/curves": Rule(AUDIENCE, sends=lambda _: {"params": {"curve": "1-0"}}),
-    **_each("GET", Rule(AUDITORS), f"{_CONTRIBUTION}/maxima", f"{_STUDY}/maxima"),
+    **_each("GET", Rule(READERS), f"{_CONTRIBUTION}/maxima", f"{_STUDY}/maxima"),
+    f"GET {_STUDY}/histograms": Rule(READING_TEAMS),
     "GET /v1/proofs/{id}": Rule(SENDER),
     **_each("GET", Rule(TEAMS), "/new/dataset", "/new/study"),
     f"GET {_PAGE}/analyze": Rule(READING_TEAMS),
@@ -222,6 +222,7 @@ RULES = {
         f"POST {_STUDY}/contributions/{kind}": Rule(CONTRIBUTORS, READERS, _body(kind))
         for kind in ("series", "sketch", "maxima")
     },
+    f"POST {_STUDY}/contributions/histogram": Rule(CONTRIBUTORS, READERS, _body("maxima")),
     f"POST {_PAGE}/contribute": Rule(CONTRIBUTORS, READERS, _form(file="series")),
     f"DELETE {_CONTRIBUTION}": Rule(SENDER, READERS, answers=409),
     f"POST {_CONTRIBUTION}/proof": Rule(SENDER, READERS, _body("opening"), answers=409),

@@ -77,7 +77,6 @@ def named_by(rule, scene):
         rules.SENDER: {"contributor"},
         rules.SENDER_AND_ADMIN: {"contributor", "admin"},
         rules.AUDIENCE: audience,
-        rules.AUDITORS: audience | {"owner"},
     }[rule]
 
 
@@ -247,7 +246,5 @@ def test_every_route_keeps_its_rule(new_scene, nobody, visibility):
 
 def test_publishing_opens_a_contribution_to_the_readers_and_no_further(new_scene, nobody):
     scene = new_scene("private", published=True)
-    opened = [
-        route for route, rule in RULES.items() if rule.may in (rules.AUDIENCE, rules.AUDITORS)
-    ]
+    opened = [route for route, rule in RULES.items() if rule.may == rules.AUDIENCE]
     assert [fault for route in opened for fault in faults_in(nobody, route, scene)] == []

@@ -54,7 +54,7 @@ def test_no_request_gets_a_server_error(service, owner, new_team, new_study, uni
         "links": [owner.invite(study=study).link, *(owner.invite().link for _ in range(3))],
         "fields": {"dataset": study, "team": guest, "score": "position", "target": "return"}
         | {"model": "rule 1", "response": "return"}
-        | {name: maxima[name] for name in ("fingerprint", "probe", "raw", "studentized")},
+        | {name: maxima[name] for name in ("fingerprint", "probe", "raw", "studentized", "robust")},
     }
     (tmp_path / "scene.json").write_text(json.dumps(scene))
     models.write_csv(tmp_path / "series")

@@ -53,7 +53,12 @@ def test_the_service_starts_there_and_takes_concurrent_sketches(odd_database, tm
             client.create_study("study", "market", **market.SETTINGS)
             period, *models = market.RULES.columns
             tables = [market.RULES.select(period, model) for model in models[:12]]
-            list(pool.map(lambda table: client.submit("study", table, disclose="sketch"), tables))
+            list(
+                pool.map(
+                    lambda table: client.submit("study", table, disclose="sketch", exact=True),
+                    tables,
+                )
+            )
             assert client.status("study").contributions == len(tables) > 1
 
 

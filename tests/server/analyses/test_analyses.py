@@ -16,8 +16,6 @@ from snoopcheck.stats.inference.mcs import with_benchmark
 from tests import market
 from tests.running import eventually
 
-pytestmark = pytest.mark.filterwarnings("ignore::snoopcheck.DisclosureWarning")
-
 OPTIONS = {
     "information_criteria": {"response": "return", "regressors": ["secret"]},
     "diebold_mariano": {"model": "rule 1", "against": "rule 12"},
@@ -58,8 +56,8 @@ def mixed(new_study, owner, new_team):
     study, rival = new_study(), new_team("rival")
     owner.submit(study, market.rules(0, 10))
     rival.submit(study, market.rules(10, 20))
-    rival.submit(study, market.rules(20, 30), disclose="sketch")
-    rival.submit(study, market.rules(30, 60), disclose="maxima")
+    rival.submit(study, market.rules(20, 30), disclose="sketch", exact=True)
+    rival.submit(study, market.rules(30, 60), disclose="maxima", exact=True)
     return study, rival
 
 
@@ -149,7 +147,7 @@ def test_a_private_studys_analyses_are_hidden_and_published_series_are_shared(
 
 def test_asking_again_gives_the_stored_result_until_the_study_moves_on(new_study, owner, new_team):
     study = new_study()
-    owner.submit(study, market.rules(0, 5), disclose="sketch")
+    owner.submit(study, market.rules(0, 5), disclose="sketch", exact=True)
     with ThreadPoolExecutor(4) as pool:
         first, *others = pool.map(lambda _: owner.analyze(study, "holm"), range(4))
     others.append(new_team().analyze(study, "holm", alpha=0.05))
@@ -157,7 +155,7 @@ def test_asking_again_gives_the_stored_result_until_the_study_moves_on(new_study
     assert (first.entry, first.entry_hash) == (1, owner.ledger(study)[0].hash)
     assert owner.analyze(study, "holm", alpha=0.1).id != first.id
 
-    owner.submit(study, market.rules(0, 7), disclose="sketch")
+    owner.submit(study, market.rules(0, 7), disclose="sketch", exact=True)
     assert owner.analysis(first.id).stale and owner.analysis(first.id).result == first.result
     assert owner.analyze(study, "holm").result.total == 12
     with pytest.raises(ServiceError, match="Several contributions"):
@@ -181,7 +179,9 @@ def test_a_burst_of_contributions_is_refreshed_once(new_study, owner):
 
 def test_long_tables_come_in_pages_and_as_csv(new_study, owner, nobody):
     study, values = new_study(), np.random.default_rng(0).uniform(-1, 1, (240, 130))
-    owner.submit(study, market.rules(0, 0).hstack(pl.DataFrame(values)), disclose="sketch")
+    owner.submit(
+        study, market.rules(0, 0).hstack(pl.DataFrame(values)), disclose="sketch", exact=True
+    )
     answer = owner.http.post(f"/v1/studies/{study}/analyses?wait=100", json={"method": "stepm"})
     first = answer.json()["result"]
     second = nobody.get(first["next"]).json()["result"]
@@ -235,7 +235,7 @@ def test_what_cannot_work_is_refused_before_it_is_queued(new_study, owner, nobod
     assert owner.analyses(study) == []
 
     sealed = new_study()
-    owner.submit(sealed, market.RULES, disclose="maxima")
+    owner.submit(sealed, market.RULES, disclose="maxima", exact=True)
     route = f"/v1/studies/{sealed}/analyses"
     assert "spa and search_path work on maxima" in refusal(method="mcs")
     assert "needs series" in refusal(method="rolling", window=50)

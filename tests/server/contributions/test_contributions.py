@@ -5,7 +5,6 @@ from uuid import UUID
 
 import pytest
 
-import snoopcheck
 from snoopcheck import ServiceError, WorkFailed, running_maxima, save_maxima
 from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.formats.sketches import sketch_to_bytes, sketch_to_document
@@ -15,14 +14,13 @@ from snoopcheck.server.platform.database import make_engine, open_database
 from snoopcheck.server.platform.queue import work
 from tests import market
 from tests.market import RULES, alone, figures, rules
-from tests.vector import uncorrected
 
 
 @pytest.fixture(scope="module")
 def documents():
     """A sketch and maxima with only the fields that the interface requires."""
     sketch = market.sketch(RULES)
-    required = {"fingerprint", "probe", "models", "raw", "studentized"}
+    required = {"fingerprint", "probe", "models", "raw", "studentized", "robust"}
     return {
         "sketch": sketch_to_document(sketch).model_dump(),
         "maxima": MaximaDocument.of(running_maxima(sketch)).model_dump(include=required),
@@ -46,9 +44,6 @@ def test_the_interfaces_json_is_taken(new_study, owner, documents, kind):
     )
     assert (answer.status_code, answer.json()["status"]) == (202, "done")
     expected = figures(alone(RULES).result)
-    if kind == "maxima":
-        short_sample = snoopcheck.spa(uncorrected(market.sketch(RULES))).robust
-        expected |= {"nominal": None, "robust": short_sample, "p_value": short_sample}
     assert figures(owner.status(study).result) == expected
     assert owner.verify(study).ok
 

@@ -115,7 +115,7 @@ def hostile_study(service, new_study, unique):
         token = admin.create_team(unique(HOSTILE[0])).token
     with Client(service.url, token) as team:
         team.submit(study, models, name=HOSTILE[1], publish=True)
-        team.submit(study, RULES, disclose="maxima")
+        team.submit(study, RULES, disclose="maxima", exact=True)
         team.analyze(study, "rolling", test="mcs", window=200)
     return study
 
@@ -159,8 +159,8 @@ def test_the_verdict_and_tables_read_sort_filter_and_page_without_scripts(
     service, new_page, new_study, owner
 ):
     study = new_study()
-    owner.submit(study, RULES, disclose="sketch")
-    owner.submit(study, RULES, disclose="maxima")
+    owner.submit(study, RULES, disclose="sketch", exact=True)
+    owner.submit(study, RULES, disclose="maxima", exact=True)
     ranked = sorted(owner.models(study), key=lambda model: -model.advantage)
     page = new_page(service.url, java_script_enabled=False)
     page.goto(f"/studies/{study}")

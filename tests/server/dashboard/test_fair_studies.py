@@ -44,7 +44,7 @@ def test_a_refuted_contribution_is_marked_and_once_excluded_leaves_every_figure(
     study = new_study()
     home = f"/studies/{study}"
     forged, _ = send_and_reveal(new_team("forger"), study, SEER, rules(0, 1))
-    owner.submit(study, rules(10, 30), disclose="maxima")
+    owner.submit(study, rules(10, 30), disclose="maxima", exact=True)
     send_and_reveal(owner, study, rules(0, 10), rules(0, 10))
     page = words(nobody, home)
     assert "seer ✗ refuted" in page

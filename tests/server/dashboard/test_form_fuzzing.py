@@ -34,7 +34,7 @@ def forms_in(html):
 
 def test_no_form_gets_a_server_error(service, owner, new_team, new_study, nobody, unique):
     study, empty, dice = new_study(), new_study(), random.Random(1)
-    owner.submit(study, RULES, disclose="maxima")
+    owner.submit(study, RULES, disclose="maxima", exact=True)
     owner.add_team(study, new_team().name)
     owner.invite(study=study), owner.invite(), owner.create_token()
     key = sign_in(nobody, SimpleNamespace(token=service.admin_token))

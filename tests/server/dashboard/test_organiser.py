@@ -243,7 +243,7 @@ def test_saving_the_design_as_it_is_shown_changes_nothing(service, new_page, new
 def test_an_analysis_is_offered_only_if_it_can_run(new_study, owner, nobody, disclose):
     study = new_study()
     if disclose:
-        owner.submit(study, RULES, disclose=disclose)
+        owner.submit(study, RULES, disclose=disclose, exact=True)
     form_key_after_sign_in(nobody, owner)
     offered, _, rest = nobody.get(f"/studies/{study}/analyze").text.partition('id="unavailable"')
     runs = {

@@ -60,7 +60,7 @@ def test_only_a_public_studys_embedded_view_can_be_framed(service, browser, new_
         while len(loads) < 2:
             page.wait_for_timeout(100)
         assert set(loads) == {"pulse"}
-        owner.submit(study, RULES, disclose="sketch")
+        owner.submit(study, RULES, disclose="sketch", exact=True)
         expect(framed.locator(".sentence")).to_have_text(owner.status(study).result.verdict)
         expect(framed.locator("tbody tr")).to_have_count(6)  # With the benchmark.
 

@@ -79,12 +79,12 @@ def test_no_page_shows_a_replicate_or_an_unpublished_series(new_study, owner, ne
 
 def test_an_outdated_adjusted_p_value_is_never_shown(service, new_study, owner, nobody):
     study = new_study()
-    owner.submit(study, rules(0, 5), disclose="sketch")
+    owner.submit(study, rules(0, 5), disclose="sketch", exact=True)
     eventually(lambda: "Which models beat" in nobody.get(f"/studies/{study}").text)
     assert "unproven" in nobody.get(f"/studies/{study}").text
     with service.connect() as db, db.transaction():
         db.execute("LOCK analyses IN SHARE MODE")  # Holds back the refresh.
-        owner.submit(study, RULES, disclose="maxima")
+        owner.submit(study, RULES, disclose="maxima", exact=True)
         page = nobody.get(f"/studies/{study}").text
     assert "being worked out" in page
     assert "unproven" not in page
@@ -145,7 +145,7 @@ def test_the_list_searches_and_pages(new_study, owner, nobody, unique):
         owner.create_study(
             unique("more"), first, score="gain", benchmark=0, description=word, visibility="public"
         )
-    owner.submit(first, RULES, disclose="maxima")
+    owner.submit(first, RULES, disclose="maxima", exact=True)
     page = nobody.get("/", params={"q": word}).text
     assert page.count("<li>") == 20
     assert "60 models from 1 team" in page.partition("</li>")[0]
@@ -167,7 +167,7 @@ def test_the_badge_gives_the_p_value(new_study, owner, nobody):
         )
 
     assert badge() == f"{study}: no models yet"
-    owner.submit(study, RULES, disclose="maxima")
+    owner.submit(study, RULES, disclose="maxima", exact=True)
     assert (
         badge() == f"{study}: p = {owner.status(study).result.robust:g} over 60 models, provisional"
     )
@@ -178,7 +178,7 @@ def test_a_poll_answers_304_until_a_contribution_lands(new_study, owner, nobody)
     held = {"If-None-Match": f'"other", W/{nobody.get(route).headers["etag"]}'}
     unchanged = nobody.get(route, headers=held)
     assert (unchanged.status_code, unchanged.content) == (304, b"")
-    owner.submit(study, RULES, disclose="maxima")
+    owner.submit(study, RULES, disclose="maxima", exact=True)
     assert nobody.get(route, headers=held).json()["models"] == 60
     assert owner.http.get(route).headers["cache-control"] == "private, no-cache"
 

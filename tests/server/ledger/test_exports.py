@@ -16,8 +16,8 @@ def history(new_study, owner, new_team):
     study, rival = new_study(), new_team()
     sent = [
         owner.submit(study, rules(0, 20), disclose="sketch", publish=True),
-        rival.submit(study, rules(20, 40), disclose="maxima"),
-        rival.submit(study, rules(40, 60), disclose="maxima"),
+        rival.submit(study, rules(20, 40), disclose="maxima", exact=True),
+        rival.submit(study, rules(40, 60), disclose="maxima", exact=True),
     ]
     return study, rival, sent
 
@@ -55,11 +55,11 @@ def test_only_a_receipt_shows_a_history_that_was_rewritten_whole(service, histor
 
 def test_an_export_holds_what_its_maker_may_read_and_no_more(history, owner, tmp_path):
     study, rival, sent = history
-    for client, shareable, opened in ((owner, False, 3), (owner, True, 1), (rival, False, 3)):
+    for client, shareable, opened in ((owner, False, 1), (rival, True, 1), (rival, False, 3)):
         file = client.export(study, tmp_path / "study.jsonl", shareable=shareable)
         found = verify_export(file, receipts=sent)
         assert (found.ok, found.opened_entries, found.replayed) == (True, opened, opened == 3)
-        assert file.read_text().count('"snoopcheck-maxima"') == opened
+        assert file.read_text().count('"maxima":{') == opened
 
 
 def rewritten(file, change):
@@ -117,7 +117,7 @@ def test_a_damaged_export_is_refused_with_the_cause(new_study, owner, tmp_path):
         (whole[: len(whole) // 2], "cut short"),
         (whole + whole[:9], "goes on after"),
         (whole.replace(b'"public"', b'"privat"'), "damaged or edited"),
-        (whole.replace(b'"version":2', b'"version":3', 1), "newer snoopcheck"),
+        (whole.replace(b'"version":3', b'"version":4', 1), "newer snoopcheck"),
     ):
         file.write_bytes(content)
         with pytest.raises(InputError, match=cause):

@@ -35,11 +35,11 @@ def test_a_receipt_says_what_was_acknowledged_and_needs_only_the_documented_form
 
 def test_old_receipts_verify_after_the_key_is_replaced(service, new_study, owner):
     study = new_study()
-    old = owner.submit(study, rules(0, 2), disclose="maxima").signed_receipt
+    old = owner.submit(study, rules(0, 2), disclose="maxima", exact=True).signed_receipt
     old_key = owner.signing_keys()[0]
     with Client(service.url, service.admin_token) as admin:
         new_key = admin.replace_signing_key("hub.example.org")
-    new = owner.submit(study, rules(2, 4), disclose="maxima").signed_receipt
+    new = owner.submit(study, rules(2, 4), disclose="maxima", exact=True).signed_receipt
     keys = owner.signing_keys()
     assert [verify_receipt(note, keys).key for note in (old, new)] == [old_key.key, new_key.key]
     assert [key.retired_at is None for key in keys[:2]] == [True, False]
@@ -53,7 +53,7 @@ def test_any_reader_gets_the_signed_head_once_there_is_a_contribution(new_study,
     study, reader = new_study(), new_team()
     owner.set_terms(study, quota={"models": 99})
     assert status_of(reader.signed_receipt, study) == 409
-    owner.submit(study, RULES, disclose="maxima")
+    owner.submit(study, RULES, disclose="maxima", exact=True)
     closed, keys = owner.close_study(study), reader.signing_keys()
     head = verify_receipt(reader.signed_receipt(study), keys)
     assert (head.kind, head.entry, head.head) == ("closure", 3, closed.ledger.head)
@@ -63,7 +63,7 @@ def test_any_reader_gets_the_signed_head_once_there_is_a_contribution(new_study,
 
 def test_a_third_party_checks_a_receipt_with_no_server(service, new_study, owner, cli, tmp_path):
     study = new_study()
-    owner.submit(study, RULES, disclose="maxima")
+    owner.submit(study, RULES, disclose="maxima", exact=True)
     assert cli("receipt", "save", study, url=service.url)[0] == 0
     file, keys = tmp_path / f"{study}-1.receipt", cli("key", "list", url=service.url)[1]
     note = file.read_text(encoding="utf-8")

@@ -15,7 +15,6 @@ from tests import seasons
 from tests.market import figures
 from tests.seasons import WEEKS, data, forecasts
 
-pytestmark = pytest.mark.filterwarnings("ignore::snoopcheck.DisclosureWarning")
 MODELS = {"series": ["late"], "sketch": ["good", "poor"], "maxima": ["fair"]}
 
 
@@ -25,7 +24,9 @@ def mixed(new_team, new_live):
     name, teams = new_live(data(30)), {kind: new_team(kind) for kind in MODELS}
 
     def send(kind, **options):
-        return teams[kind].submit(name, forecasts(0, 40, *MODELS[kind]), disclose=kind, **options)
+        return teams[kind].submit(
+            name, forecasts(0, 40, *MODELS[kind]), disclose=kind, exact=True, **options
+        )
 
     return name, teams, send
 
@@ -56,7 +57,7 @@ def test_stale_searches_count_cautiously_until_they_are_renewed(owner, mixed, tm
     assert teams["maxima"].reveal(first[2], tmp_path / "opening").outcome == "proven"
 
     with pytest.raises(ServiceError, match="lacks 'poor'"):
-        teams["sketch"].submit(name, forecasts(0, 40, "good"), disclose="sketch")
+        teams["sketch"].submit(name, forecasts(0, 40, "good"), disclose="sketch", exact=True)
     renewed = [send("sketch"), send("maxima"), send("maxima")]
     study = owner.status(name)
     assert figures(study.result) == figures(whole)
@@ -68,14 +69,14 @@ def test_stale_searches_count_cautiously_until_they_are_renewed(owner, mixed, tm
 
 def test_a_search_never_drops_out_by_silence_or_by_a_smaller_renewal(owner, new_live):
     name, table = new_live(data(30)), forecasts(0, 40, "good", "fair", "poor")
-    owner.submit(name, table, disclose="maxima", name="grid")
+    owner.submit(name, table, disclose="maxima", exact=True, name="grid")
     owner.update_dataset(name, data(31))
     result = owner.status(name).result
     assert (result.models, result.robust, result.beaten) == (3, 1, False)
     assert result.verdict.startswith("There is no verdict")
     with pytest.raises(ServiceError, match="count 3 models, and these only 1"):
-        owner.submit(name, table.select("week", "good"), disclose="maxima", name="grid")
-    owner.submit(name, table.select("week", "good"), disclose="maxima", name="other")
+        owner.submit(name, table.select("week", "good"), disclose="maxima", exact=True, name="grid")
+    owner.submit(name, table.select("week", "good"), disclose="maxima", exact=True, name="other")
     assert owner.close_study(name).result.models == 4
     assert owner.verify(name).ok
     for route in ("", "/figures/path", "/figures/luck", "/figures/studentized-luck"):
@@ -86,7 +87,7 @@ def test_a_study_with_no_bootstrap_yet_says_so(owner, new_live):
     name = new_live(data(1))
     owner.submit(name, forecasts(1, 2, "good"))
     with pytest.raises(InputError, match="fewer than 3 scored periods"):
-        owner.submit(name, forecasts(0, 2, "poor"), disclose="maxima")
+        owner.submit(name, forecasts(0, 2, "poor"), disclose="maxima", exact=True)
     with pytest.raises(ServiceError, match="fewer than 3 scored periods"):
         owner.analyze(name, "stepm")
     assert owner.verify(name).ok

@@ -218,7 +218,7 @@ def test_a_dry_run_refuses_what_the_study_refuses(owner, new_team, new_live):
     name, team = new_live(quota={"models": 3}), new_team()
     team.submit(name, forecasts(5, 6, "good"))
     owner.update_dataset(name, data(6))
-    team.submit(name, forecasts(0, 6, "poor"), disclose="sketch")
+    team.submit(name, forecasts(0, 6, "poor"), disclose="sketch", exact=True)
     before = owner.status(name).ledger
 
     def tried(table, publish=False):

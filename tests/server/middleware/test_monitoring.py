@@ -129,7 +129,7 @@ def test_metrics_count_requests_and_work_and_name_nobody(service, owner, new_stu
 
     study, route = new_study(visibility="private"), "/v1/studies/{name}"
     before = scraped()
-    owner.submit(study, RULES, disclose="maxima")
+    owner.submit(study, RULES, disclose="maxima", exact=True)
     middle = scraped()
     for http in (owner.http, owner.http, nobody):
         http.get(route.format(name=study))

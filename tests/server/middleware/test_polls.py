@@ -16,7 +16,7 @@ TO_THE_ROUTE = [("X-Twice", "1"), ("X-Twice", "2")]
 
 def test_a_poll_gets_just_what_the_route_would_give(twin, owner, new_team, new_study):
     studies = [new_study(description="Größe <b>"), new_study(visibility="private"), "absent"]
-    owner.submit(studies[0], RULES, disclose="sketch")
+    owner.submit(studies[0], RULES, disclose="sketch", exact=True)
     with http_client(twin, None) as http:
         http.post("/sign-in", data={"token": owner.token})
         session = {"Cookie": f"snoopcheck_session={http.cookies['snoopcheck_session']}"}

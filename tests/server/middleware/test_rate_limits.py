@@ -151,7 +151,10 @@ def seeming_queued(service, table, *work):
 
 def test_queued_work_is_limited_but_a_newcomer_gets_a_place(service, owner, new_team, new_study):
     study, second, newcomer = new_study(), new_team(), new_team()
-    sent = [team.submit(study, rules(0, 5), disclose="maxima") for team in (owner, owner, second)]
+    sent = [
+        team.submit(study, rules(0, 5), disclose="maxima", exact=True)
+        for team in (owner, owner, second)
+    ]
 
     def queue(team):
         route = f"/v1/studies/{study}/contributions/series?wait=120"
@@ -167,7 +170,7 @@ def test_queued_work_is_limited_but_a_newcomer_gets_a_place(service, owner, new_
 
 
 def test_waiting_for_work_takes_no_turn_and_ends_with_its_client(service, owner, new_study):
-    sent = owner.submit(new_study(), RULES, disclose="maxima")
+    sent = owner.submit(new_study(), RULES, disclose="maxima", exact=True)
     with seeming_queued(service, "contributions", sent):
         with ExitStack() as opened:
             for _ in range(6):

@@ -44,7 +44,7 @@ def test_honest_work_is_proven(new_study, owner, tmp_path, level, form):
         "batches": iter([rules(0, 25), rules(25, 60)]),
     }[form]
     reading = {"separator": ";"} if form == "file" else None
-    sent = owner.submit(study, models, disclose=level, commit=opening, reading=reading)
+    sent = owner.submit(study, models, disclose=level, exact=True, commit=opening, reading=reading)
     assert sent.commitment == hashlib.sha256(opening.read_bytes()).hexdigest()
     assert stat.S_IMODE(opening.stat().st_mode) == 0o600
     assert owner.reveal(sent, opening).outcome == "proven"
@@ -78,11 +78,11 @@ def test_a_reveal_goes_as_far_as_its_team_says(new_study, owner, new_team, tmp_p
 
 def test_a_slip_refutes_nothing_and_loses_nothing(new_study, owner, tmp_path):
     study, opening, other = new_study(), tmp_path / "opening", tmp_path / "other"
-    sent = owner.submit(study, RULES, disclose="maxima", commit=opening)
-    twin = owner.submit(study, RULES, disclose="maxima", commit=other)
+    sent = owner.submit(study, RULES, disclose="maxima", exact=True, commit=opening)
+    twin = owner.submit(study, RULES, disclose="maxima", exact=True, commit=other)
     assert sent.commitment != twin.commitment
     with pytest.raises(InputError, match="may be another opening"):
-        owner.submit(study, RULES, disclose="maxima", commit=opening)
+        owner.submit(study, RULES, disclose="maxima", exact=True, commit=opening)
     with pytest.raises(InputError, match="Nothing was sent"):
         owner.reveal(sent, other)
     for body, cause in ((other.read_bytes(), "not the opening"), (b"day,a\n1,2\n", "no opening")):
@@ -97,14 +97,12 @@ def test_a_slip_refutes_nothing_and_loses_nothing(new_study, owner, tmp_path):
 
     owner.close_study(study)
     with pytest.raises(ServiceError, match="is closed"):
-        owner.submit(study, RULES, disclose="maxima", commit=tmp_path / "late")
+        owner.submit(study, RULES, disclose="maxima", exact=True, commit=tmp_path / "late")
     assert sorted(file.name for file in tmp_path.iterdir()) == ["garbage", "opening", "other"]
     assert owner.reveal(sent, opening).outcome == "proven"
 
 
-def test_forged_maxima_are_refuted_and_can_be_excluded(new_study, owner, new_team, tmp_path):
-    study, forger, reader = new_study(), new_team(), new_team()
-    owner.submit(study, rules(0, 20))
+def forge(forger, study):
     true = maxima_of(sketch(rules(20, 40)))
     inflated = replace(
         true,
@@ -112,15 +110,42 @@ def test_forged_maxima_are_refuted_and_can_be_excluded(new_study, owner, new_tea
         studentized=replace(true.studentized, observed=9.0),
         robust=replace(true.robust, observed=9.0),
     )
-    forged, opening = commit_by_hand(forger, study, inflated, rules(20, 40).write_csv().encode())
-    swayed = owner.status(study).result
-    assert swayed.p_value < 0.01 < alone(RULES).result.p_value
+    return commit_by_hand(forger, study, inflated, rules(20, 40).write_csv().encode())
 
+
+@pytest.mark.parametrize("is_closed", [False, True])
+def test_refuted_maxima_give_way_to_the_series_that_they_revealed(
+    new_study, owner, new_team, tmp_path, is_closed
+):
+    study, forger = new_study(), new_team()
+    owner.submit(study, rules(0, 20), publish=True)
+    forged, opening = forge(forger, study)
+    swayed = (owner.close_study if is_closed else owner.status)(study).result
     (tmp_path / "opening").write_bytes(opening)
     proof = forger.reveal(forged, tmp_path / "opening")
     assert (proof.outcome, "raw.observed" in proof.finding) == ("refuted", True)
-    assert "were refuted" in " ".join(reader.status(study).result.notes)
 
+    found, honest = owner.status(study), alone(rules(0, 40)).result
+    assert (found.models, found.contributions, found.corrected_result is not None) == (
+        40,
+        2,
+        is_closed,
+    )
+    assert figures(found.as_corrected().result) == figures(honest)
+    assert figures(found.result) == figures(swayed if is_closed else honest)
+    assert [entry.kind for entry in owner.ledger(study)][-2:] == ["proof", "correction"]
+    assert owner.analyze(study, "spa").result.p_value == honest.p_value
+    assert owner.verify(study).problems == () and forger.verify(study).replayed
+    for shown in (str(found), found.result.verdict, owner.http.get(f"/studies/{study}").text):
+        assert "No model beats" in shown.partition("is beaten")[0]
+
+
+def test_forged_maxima_can_be_excluded(new_study, owner, new_team):
+    study, forger, reader = new_study(), new_team(), new_team()
+    owner.submit(study, rules(0, 20), publish=True)
+    forged, _ = forge(forger, study)
+    swayed = owner.status(study).result
+    assert swayed.p_value < 0.01 < alone(RULES).result.p_value
     with pytest.raises(ServiceError, match="Only a study's owner"):
         forger.exclude(forged, "Mine.")
     with pytest.raises(ServiceError, match="Say why"):
@@ -130,17 +155,17 @@ def test_forged_maxima_are_refuted_and_can_be_excluded(new_study, owner, new_tea
         owner.exclude(forged, "Again.")
     assert figures(reader.status(study).result_with_excluded) == figures(swayed)
 
-    owner.submit(study, rules(40, 60), disclose="sketch")
+    owner.submit(study, rules(40, 60), disclose="sketch", exact=True)
     honest = pl.concat([rules(0, 20), rules(40, 60).drop("date")], how="horizontal")
     closed = owner.close_study(study)
     assert figures(closed.result) == figures(alone(honest).result)
     assert (closed.models, closed.result_with_excluded.models) == (40, 60)
     assert closed.result_with_excluded.best.team == forger.name
     assert "The owner excluded 20 models" in " ".join(closed.result.notes)
-    kinds = ["contribution"] * 2 + ["proof", "exclusion", "contribution", "closure"]
+    kinds = ["contribution"] * 2 + ["exclusion", "contribution", "closure"]
     assert [entry.kind for entry in reader.ledger(study)] == kinds
     assert [(v.ok, v.replayed) for v in (owner.verify(study), reader.verify(study))] == [
-        (True, True),
+        (True, False),
         (True, False),
     ]
 
@@ -156,7 +181,7 @@ def test_what_is_excluded_leaves_the_analyses_too(new_study, owner):
     empty = owner.status(study)
     assert (empty.result, empty.models, empty.result_with_excluded.models) == (None, 0, 60)
     assert owner.http.get(f"/studies/{study}").status_code == 200
-    owner.submit(study, rules(0, 5), disclose="maxima")
+    owner.submit(study, rules(0, 5), disclose="maxima", exact=True)
     assert figures(owner.status(study).result) == figures(alone(rules(0, 5)).result)
     assert owner.verify(study).ok
 

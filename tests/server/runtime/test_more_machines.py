@@ -70,8 +70,8 @@ def run_a_study(name, first, second):
     second.create_study(name, name, **market.SETTINGS)
     series = first.submit(name, rules(0, 20).write_csv().encode(), wait=False)
     second.wait(series, timeout=PATIENCE)
-    sketch = first.submit(name, rules(20, 40), disclose="sketch")
-    maxima = second.submit(name, rules(40, 60), disclose="maxima")
+    sketch = first.submit(name, rules(20, 40), disclose="sketch", exact=True)
+    maxima = second.submit(name, rules(40, 60), disclose="maxima", exact=True)
     stepm = first.http.post(f"/v1/studies/{name}/analyses", json={"method": "stepm"}).json()
     stepm = second.http.get(f"/v1/analyses/{stepm['id']}?wait={PATIENCE}").json()
     downloads = [

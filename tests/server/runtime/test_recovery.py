@@ -133,7 +133,7 @@ def test_postgres_comes_back_when_its_recovery_is_killed_too(site):
 
 def test_a_job_that_keeps_crashing_fails_and_its_neighbour_finishes(site, study):
     client = site.client
-    client.submit(study, rules(0, 5), disclose="sketch")
+    client.submit(study, rules(0, 5), disclose="sketch", exact=True)
     # Or the worker might be frozen with a lock in its hand.
     refresh = "FROM procrastinate_jobs WHERE task_name = 'refresh_analyses'"
     ask(site, f"DELETE {refresh} AND status = 'todo'")

@@ -23,7 +23,7 @@ def test_serve_loses_nothing_to_kill_9_and_leaves_nothing_behind(tmp_path):
         with Client(first.url, token) as client:
             client.create_dataset("market", market.DATA)
             client.create_study("study", "market", **market.SETTINGS)
-            client.submit("study", rules(0, 20), disclose="maxima")
+            client.submit("study", rules(0, 20), disclose="maxima", exact=True)
             # The lock stops the worker at its last step, so that it dies in the middle of a job.
             db.execute("BEGIN; LOCK models IN SHARE MODE")
             held, queued = (client.submit("study", rules(k, k + 20), wait=False) for k in (20, 40))

@@ -43,16 +43,18 @@ def test_a_private_study_looks_absent_until_a_team_is_added(new_study, owner, ne
         other.add_team(study, new_team().name)
 
 
-def test_what_a_team_sent_is_its_own_and_the_owner_reads_only_maxima(
+def test_what_a_team_sent_is_its_own_and_others_read_only_its_histogram(
     new_study, owner, new_team, nobody
 ):
     study, sender, rival = new_study(), new_team(), new_team()
     sent = sender.submit(study, RULES)
     assert statuses(sender.http, sent) == [200, 200, 200]
     assert statuses(owner.http, sent) == [404, 404, 200]
-    assert statuses(rival.http, sent) == statuses(nobody, sent) == [404, 404, 404]
+    assert statuses(rival.http, sent) == statuses(nobody, sent) == [404, 404, 200]
+    for http in (owner.http, rival.http, nobody):
+        assert http.get(f"/v1/contributions/{sent.id}/maxima").json()["sorted"]
     salts = [client.ledger(study)[0].maxima_salt is not None for client in (sender, owner, rival)]
-    assert salts == [True, True, False]
+    assert salts == [True, False, False]
     assert [model.model for model in rival.models(study)] == RULES.columns[1:]
 
 
@@ -65,26 +67,26 @@ def test_no_public_answer_holds_a_vector_of_numbers(new_study, new_team, nobody)
         return here + sum(map(vectors, items))
 
     study, sender = new_study(), new_team()
-    sent = [sender.submit(study, RULES, disclose=level) for level in CONTENTS]
+    sent = [sender.submit(study, RULES, disclose=level, exact=True) for level in CONTENTS]
     routes = [f"/v1/studies/{study}{tail}" for tail in ("", "/ledger", "/contributions", "/models")]
     routes += [f"/v1/contributions/{item.id}" for item in sent]
     assert sum(vectors(nobody.get(route).raise_for_status().json()) for route in routes) == 0
     assert vectors(sender.http.get(f"/v1/contributions/{sent[0].id}/maxima").json()) == 10
 
 
-def test_the_running_maxima_are_for_those_who_may_read_every_part(
+def test_the_running_maxima_are_exact_for_those_who_may_read_every_part(
     new_study, owner, new_team, nobody
 ):
     study, first, second = new_study(), new_team(), new_team()
 
     def allowed():
         readers = (owner.http, first.http, second.http, nobody)
-        return [http.get(f"/v1/studies/{study}/maxima").is_success for http in readers]
+        return ["added" not in http.get(f"/v1/studies/{study}/maxima").json() for http in readers]
 
     first.submit(study, rules(0, 5), publish=True)
     assert allowed() == [True, True, True, True]
     second.submit(study, rules(5, 10))
-    assert allowed() == [True, False, True, False]
+    assert allowed() == [False, False, True, False]
 
 
 def test_a_published_contribution_is_read_whole_by_every_reader(new_study, new_team, nobody):
@@ -100,7 +102,7 @@ def test_a_publishing_study_takes_no_private_work_and_publishes_none_unasked(
 ):
     study = new_study(publish=True)
     with pytest.raises(ServiceError, match="takes only published"):
-        owner.submit(study, RULES, disclose=level)
+        owner.submit(study, RULES, disclose=level, exact=True)
     assert owner.contributions(study) == []
     assert owner.submit(study, RULES, disclose=level, publish=True).published
 

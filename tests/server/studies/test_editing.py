@@ -52,7 +52,7 @@ def test_a_changed_design_is_the_one_that_a_new_study_would_get(new_study, owner
 
 def test_a_contribution_fixes_the_design_and_not_the_title(new_study, owner):
     study = new_study(visibility="private")
-    owner.submit(study, RULES, disclose="maxima")
+    owner.submit(study, RULES, disclose="maxima", exact=True)
     before = owner.status(study)
     for change in ({"gaps": "drop"}, {"visibility": "public"}, {"publish": True}, {"seed": 1}):
         with pytest.raises(ServiceError, match=r"its design \(\w+\) is fixed"):
@@ -110,7 +110,7 @@ def test_deleting_leaves_nothing_but_the_data_set(service, new_study, owner, new
 
 def test_an_archived_study_is_closed_unlisted_and_still_verifies(new_study, owner, new_team):
     study, team = new_study(), new_team()
-    sent = team.submit(study, RULES, disclose="maxima")
+    sent = team.submit(study, RULES, disclose="maxima", exact=True)
 
     def listed(**options):
         return study in [each.name for each in team.studies(**options)]
@@ -156,7 +156,7 @@ def test_a_change_waits_for_a_contribution_that_is_being_stored(
         with db.transaction():
             # The contribution adds its row, and then waits here for the study's lock.
             db.execute("SELECT FROM studies WHERE name = %s FOR NO KEY UPDATE", [study])
-            sent = pool.submit(owner.submit, study, rules(0, 3), disclose="sketch")
+            sent = pool.submit(owner.submit, study, rules(0, 3), disclose="sketch", exact=True)
             eventually(lambda: watcher.execute(waiting).fetchone()[0] >= 1)
             if deleting:
                 change = pool.submit(status_of, owner.delete_study, study)

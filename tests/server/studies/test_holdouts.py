@@ -48,7 +48,7 @@ def test_lifting_the_seal_scores_every_deposit_and_closes(sealed_study, owner, n
     assert (first.sealed, waiting.sealed, waiting.result, waiting.models) == (True, True, None, 60)
     assert team.verify(study, receipts=[first]).ok
     with pytest.raises(InputError, match="series only"):
-        team.submit(study, RULES, disclose="maxima")
+        team.submit(study, RULES, disclose="maxima", exact=True)
     for level in ("sketch", "maxima"):
         route = f"/v1/studies/{study}/contributions/{level}"
         assert team.http.post(route, content=b"{}").status_code == 409
@@ -67,7 +67,7 @@ def test_lifting_the_seal_scores_every_deposit_and_closes(sealed_study, owner, n
         team.submit(study, RULES)
     kinds = ["deposit", "deposit", "lift", "contribution", "contribution", "closure"]
     assert [entry.kind for entry in team.ledger(study)] == kinds
-    assert team.verify(study, receipts=[first]).final and owner.verify(study).replayed
+    assert team.verify(study, receipts=[first]).final and owner.verify(study).bracket
 
     dataset = team.dataset(study)
     assert dataset.content_hash == content_hash(normalized(read_table(DATA)))
@@ -240,7 +240,7 @@ def test_a_study_that_ends_under_the_seal_waits_for_it(sealed_study, owner):
 
 def test_a_study_before_the_seal_is_an_ordinary_one(sealed_study, owner):
     study = sealed_study(settings=SETTINGS | {"end": DAYS[OPEN - 1]})
-    owner.submit(study, RULES, disclose="maxima")
+    owner.submit(study, RULES, disclose="maxima", exact=True)
     assert figures(owner.status(study).result) == figures(alone(RULES, end=DAYS[OPEN - 1]).result)
 
 

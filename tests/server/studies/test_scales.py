@@ -19,7 +19,6 @@ from tests.seasons import ALL, SETTINGS, WEEKS
 from tests.server.dashboard.test_pages import sign_in
 from tests.waves import WAVE
 
-pytestmark = pytest.mark.filterwarnings("ignore::snoopcheck.DisclosureWarning")
 rscript = test_tables.rscript
 LOG, WINS = {"transform": "log"}, {"criterion": "win_rate"}
 DATA, MODELS = ALL.select("week", "y", "base"), ALL.drop("y", "base")
@@ -32,7 +31,9 @@ def test_each_level_of_disclosure_gives_the_files_result(owner, new_study, tmp_p
     study = new_study(of(QUANTILES, "base"), **given)
     for model, level in zip(("good", "fair", "poor"), LEVELS, strict=True):
         opening = None if level == "series" else tmp_path / level
-        sent = owner.submit(study, of(QUANTILES, model).drop("y"), disclose=level, commit=opening)
+        sent = owner.submit(
+            study, of(QUANTILES, model).drop("y"), disclose=level, exact=True, commit=opening
+        )
         assert opening is None or owner.reveal(sent, opening).outcome == "proven"
     assert_same(owner.status(study), snoopcheck.check(QUANTILES, **given))
     assert owner.verify(study).replayed
@@ -50,7 +51,7 @@ def test_the_r_script_gives_the_same_maxima(rscript, service, owner, new_study, 
     models.write_csv(tmp_path / "models.csv")
     ran = shell([*rscript, by_r, "models.csv"], tmp_path, service, owner)
     assert ran.returncode == 0, ran.stderr
-    owner.submit(by_python, models, disclose="maxima")
+    owner.submit(by_python, models, disclose="maxima", exact=True)
     assert_same(owner.status(by_r), owner.status(by_python))
 
 

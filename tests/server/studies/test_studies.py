@@ -130,7 +130,7 @@ def test_curls_default_content_type_is_read_as_json(service, nobody, unique):
 def test_long_lists_come_in_pages(new_study, owner):
     study = new_study()
     for _ in range(2):
-        owner.submit(study, RULES, disclose="sketch")
+        owner.submit(study, RULES, disclose="sketch", exact=True)
     first = owner.http.get(f"/v1/studies/{study}/models").json()
     second = owner.http.get(first["next"]).json()
     assert (len(first["items"]), first["total"], second["next"]) == (100, 120, None)

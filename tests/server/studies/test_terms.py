@@ -25,9 +25,9 @@ def test_a_role_decides_who_contributes_and_can_be_changed_or_taken(new_study, o
     assert owner.add_team(study, team.name).role == "reader"
     assert team.status(study).name == study
     for level in ("series", "sketch", "maxima"):
-        assert status_of(team.submit, study, RULES, disclose=level) == 403
+        assert status_of(team.submit, study, RULES, disclose=level, exact=True) == 403
     owner.add_team(study, team.name, "contributor")
-    team.submit(study, RULES, disclose="maxima")
+    team.submit(study, RULES, disclose="maxima", exact=True)
     assert status_of(team.close_study, study) == status_of(team.remove_team, study, "x") == 403
     assert status_of(team.set_terms, study, quota={"contributions": None}) == 403
 
@@ -46,28 +46,31 @@ def test_requests_at_one_moment_cannot_pass_the_quota(new_study, owner, new_team
     study = new_study(quota={"contributions": 3})
     with ThreadPoolExecutor(8) as pool:
         sent = pool.map(
-            lambda k: status_of(owner.submit, study, rules(k, k + 1), disclose="maxima"), range(8)
+            lambda k: status_of(
+                owner.submit, study, rules(k, k + 1), disclose="maxima", exact=True
+            ),
+            range(8),
         )
     assert sorted(sent, key=str) == [429] * 5 + [None] * 3
     with pytest.raises(ServiceError, match=r"contributions in .* to 4, and its quota is 3"):
         owner.submit(study, RULES)
-    new_team().submit(study, RULES, disclose="maxima")
+    new_team().submit(study, RULES, disclose="maxima", exact=True)
 
     changed = owner.set_terms(study, quota={"contributions": 4})
     assert (changed.quota.contributions, changed.quota.analyses) == (4, 1000)
-    owner.submit(study, RULES, disclose="maxima")
+    owner.submit(study, RULES, disclose="maxima", exact=True)
     assert [entry.kind for entry in owner.ledger(study)[-2:]] == ["terms", "contribution"]
-    assert owner.verify(study).replayed
+    assert owner.verify(study).ok
 
 
 def test_the_quotas_on_models_and_analyses(new_study, owner):
     study = new_study(quota={"models": 70, "named_models": 10, "analyses": 1})
     with pytest.raises(WorkFailed, match=r"named models in .* to 11, and its quota is 10"):
         owner.submit(study, rules(0, 11))
-    assert status_of(owner.submit, study, rules(0, 11), disclose="sketch") == 429
+    assert status_of(owner.submit, study, rules(0, 11), disclose="sketch", exact=True) == 429
     owner.submit(study, rules(0, 10))
-    owner.submit(study, RULES, disclose="maxima")
-    assert status_of(owner.submit, study, rules(0, 1), disclose="maxima") == 429
+    owner.submit(study, RULES, disclose="maxima", exact=True)
+    assert status_of(owner.submit, study, rules(0, 1), disclose="maxima", exact=True) == 429
     assert owner.status(study).models == 70
     first = owner.analyze(study, "stepm", alpha=0.2)
     assert owner.analyze(study, "stepm", alpha=0.2).id == first.id
@@ -85,7 +88,7 @@ def test_closing_counts_what_was_accepted_and_is_final(new_study, owner, new_tea
     assert (last.kind, last.result.robust) == ("closure", closed.result.p_value)
 
     for level in ("series", "sketch", "maxima"):
-        assert status_of(team.submit, study, RULES, disclose=level) == 409
+        assert status_of(team.submit, study, RULES, disclose=level, exact=True) == 409
     assert status_of(owner.exclude, waiting[0], "Too late.") == 409
     assert status_of(owner.set_terms, study, deadline="2100-01-01T00:00Z") == 409
     assert owner.close_study(study).ledger == closed.ledger
@@ -96,14 +99,14 @@ def test_closing_counts_what_was_accepted_and_is_final(new_study, owner, new_tea
 def test_a_deadline_closes_the_study_with_nobody_asking(new_study, owner):
     study = new_study(deadline="2100-01-01T12:00+01:00")
     assert owner.status(study).deadline == datetime(2100, 1, 1, 11, tzinfo=UTC)
-    owner.submit(study, RULES, disclose="maxima")
+    owner.submit(study, RULES, disclose="maxima", exact=True)
     for seconds in (0.5, 2, 10, 60):  # On a busy machine a near deadline passes on the way.
         deadline = datetime.now(UTC) + timedelta(seconds=seconds)
         if status_of(owner.set_terms, study, deadline=deadline) is None:
             break
     time.sleep(max((deadline - datetime.now(UTC)).total_seconds(), 0))
     with pytest.raises(ServiceError, match="its deadline was"):
-        owner.submit(study, RULES, disclose="maxima")
+        owner.submit(study, RULES, disclose="maxima", exact=True)
     closed = owner.wait_until_closed(study, timeout=PATIENCE)
     assert (closed.closed, closed.ending, closed.models) == (True, "deadline", 60)
     assert any("chose when to close" in note for note in closed.result.notes)

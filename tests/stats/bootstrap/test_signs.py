@@ -23,7 +23,8 @@ from snoopcheck.formats.sketches import (
 )
 from snoopcheck.ingest.proofs import difference
 from snoopcheck.stats.bootstrap.sketch import ratio, robust_replicates
-from snoopcheck.stats.inference.by_team import Team, part_of, step_down_by_team
+from snoopcheck.stats.inference.by_team import Team, part_of
+from snoopcheck.stats.inference.stepm import step_down
 from tests import slow
 from tests.vector import PLAN, SIGNS
 
@@ -55,7 +56,7 @@ def deciding(sketch):
         snoopcheck.stepm(sketch).p_values[0],
         snoopcheck.stepm(sketch, centring="upper").p_values[0],
         snoopcheck.search_path(sketch).p_values[-1],
-        step_down_by_team(sketch, teams).p_values[0],
+        step_down(sketch, teams=teams).p_values[0],
         snoopcheck.adjusted(sketch).p_values[0],
     ]
 

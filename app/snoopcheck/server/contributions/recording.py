@@ -31,7 +31,6 @@ from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.maxima import Maxima, covers, histogram_of, maxima_of
 from snoopcheck.stats.bootstrap.sketch import Sketch
-from snoopcheck.stats.inference.diagnostics import is_skewed
 
 _COPY_MODELS = """
     COPY models (contribution_id, position, name, advantage, standard_error, nominal)
@@ -44,7 +43,6 @@ class NamedModels:
 
     models: Sequence[str]
     figures: Floats  # 3 × K: advantage, standard error and nominal p-value
-    skewed: bool | None  # Only of a sketch without the robust correction.
     store: Callable[[Session], UUID]
 
     @classmethod
@@ -52,8 +50,7 @@ class NamedModels:
         def store(db: Session) -> UUID:
             return blobs.store(db, sketch_to_bytes(sketch))
 
-        skewed = None if sketch.correction else is_skewed(sketch)
-        return cls(sketch.models, figures_of(sketch), skewed, store)
+        return cls(sketch.models, figures_of(sketch), store)
 
 
 def figures_of(sketch: Sketch) -> Floats:
@@ -181,7 +178,7 @@ def store_figures(db: Session, contribution: ContributionRow, reduction: Reducti
     contribution.maxima = MaximaDocument.of(reduction.maxima).model_dump_json()
     if (named := reduction.sketch) is None:
         return
-    contribution.sketch_blob, contribution.skewed = named.store(db), named.skewed
+    contribution.sketch_blob = named.store(db)
     driver = db.connection().connection.driver_connection
     assert driver is not None
     with driver.cursor() as cursor, cursor.copy(_COPY_MODELS) as copy:

@@ -156,7 +156,7 @@ def add_up(
         head = blobs.store(db, head_to_bytes(header))
         return blobs.concatenate(db, [head, *(blob for blob, _ in handed_in)])
 
-    return maxima, NamedModels(header.models, figures, None, store)
+    return maxima, NamedModels(header.models, figures, store)
 
 
 def _label(slices: Slices, position: int) -> str:

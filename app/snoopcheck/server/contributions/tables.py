@@ -59,7 +59,6 @@ class ContributionRow(WorkRow):
     models: Mapped[int | None]
     rows_left_out: Mapped[int] = mapped_column(default=0)
     notes: Mapped[list[str]] = mapped_column(default=list)
-    skewed: Mapped[bool | None]  # Only of a sketch that lacks the robust correction.
     sketch_blob: Mapped[UUID | None]
     maxima: Mapped[str | None] = mapped_column(deferred=True)
 

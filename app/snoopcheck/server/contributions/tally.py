@@ -14,7 +14,6 @@ from sqlalchemy.orm import Session
 from snoopcheck.formats.figures import Figures
 from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.methods.shared.measure import Measure, measure_of
-from snoopcheck.methods.shared.notes import SKEWED
 from snoopcheck.methods.shared.verdict import Result, result_of
 from snoopcheck.server.contributions import groups
 from snoopcheck.server.contributions.groups import read_maxima
@@ -31,8 +30,6 @@ from snoopcheck.words import counted, shown_p
 UNSCORED = ContributionRow.deposited & (ContributionRow.status == "failed")
 _COUNTS = ContributionRow.exclusion_entry.is_(None)
 _FATES: dict[str, ColumnElement[bool]] = {
-    "skewed": _COUNTS & ContributionRow.skewed.is_(True),
-    "symmetric": _COUNTS & ContributionRow.skewed.is_(False),
     "proven": _COUNTS & (ContributionRow.proof == "proven"),
     "refuted": _COUNTS & (ContributionRow.proof == "refuted"),
     "excluded": ContributionRow.exclusion.is_not(None),
@@ -196,9 +193,6 @@ def _cautions(study: StudyRow, models: dict[str, int], whole: Result | None) -> 
             "small is one more search, which no p-value here allows for."
         )
     yield from study.notes or []
-    # By a majority of the uncorrected sketches' models, since one in many looks so by chance.
-    if models["skewed"] > models["symmetric"]:
-        yield SKEWED
 
 
 def pictured_maxima(db: Session, study: StudyRow) -> Maxima:

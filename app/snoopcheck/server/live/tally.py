@@ -59,7 +59,6 @@ class Rescored:
 def discard_models(db: Session, row: ContributionRow) -> None:
     """Take a contribution's figures off the leaderboard, once they are of earlier data."""
     db.execute(delete(ModelRow).where(ModelRow.contribution_id == row.id))
-    row.skewed = None
 
 
 def first_submissions(

@@ -38,7 +38,7 @@ CASES: dict[str, Draw] = {
     "rare large losses": lambda random: (1 - _normal(random) ** 2) / 2**0.5,
     "autocorrelation 0.5": lambda random: np.asarray(lfilter([0.5], [1, -0.5], _normal(random), 0)),
 }
-HEADS = ("StepM upper", "its bounds", "set", "winner", "ranks", "StepM upper finds", "set drops")
+HEADS = ("StepM", "its bounds", "set", "winner", "ranks", "StepM finds", "set drops")
 
 
 def _shifted(noise: Floats, plan: Plan, errors: Floats) -> Sketch:
@@ -84,7 +84,7 @@ def main() -> None:
     runs = parser.parse_args().runs
     print(f"| advantages | {' | '.join(HEADS)} |\n" + "|---" * (len(HEADS) + 1) + "|")
     for name, draw in CASES.items():
-        found = 100 * rates(draw, runs, centring="upper")
+        found = 100 * rates(draw, runs)
         cells = [f"{each:.1f}" for each in found[:5]]
         cells += [f"{ours:.0f} ({exact:.0f})" for ours, exact in found[5:].reshape(2, 2)]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)

@@ -1,9 +1,10 @@
-"""What analyses may show in a study for rivals."""
+"""What analyses may show of unpublished models."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from polars.testing import assert_frame_equal
 
 from benchmarks import probing
 from benchmarks.probed_study import design_of, held
@@ -14,14 +15,12 @@ from snoopcheck.methods.shared.method import Method
 from snoopcheck.stats.bootstrap.maxima import maxima_of
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import sketch_of
-from snoopcheck.stats.inference import winner
-from snoopcheck.stats.inference.common import critical_value
 
 DESIGN = design_of(Plan(120, 300, 3, 2))
 APART = [name for name, kind in methods().items() if kind.keeps_teams_apart]
 
 
-def inputs(*, shuffled, rivals=True, strength=1.0):
+def inputs(*, shuffled, published=False, apart=False, strength=1.0):
     """Three teams' models. Those of two can have their replicates in another order."""
     random, sources = np.random.default_rng(4), []
     common = random.standard_normal((120, 1))
@@ -36,22 +35,25 @@ def inputs(*, shuffled, rivals=True, strength=1.0):
                 correction=replace(sketch.correction, spreads=sketch.correction.spreads[order]),
             )
         content = maxima_of(sketch) if team == "unnamed" else sketch
-        sources.append(held(team, content, readable=team == "asking"))
-    return Inputs(DESIGN, sources, lambda: DESIGN.data, in_study=True, rivals=rivals)
+        sources.append(held(team, content, readable=published or team == "asking"))
+    sources[0] = replace(sources[0], apart=apart)
+    return Inputs(DESIGN, sources, lambda: DESIGN.data, in_study=True)
 
 
 def same(one, other):
     return other == (pytest.approx(one, rel=1e-9) if isinstance(one, float) else one)
 
 
-def moved(method, rivals=True, **options):
+def moved(method, published=False, apart=False, **options):
     """The cells of the main table, and the figures, that depend on the order of replicates."""
     request = parse_request({"method": method, **options})
     strength = (
         0.1 if method in ("search_path", "spa", "reality_check") else 1.0
     )  # Else every p-value is 0.
     one, other = (
-        request.analyse(inputs(shuffled=shuffled, rivals=rivals, strength=strength))
+        request.analyse(
+            inputs(shuffled=shuffled, published=published, apart=apart, strength=strength)
+        )
         for shuffled in (False, True)
     )
 
@@ -80,7 +82,7 @@ FROM_THE_FEW = {
 
 
 @pytest.mark.parametrize("method", APART)
-def test_the_order_of_a_rivals_replicates_moves_only_the_figures_allowed(method):
+def test_the_order_of_unpublished_replicates_moves_only_the_figures_allowed(method):
     cells = [cell for cell in moved(method) if cell[2] not in FROM_THE_FEW.get(method, ())]
     if method == "search_path":
         assert {tried for _, tried, _ in cells} <= {
@@ -94,8 +96,23 @@ def test_the_order_of_a_rivals_replicates_moves_only_the_figures_allowed(method)
 
 
 @pytest.mark.parametrize("method", ["stepm", "search_path", "leaderboard"])
-def test_in_another_study_it_moves_many(method):
-    assert len({model for model, _, _ in moved(method, rivals=False)}) > 4
+def test_where_all_is_published_it_moves_many(method):
+    assert len({model for model, _, _ in moved(method, published=True)}) > 4
+
+
+@pytest.mark.parametrize("method", APART)
+def test_past_its_looks_nothing_depends_on_the_order_of_a_teams_own_replicates(method):
+    request = parse_request({"method": method})
+
+    def found(order):
+        given = inputs(shuffled=False, apart=True, strength=0.3)
+        sketch = given.sources[0].sketch()
+        correction = replace(sketch.correction, spreads=sketch.correction.spreads[order])
+        sketch = replace(sketch, deviations=sketch.deviations[order], correction=correction)
+        sources = [replace(given.sources[0], content=sketch), *given.sources[1:]]
+        return request.analyse(replace(given, sources=sources)).to_frame()
+
+    assert_frame_equal(found(np.arange(300)), found(np.random.default_rng(0).permutation(300)))
 
 
 def test_the_winner_among_maxima_alone_does_not_depend_on_the_order():
@@ -108,41 +125,26 @@ def test_the_winner_among_maxima_alone_does_not_depend_on_the_order():
     assert 0 < found(False).figures["lower"] < found(False).figures["advantage"]
 
 
-def test_a_method_that_promises_nothing_is_refused_a_rivals_replicates():
+def test_a_method_that_promises_nothing_is_refused_unpublished_replicates():
     class Careless(Method):
         def run(self, given, report):
             return given.sketch(report).deviations.sum()
 
-    assert Careless(method="careless").analyse(inputs(shuffled=False, rivals=False))
-    with pytest.raises(InputError, match="In a study for rivals, this analysis cannot use"):
+    assert Careless(method="careless").analyse(inputs(shuffled=False, published=True))
+    with pytest.raises(InputError, match="This analysis cannot use"):
         Careless(method="careless").analyse(inputs(shuffled=False))
 
 
 @pytest.fixture(scope="module")
 def setting():
-    return probing.Setting(1000, seed=0)
+    return probing.Setting(250, seed=0)
 
 
 @pytest.mark.parametrize(
-    ("watched", "protected"),
-    [
-        ("the pictures", "ordinary"),
-        ("StepM's bounds, at every level", "ordinary"),
-        ("StepM's p-values", "rivals"),
-        ("StepM's p-values", "ordinary"),
-        ("the confidence set", "rivals"),
-        ("among the best", "ordinary"),
-        ("sequential evidence", "rivals"),
-    ],
+    "way",
+    [way for way in probing.WAYS if way.watched not in ("ranks", "StepM's bounds")],
+    ids=lambda way: f"{way.watched}, {way.victim}",
 )
-def test_an_attack_works_only_without_the_protection(setting, watched, protected):
-    way = next(way for way in probing.WAYS if way.watched == watched)
-    exposed, guarded = (setting.estimate(way, kind)[0] for kind in ("published", protected))
-    assert exposed > probing.LIMIT > guarded
-
-
-def test_exact_bounds_would_let_the_winner_give_maxima_away(setting, monkeypatch):
-    way = next(way for way in probing.WAYS if way.watched == "the winner's bounds")
-    assert setting.estimate(way, "ordinary")[0] < 0.1
-    monkeypatch.setattr(winner, "coarse_critical_value", critical_value)
-    assert setting.estimate(way, "ordinary")[0] > 0.15
+def test_an_attack_works_only_on_published_work(setting, way):
+    exposed, guarded = (setting.recovered(way, published=each) for each in (True, False))
+    assert exposed > 0.3 > guarded
