@@ -66,9 +66,11 @@ def absolute_errors(cell: Cell, random: np.random.Generator) -> Floats:
 def searches(cell: Cell, runs: int) -> Iterator[tuple[Floats, Plan]]:
     random = np.random.default_rng([0, zlib.crc32(cell.key.encode())])
     draw = absolute_errors if cell.kind.startswith("absolute") else noise
+    overlap = int(cell.block_length or 1) if cell in SHORT else 1
     for run in range(runs):
         if run % BATCH_RUNS == 0:
-            plan = Plan(cell.periods, REPLICATES, cell.block_length, int(random.integers(2**53)))
+            seed = int(random.integers(2**53))
+            plan = Plan(cell.periods, REPLICATES, cell.block_length, seed, overlap=overlap)
         yield draw(cell, random), plan
 
 

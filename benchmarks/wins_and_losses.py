@@ -54,11 +54,11 @@ def advantages(kind: str, lead: Floats, periods: int, random: np.random.Generato
 def rates(kind: str, periods: int, models: int, runs: int, *, signs: bool = True) -> Floats:
     random = np.random.default_rng(zlib.crc32(f"{kind} {periods} {models}".encode()))
     length = 1.0 if kind in UNORDERED else default_block_length(periods, whole=False)
-    if kind.startswith("overlap"):
-        length = max(length, min(OVERLAP, periods / 2))
+    overlap = OVERLAP if kind.startswith("overlap") else 1
+    length = max(length, min(overlap, periods / 2))
     lead, found = np.eye(1, models)[0] * 4 / periods**0.5, []
     for run in range(runs):
-        plan = Plan(periods, REPLICATES, length, run // RUNS_A_PLAN)
+        plan = Plan(periods, REPLICATES, length, run // RUNS_A_PLAN, overlap=overlap)
         null, skilled = (
             sketch_of(advantages(kind, shift, periods, random), plan, [""] * models)
             for shift in (0 * lead, lead)

@@ -94,7 +94,8 @@ def robust(advantages, plan):
         upper.append(np.minimum(z / s / spreads, ceiling))
         consistent.append(np.minimum((z + shift) / s / spreads, ceiling))
         for drawn in (upper, consistent) if m > 0 else ():
-            drawn[-1] = floored(drawn[-1], observed[-1], 0.5 ** np.count_nonzero(series))
+            independent = min(np.count_nonzero(series), n / plan.overlap)
+            drawn[-1] = floored(drawn[-1], observed[-1], 0.5**independent)
     return np.array(observed), np.transpose(upper), np.transpose(consistent)
 
 
@@ -118,6 +119,7 @@ def sign_flips(series, plan):
         missed = 1 / (1 - 2 * phi * (1 - phi**length) / (length * (1 - phi**2)))
         variance = count * (np.mean(sums) ** 2 + missed**1.25 * np.var(sums))
     observed, floor = sum(sums) / math.sqrt(variance), 0.5 ** sum(abs(s) > 1e-9 for s in sums)
+    floor = max(floor, 0.5 ** (n / plan.overlap))
     if len(set(abs(series)) - {0}) == 1:
         wins, differing = int(sum(series > 0)), int(sum(series != 0))
         ways = sum(math.comb(differing, k) for k in range(wins, differing + 1))

@@ -231,6 +231,7 @@ snoopcheck_exact <- function(observed, luck, gaps, m, phi, plan, flip) {
       drawn <- round(as.vector(sums %*% signs) / sqrt(squares) * 2^16) / 2^16
       for (centring in names(luck)) luck[[centring]][k, ] <- drawn
     }
+    least <- max(least, 0.5^(n / max(plan$overlap, 1)))
     used <- used || least >= 2^-20 || !is.null(signs)
     if (least >= 2^-20 && m[k] > 0) for (centring in names(luck)) {
       own <- luck[[centring]][k, ]
@@ -301,8 +302,10 @@ snoopcheck_submit <- function(study, models, name = "", publish = FALSE, scores 
   route <- paste0("/v1/studies/", curl::curl_escape(study))
   found <- jsonlite::parse_json(snoopcheck_request(route))
   criterion <- NULL
+  benchmark <- snoopcheck_table(paste0(route, "/benchmark"))
+  if (found$criterion %in% c("mean", "win_rate") && ncol(benchmark) > 2)
+    found$plan$overlap <- as.numeric(benchmark[[3]][1])
   if (scores) {
-    benchmark <- snoopcheck_table(paste0(route, "/benchmark"))
     d <- snoopcheck_scored(found, benchmark, models)
     series <- unname(vapply(benchmark[-1], as.numeric, numeric(nrow(d))))
     criterion <- switch(found$criterion,

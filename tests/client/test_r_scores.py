@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from benchmarks.scales import season
 from tests import market
 from tests.client import test_tables
 from tests.client.test_tables import assert_same, shell
@@ -73,6 +74,21 @@ def test_the_r_script_refuses_scores_unlike_the_studys(
         ran = shell([*rscript, study, "scores.csv", "--scores"], tmp_path, service, owner)
         assert (ran.returncode, cause in ran.stderr) == (1, True), ran.stderr
     assert owner.contributions(study) == []
+
+
+def test_the_r_script_and_the_service_keep_the_floor_of_an_overlap(
+    rscript, service, owner, new_study, tmp_path
+):
+    data = season(np.random.default_rng(0), 14, (4,), 1).with_columns(m1="y")
+    given = {"score": "absolute_error", "target": "y", "benchmark": "m0", "transform": "log"}
+    by_r, by_python = new_study(data, **given), new_study(data, **given)
+    data.select("reference_date", "m1", "m2").write_csv(tmp_path / "models.csv")
+    ran = shell([*rscript, by_r, "models.csv"], tmp_path, service, owner)
+    assert ran.returncode == 0, ran.stderr
+    owner.submit(by_python, data.select("reference_date", "horizon", "m1", "m2"), publish=True)
+    assert owner.status(by_r).result.p_value == owner.status(by_python).result.p_value >= 0.5**3.5
+    others = owner.analyze(by_python, "mcs").models[1:]
+    assert min(row["p_value"] for row in others) >= 0.5**3.5
 
 
 @pytest.mark.parametrize(("periods", "length"), [(4, 1), (14, 1), (41, 3.3)])

@@ -101,7 +101,7 @@ class Design:
             *table.account.notes,
             *panel.averaging,
             *panel.notes,
-            *overlap_notes(panel.overlap, plan.block_length),
+            *overlap_notes(plan),
         ]
         return cls(panel.data(), comparison, net_gains, Mean(gain), plan, mark, notes, panel)
 
@@ -109,7 +109,7 @@ class Design:
         """What the same settings give with the transform log. A block length that was set stays."""
         asked = PlanDocument.of(self.plan, None).to_bootstrap()
         default = asked.model_copy(update={"block_length": None})
-        usual = _plan(default, self.benchmark_gain, self.panel.overlap if self.panel else 1)
+        usual = _plan(default, self.benchmark_gain, self.plan.overlap)
         comparison = self.comparison.model_copy(update={"transform": "log"})
         is_default = self.ordered and usual.block_length == self.plan.block_length
         return Design.build(self.data, comparison, default if is_default else asked)
@@ -271,14 +271,11 @@ def _settings(comparison: Comparison) -> dict[str, Any]:
 
 def _plan(bootstrap: Bootstrap, benchmark_gain: Floats, overlap: int = 1) -> Plan:
     seed = DEFAULT_SEED if bootstrap.seed is None else bootstrap.seed
-    if bootstrap.block_length is None:
-        plan = Plan.for_series(
-            benchmark_gain, replicates=bootstrap.replicates, seed=seed, scheme=bootstrap.scheme
-        )
-        least = block_for(overlap, plan.periods, whole=plan.scheme != "stationary")
-        return plan if least <= plan.block_length else replace(plan, block_length=least)
-    periods = len(benchmark_gain)
-    return Plan(periods, bootstrap.replicates, bootstrap.block_length, seed, bootstrap.scheme)
+    periods, length, scheme = len(benchmark_gain), bootstrap.block_length, bootstrap.scheme
+    if length is None:
+        estimate = Plan.for_series(benchmark_gain, scheme=scheme).block_length
+        length = max(estimate, block_for(overlap, periods, whole=scheme != "stationary"))
+    return Plan(periods, bootstrap.replicates, length, seed, scheme, overlap)
 
 
 def fingerprint(

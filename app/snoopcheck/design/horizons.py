@@ -7,6 +7,9 @@ import polars as pl
 
 from snoopcheck.errors import InputError
 from snoopcheck.stats.arrays import Floats, Integers
+from snoopcheck.stats.bootstrap.plan import Plan
+from snoopcheck.stats.bootstrap.signs import least_p_value
+from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.tables.meaning.time_order import lacks_time_order
 from snoopcheck.tables.options import option
 from snoopcheck.tables.parse.frequency import seconds_in, usual_step
@@ -110,13 +113,15 @@ def block_for(overlap: int, periods: int, *, whole: bool) -> float:
     return min(overlap, periods // 2 if whole else periods / 2)
 
 
-def overlap_notes(overlap: int, block_length: float) -> list[str]:
-    if overlap == 1:
+def overlap_notes(plan: Plan) -> list[str]:
+    if plan.overlap == 1:
         return []
-    found = f"The forecasts overlap by up to {overlap} periods"
-    if block_length >= overlap:
-        return [f"{found}, which blocks of {block_length:g} and the robust p-value allow for."]
-    return [f"{found}. Blocks of {block_length:g} are shorter, so p-values may be too small."]
+    found, length = f"The forecasts overlap by up to {plan.overlap} periods", plan.block_length
+    if least_p_value(plan) > DEFAULT_ALPHA:
+        return [f"{found}, so only {plan.periods} periods can prove nothing at the 5% level."]
+    if length >= plan.overlap:
+        return [f"{found}, which blocks of {length:g} and the robust p-value allow for."]
+    return [f"{found}. Blocks of {length:g} are shorter, so p-values may be too small."]
 
 
 def _places(periods: Periods, dates: pl.Series, before: bool) -> np.ndarray | None:

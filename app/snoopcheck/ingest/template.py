@@ -100,4 +100,6 @@ def benchmark_scores(design: Design) -> Table:
         columns = {"share won": gain}
     else:
         columns = {"loss": -gain} if design.score.is_loss else {"gain": gain}
+    if design.plan.overlap > 1:
+        columns["overlap"] = np.full(len(gain), float(design.plan.overlap))
     return table_of("period", design.periods, columns)

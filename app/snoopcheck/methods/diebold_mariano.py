@@ -1,6 +1,5 @@
 """The Diebold–Mariano–West test of two models."""
 
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -23,8 +22,8 @@ from snoopcheck.stats.inference.diebold_mariano import (
     DieboldMariano,
     bootstrap_test,
     check_horizon,
+    checked_for_skew,
     hac_test,
-    robust_p_value,
 )
 from snoopcheck.words import shown_p
 
@@ -107,13 +106,9 @@ class DieboldMarianoTest(OnPair, Statistic[DieboldMariano]):
     def _on_series(self, gaps: Floats, inputs: Inputs) -> DieboldMariano:
         one_sided = self.one_sided
         found = hac_test(gaps, horizon=self.horizon, one_sided=one_sided, overlap=inputs.horizon())
-        if self.textbook or not found.standard_error:
+        if self.textbook:
             return found
-        return replace(
-            found,
-            p_value=max(found.p_value, robust_p_value(gaps, inputs.plan, one_sided=one_sided)),
-            variance=f"{found.variance}, checked for skew by the robust bootstrap",
-        )
+        return checked_for_skew(found, gaps, inputs.plan, one_sided=one_sided)
 
     def explain(self, found: DieboldMariano, inputs: Inputs) -> DieboldMarianoResult:
         plan, rows = inputs.plan, [side.row(inputs) for side in self.sides(inputs)]

@@ -57,7 +57,6 @@ class PairwiseResult(AnalysisResult):
         "Every pair of models was compared, with p-values corrected for their number as in {holm}.",
         caption="Comparisons of all pairs",
         shares=False,
-        randomness="none",
     )
 
     summary: list[Row]
@@ -119,13 +118,16 @@ class PairwiseTest(OnSeries, Statistic[Pairwise]):
             inputs.design.require_one_series()
 
     def cost(self, inputs: Inputs) -> float:
-        return 20 * len(self._models(inputs)) ** 2 * inputs.plan.periods
+        plan = inputs.plan
+        resampling = plan.replicates / plan.block_length
+        return len(self._models(inputs)) ** 2 * plan.periods * (20 + resampling)
 
     def compute(self, inputs: Inputs, report: Report) -> Pairwise:
         return compare_pairs(
             self._columns(inputs),
             [name for _, name in self._models(inputs)],
             self.test,
+            inputs.plan,
             horizon=inputs.horizon(self.horizon),
             alpha=self.alpha,
             textbook=self.textbook,
@@ -246,7 +248,7 @@ def pairwise(
         losses. For `clark_west` they are forecast errors, with the smallest model first and each
         model nested in all that follow it.
     test
-        `diebold_mariano` compares mean gains. `giacomini_white` also asks whether the last loss
+        `diebold_mariano` is that function's test. `giacomini_white` also asks whether the last loss
         differential predicts the next. `clark_west` asks whether the larger of two nested models
         has the smaller mean squared error, once the noise of its estimates is set aside.
     horizon

@@ -206,9 +206,8 @@ def winner_of(inputs: Inputs, alpha: float, superior: Flags, *, beaten: bool) ->
     """With an interval that claims no more than the verdict, or StepM's `superior`, does."""
     named, teams = inputs.named, teams_of(inputs)
     sketch = inputs.sketch() if named else None
-    p_value = spa(inputs.maxima).robust
     if teams:
-        found = winner_by_team(sketch, teams, alpha=alpha, p_value=p_value)
+        found = winner_by_team(sketch, teams, alpha=alpha)
     elif sketch is None:
         found = winner_in_maxima(inputs.maxima, alpha)
     else:
@@ -217,9 +216,7 @@ def winner_of(inputs: Inputs, alpha: float, superior: Flags, *, beaten: bool) ->
         readable = may_be_paired(inputs)
         if kept.trimmed:
             readable = np.full(len(kept.sketch.models), readable.all())
-        found = corrected_winner(
-            kept.sketch, alpha=alpha, unnamed=kept.rest, readable=readable, p_value=p_value
-        )
+        found = corrected_winner(kept.sketch, alpha=alpha, unnamed=kept.rest, readable=readable)
     if sketch is None or found.advantage > sketch.advantage.max():
         return found.given_verdict(superior=beaten and found.lower > 0)
     return found.given_verdict(superior=beaten and bool(superior[sketch.best]))

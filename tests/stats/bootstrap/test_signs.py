@@ -8,6 +8,7 @@ import pytest
 from scipy.stats import binom
 
 import snoopcheck
+from benchmarks.scales import season
 from benchmarks.wins_and_losses import rates
 from snoopcheck import InputError, Plan, bootstrap, running_maxima, spa
 from snoopcheck.formats.maxima import MaximaDocument
@@ -102,6 +103,27 @@ def test_no_p_value_is_below_a_half_to_the_power_of_the_periods(periods, idle, l
         assert found.superior[0] == (found.lower_bounds[0] > 0)
 
 
+@pytest.mark.parametrize(("periods", "overlap"), [(8, 4), (14, 4), (26, 4), (48, 12)])
+def test_overlapping_periods_count_as_fewer(periods, overlap):
+    far_above = 100 + np.random.default_rng(periods).random(periods)
+    plan, least = Plan(periods, 999, 1.5, overlap=overlap), 0.5 ** (periods / overlap)
+    gains = np.column_stack([far_above, np.zeros(periods)])
+    for advantages in (far_above, np.sign(far_above)):
+        assert min(deciding(bootstrap(advantages, plan))) >= least
+    for models in (gains, bootstrap(gains, plan)):
+        assert snoopcheck.best_set(models, plan).p_values[1] >= least
+        assert snoopcheck.mcs(models, plan).p_values[1] >= least
+    assert snoopcheck.diebold_mariano(far_above, plan=plan).p_value >= least
+    assert spa(far_above, replace(plan, overlap=1)).p_value < least
+
+
+def test_a_panel_gives_its_overlap_to_the_floor():
+    frame = season(np.random.default_rng(0), 12, (1, 2, 3, 4), 1).with_columns(m1="y")
+    found = snoopcheck.check(frame, score="absolute_error", target="y", benchmark="m0").result
+    assert found.p_value >= 0.125
+    assert any("only 12 periods can prove nothing" in note for note in found.notes)
+
+
 @pytest.mark.parametrize("criterion", ["sharpe", "alpha"])
 def test_a_ratio_or_an_alpha_has_the_floor_of_the_periods_that_differ(criterion):
     returns = np.random.default_rng(0).normal(0, 0.01, 400)
@@ -119,8 +141,9 @@ def test_a_ratio_or_an_alpha_has_the_floor_of_the_periods_that_differ(criterion)
     ("n", "length", "scheme"),
     [(14, 1, "stationary"), (41, 3.3, "stationary"), (30, 4, "circular"), (250, 7, "moving")],
 )
-def test_the_rule_matches_the_slow_formula(n, length, scheme):
-    plan, advantages = Plan(n, 200, length, 2**53 - 1, scheme), mixed(n)[:, :5]
+@pytest.mark.parametrize("overlap", [1, 9])
+def test_the_rule_matches_the_slow_formula(n, length, scheme, overlap):
+    plan, advantages = Plan(n, 200, length, 2**53 - 1, scheme, overlap), mixed(n)[:, :5]
     observed, expected, _ = slow.robust(advantages, plan)
     flipped = [True, True, length == 1, False, False]
     for model in np.flatnonzero(flipped):
@@ -198,7 +221,14 @@ def test_each_version_is_proven_under_its_own_rule():
 
 @pytest.mark.parametrize(
     ("kind", "periods", "models"),
-    [("wins", 3, 1), ("normal", 4, 12), ("wins", 8, 12), ("sparse", 52, 12), ("overlap", 52, 1)],
+    [
+        ("wins", 3, 1),
+        ("normal", 4, 12),
+        ("wins", 8, 12),
+        ("sparse", 52, 12),
+        ("overlap", 52, 1),
+        ("overlap, shares", 14, 12),
+    ],
 )
 def test_the_level_holds(kind, periods, models):
     verdict, holm, _ = rates(kind, periods, models, 300)

@@ -18,7 +18,8 @@ NOISES = {
 
 
 def compared(values, test="diebold_mariano", **options):
-    return compare_pairs(values, [str(k) for k in range(values.shape[1])], test, **options)
+    names = [str(k) for k in range(values.shape[1])]
+    return compare_pairs(values, names, test, Plan(len(values)), **options)
 
 
 def test_each_pair_is_diebold_mariano_and_all_are_adjusted_by_holm():
@@ -33,6 +34,21 @@ def test_each_pair_is_diebold_mariano_and_all_are_adjusted_by_holm():
     assert found.better[3, 0]
     assert (compared(gains).p_values == found.robust).all()
     assert not found.better[0].any()
+
+
+@pytest.mark.parametrize("periods", [4, 14, 200])
+def test_one_pair_gets_the_default_diebold_mariano_p_value(periods):
+    shocks = np.random.default_rng(periods).standard_normal((periods, 3))
+    for gaps in (1.4 - shocks[:, 0] ** 2, np.sign(shocks[:, 1] + 1), shocks[:, 2] - 9):
+        found = snoopcheck.pairwise(np.column_stack([gaps, np.zeros(periods)])).p_values[0, 1]
+        assert found == pytest.approx(snoopcheck.diebold_mariano(gaps).p_value, rel=1e-6)
+        assert found >= 2 * 0.5**periods
+
+
+def test_skew_is_allowed_for_beyond_the_last_replicate():
+    gains = np.column_stack([2 - np.random.default_rng(0).standard_normal(200) ** 2, np.zeros(200)])
+    found = compared(gains)
+    assert 10 * found.nominal[0, 1] < found.robust[0, 1] < 1e-3
 
 
 def test_giacomini_white_is_n_times_the_r2_of_ones_on_its_moments():

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 import snoopcheck
 from snoopcheck import Plan
-from snoopcheck.stats.inference.optimism import optimism
+from snoopcheck.stats.inference.optimism import chance_of_luck, optimism
 from snoopcheck.stats.inference.ranks import rank_intervals
 from snoopcheck.stats.inference.winner import Window, _windows, excess
 
@@ -21,7 +21,7 @@ NOISES = {
     "skewed": lambda z: (1 - z**2) / math.sqrt(2),
     "autocorrelated": lambda z: lfilter([0.5], [1, -0.5], z, axis=0),
 }
-TRUTHS = {"no skill": [], "near ties": [4, 3.8, 3.6], "clear winner": [10]}
+TRUTHS = {"no skill": [], "near ties": [4, 3.8, 3.6], "one at 4": [4], "clear winner": [10]}
 
 
 def runs(noise, count=RUNS):
@@ -82,6 +82,12 @@ def test_the_optimism_of_two_tied_models_is_the_mean_of_the_larger_normal():
     exact = np.std(values[:, 0] - values[:, 1]) * UNIT / math.sqrt(2 * math.pi)
     assert optimism(sketch, 1) == pytest.approx(exact, rel=0.04)
     assert optimism(sketch, 1, paired=False) == pytest.approx(exact, rel=0.15)
+
+
+def test_the_chance_of_luck_falls_smoothly_with_the_lead():
+    chances = [chance_of_luck(lead, np.ones(100)) for lead in (-1, 0, 0.5, 1.25, 2.5, 1e300)]
+    assert chances == pytest.approx([1, 1, 1, 0.5, 0, 0], abs=0.05)
+    assert chances == sorted(chances, reverse=True)
 
 
 def test_unpaired_optimism_follows_dependence_and_shows_no_single_replicate():

@@ -180,8 +180,7 @@ class Inputs:
 
     def horizon(self, asked: int | None = None) -> int:
         """How many periods ahead the forecasts look: as asked, else as a panel shows, else 1."""
-        panel = None if self.is_bare else self.design.panel
-        return asked or min(panel.overlap if panel else 1, self.plan.periods - 1)
+        return asked or min(self.plan.overlap, self.plan.periods - 1)
 
     @property
     def named(self) -> list[Source]:

@@ -9,6 +9,7 @@ from typing import Any, Self
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from snoopcheck.design.design import Design
 from snoopcheck.errors import InputError
 from snoopcheck.formats.sketches import sketch_from_bytes
 from snoopcheck.ingest.streams import Stream, opened, read_series
@@ -37,7 +38,7 @@ class _Stored(Source):
     database: Database
     study: StudyRow
     stored: ContributionRow
-    data: Table
+    design: Design
 
     def names(self) -> Sequence[str]:
         return self._names
@@ -46,7 +47,7 @@ class _Stored(Source):
         assert self.stored.sketch_blob is not None
         with self.database.begin() as db:
             body = blobs.read(db, self.stored.sketch_blob)
-        return sketch_from_bytes(body, self.study.plan, self.study.fingerprint)
+        return sketch_from_bytes(body, self.design.plan, self.study.fingerprint)
 
     def maxima(self) -> Maxima:
         with self.database.begin() as db:
@@ -74,7 +75,7 @@ class _Stored(Source):
         refusals = []
         for encoding in (reading.get("encoding"), *_EARLIER_CODE_PAGES):
             try:
-                series = read_series(content, self.data, reading | {"encoding": encoding})
+                series = read_series(content, self.design.data, reading | {"encoding": encoding})
             except InputError as error:
                 refusals.append(error)
                 continue
@@ -135,7 +136,7 @@ class StudySnapshot:
                 database=database,
                 study=self.study,
                 stored=stored,
-                data=design.data,
+                design=design,
             )
             for stored in self.contributions
         ]

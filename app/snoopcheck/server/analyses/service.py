@@ -26,7 +26,7 @@ from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 
 # Raise it when a method's results change, so that stored ones stop answering new requests.
-METHODS_VERSION = 5
+METHODS_VERSION = 6
 
 
 def request_digest(request: Method) -> str:

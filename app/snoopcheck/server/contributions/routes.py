@@ -182,7 +182,7 @@ def get_benchmark_scores(
 ) -> Response:
     """The benchmark's loss, gain or excess return in each period, to check your scoring against.
 
-    The risk-free rate follows for Sharpe ratios, and the factors for alphas.
+    The risk-free rate follows for Sharpe ratios, the factors for alphas, and any overlap on panels.
     """
     with snapshot(database) as db:
         study = studies.readable(db, team, name)

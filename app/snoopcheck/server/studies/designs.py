@@ -128,7 +128,7 @@ def _rests_on(seal: Seal, shown: Table, comparison: Comparison) -> bool:
 def _block_length(design: Design, shown: Table, seal: Seal, bootstrap: Bootstrap) -> float:
     """The length that the periods before the seal would get, scaled as n^(1/3) to the study's."""
     periods, whole = design.plan.periods, bootstrap.scheme != "stationary"
-    overlap = design.panel.overlap if design.panel else 1
+    overlap = design.plan.overlap
     length = max(
         default_block_length(periods, whole=whole), block_for(overlap, periods, whole=whole)
     )

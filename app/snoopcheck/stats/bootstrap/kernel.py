@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snoopcheck.jit import compiled, spread
-from snoopcheck.stats.arrays import Codes, Floats, Integers, Singles
+from snoopcheck.stats.arrays import Codes, Floats, Integers, Singles, safe_scale
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.robust import Correction
 from snoopcheck.stats.bootstrap.schedule import Schedule, add_tile, aligned_zeros, schedules
@@ -194,9 +194,8 @@ def resample_with_spreads(
     least, most = _SAFE_VARIANCES
     for model in np.flatnonzero(~((least < variance) & (variance < most)) & np.isfinite(means)):
         series = column_of(values, model, lookup)
-        if reach := np.abs(series - series[0]).max():
-            # A power of two changes no digit.
-            scaled = np.ldexp(series, -np.frexp(reach)[1])[:, None]
+        if (moves := series - series[0]).any():
+            scaled = series[:, None] * safe_scale(moves)
             again = np.empty((plan.replicates, 1), np.float32), np.empty((3, 1))
             _resample(scaled, None, plan, 1, again)
             spreads[:, [model]], moments[:, [model]] = again

@@ -1,7 +1,7 @@
 """The resamples that everyone in a search shares."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any, Self, get_args
 
@@ -80,6 +80,9 @@ class Plan:
     scheme
         "stationary" draws blocks of random length. "circular" and "moving" draw blocks of one
         length, which wrap around the sample's end or do not.
+    overlap
+        How many periods ahead the forecasts look, if that is known. It changes no resample. A
+        robust p-value is at least one half to the power `periods` / `overlap`.
 
     References
     ----------
@@ -92,6 +95,7 @@ class Plan:
     block_length: float
     seed: int
     scheme: Scheme
+    overlap: int = field(repr=False, compare=False)
 
     def __init__(
         self,
@@ -100,6 +104,7 @@ class Plan:
         block_length: float | None = None,
         seed: int = DEFAULT_SEED,
         scheme: Scheme = "stationary",
+        overlap: int = 1,
     ) -> None:
         periods = _checked_periods(periods)
         if scheme not in get_args(Scheme):
@@ -114,6 +119,7 @@ class Plan:
             "block_length": _checked_block_length(block_length, periods, scheme),
             "seed": whole_number("The seed", seed, 0, SEED_LIMIT - 1),
             "scheme": scheme,
+            "overlap": whole_number("The overlap", overlap, 1),
         }
         for name, value in fields.items():
             object.__setattr__(self, name, value)

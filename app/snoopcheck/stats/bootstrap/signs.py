@@ -30,8 +30,8 @@ def with_signs(
     correction: Correction, plan: Plan, advantages_of: Callable[[Integers], Floats]
 ) -> Correction:
     """Add floors and flips. `advantages_of` gives the n × k advantages of the models asked for."""
-    floor, flips = correction.floor.copy(), correction.flips.copy()
-    flipped_t = correction.flipped_t.copy()
+    floor = np.where(correction.ceiling > 0, least_p_value(plan), 0)
+    flipped_t, flips = correction.flipped_t.copy(), correction.flips.copy()
     # A ceiling is at most the root of the number of periods that differ, and equal to it for wins
     # and losses alone. So most models need not be read again.
     events = np.rint(correction.ceiling**2)
@@ -44,14 +44,14 @@ def with_signs(
         largest = sizes.max(axis=0)
         differing = differences(sizes)
         at_bound = (sizes > (1 - _ROUNDING) * largest).sum(axis=0)
-        floor[models] = floor_of(differing)
+        floor[models] = np.maximum(floor[models], floor_of(differing))
         # In time there are few blocks to flip, so shares of wins keep the bootstrap's power.
         enough = at_bound > differing / 2 if plan.block_length == 1 else at_bound == differing
         bounded = enough & (at_bound > 1) & (differing <= MOST_FLIPPED)
         if bounded.any():
             chosen, units = models[bounded], advantages[:, bounded] / largest[bounded]
             plain = (at_bound == differing)[bounded]
-            floor[chosen[plain]] = _sign_test(units[:, plain])
+            floor[chosen[plain]] = np.maximum(floor[chosen[plain]], _sign_test(units[:, plain]))
             sums = _block_sums(units, plan)
             floor[chosen] = np.maximum(floor[chosen], floor_of(np.count_nonzero(sums, axis=0)))
             flipped_t[chosen], drawn = _flip(sums, correction.autocorrelation[chosen], plan)
@@ -65,9 +65,14 @@ def differences(sizes: Floats) -> Integers:
     return np.asarray((sizes > _ROUNDING * sizes.max(axis=0)).sum(axis=0))
 
 
-def floor_of(differing: Integers) -> Floats:
+def floor_of(differing: Integers | Floats) -> Floats:
     """The chance that luck alone wins every one of so many periods."""
     return np.where((differing > 0) & (differing <= MOST_FLOORED), 0.5**differing, 0.0)
+
+
+def least_p_value(plan: Plan) -> float:
+    """The floor of all the periods. Only those that lie the overlap apart are independent."""
+    return float(floor_of(np.array(plan.periods / plan.overlap)))
 
 
 def _sign_test(units: Floats) -> Floats:

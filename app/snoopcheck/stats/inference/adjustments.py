@@ -147,7 +147,7 @@ def adjust(
     def adjusted(own: Floats) -> AdjustedPValues:
         return adjust_p_values(own, method, unnamed=unnamed)
 
-    robust = adjusted(_robust_tail(sketch, 1))
+    robust = adjusted(robust_tail(sketch, 1))
     p_values = (adjusted(_upper_tail(sketch.t, sketch)) if textbook else robust).p_values
     superior = beats(p_values, sketch.advantage, alpha)
     return Adjusted(sketch.models, p_values, superior, robust.tests, alpha, robust.p_values)
@@ -183,7 +183,7 @@ def false_discoveries(
             ).p_values
         return found, null_share, two_sided
 
-    robust = rates(_robust_tail(sketch, np.sign(sketch.advantage)))
+    robust = rates(robust_tail(sketch, np.sign(sketch.advantage)))
     deciding, null_share, unadjusted = (
         rates(_upper_tail(np.abs(sketch.t), sketch)) if textbook else robust
     )
@@ -192,7 +192,7 @@ def false_discoveries(
     return FalseDiscoveries(sketch.models, deciding, superior, inferior, *figures)
 
 
-def _robust_tail(sketch: Sketch, side: Floats | float) -> Floats:
+def robust_tail(sketch: Sketch, side: Floats | float) -> Floats:
     """The robust p-value of each model's `side` × advantage, from a normal tail.
 
     Replicates show skew only down to 1/B. So the slope of a resample's variance on its deviation is

@@ -11,14 +11,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from snoopcheck.report.viewable import Explained
-from snoopcheck.stats.arrays import Floats
+from snoopcheck.stats.arrays import Floats, safe_scale
 from snoopcheck.stats.bootstrap.maxima import maxima_of
 from snoopcheck.stats.bootstrap.p_values import share_at_or_above
 from snoopcheck.stats.bootstrap.plan import Plan
+from snoopcheck.stats.bootstrap.signs import least_p_value
 from snoopcheck.stats.bootstrap.sketch import Sketch, ratio, sketch_of
 from snoopcheck.stats.defaults import Test
 from snoopcheck.stats.inference.by_team import Team, behind_teams, robust_gaps, rounded_up
-from snoopcheck.stats.inference.common import Flags, Report, safe_scale, silent
+from snoopcheck.stats.inference.common import Flags, Report, silent
 
 # The full test resamples every pair's gap, so its work grows with the square of the models.
 MOST_TESTED = 100
@@ -95,7 +96,8 @@ def bounded(sketch: Sketch, teams: Sequence[Team] | None, *, textbook: bool = Fa
         own = sketch.advantage[models], sketch.deviations[:, models], sketch.standard_error[models]
         behind[models] = np.maximum(behind[models], _behind_leaders(*own))
     single = ndtr(-(behind if textbook else robust_gaps(behind, sketch, teams)))
-    return rounded_up(np.where(behind > 0, (count - 1) * single, 1), plan)
+    p_values = np.maximum((count - 1) * single, 0 if textbook else least_p_value(plan))
+    return rounded_up(np.where(behind > 0, p_values, 1), plan)
 
 
 def _behind_leaders(advantage: Floats, deviations: Floats, errors: Floats) -> Floats:

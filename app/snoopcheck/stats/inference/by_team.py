@@ -180,11 +180,7 @@ def step_down_by_team(
 
 
 def winner_by_team(
-    sketch: Sketch | None,
-    teams: Sequence[Team],
-    *,
-    alpha: float = DEFAULT_ALPHA,
-    p_value: float = 1.0,
+    sketch: Sketch | None, teams: Sequence[Team], *, alpha: float = DEFAULT_ALPHA
 ) -> Winner:
     """The best of the teams' own winners.
 
@@ -204,7 +200,7 @@ def winner_by_team(
     else:
         own, unread = part_of(sketch, models), np.zeros(len(models), bool)
         found = corrected_winner(
-            own, alpha=level, unnamed=maxima, readable=unread, p_value=p_value, searches=searches
+            own, alpha=level, unnamed=maxima, readable=unread, searches=searches
         )
     return replace(found, alpha=alpha, cautious=True)
 

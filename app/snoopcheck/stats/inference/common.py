@@ -1,6 +1,5 @@
 """What the tests of single models share: levels, critical values and progress."""
 
-import math
 from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any
@@ -34,11 +33,6 @@ def check_level(level: Any, name: str = "The level alpha") -> None:
 def check_choice(name: str, choice: Any, choices: Sequence[str]) -> None:
     if choice not in choices:
         raise InputError(f"Unknown {name} {choice!r}. Use one of {', '.join(choices)}.")
-
-
-def safe_scale(sizes: Floats) -> float:
-    """A power of two that keeps squares from overflowing or vanishing, and changes no digit."""
-    return math.ldexp(1.0, min(-math.frexp(sizes.max())[1], 1000))
 
 
 def critical_value(replicates: Floats, alpha: float) -> float:

@@ -1,7 +1,7 @@
 """The Diebold–Mariano–West test of two models' equal expected gain."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.robust import calibrate, variance_inflation, variance_moments
 from snoopcheck.stats.bootstrap.sketch import Sketch, ratio, sketch_of
 from snoopcheck.stats.checks import whole_number
+from snoopcheck.stats.inference.adjustments import robust_tail
 from snoopcheck.stats.inference.reality_check import spa
 
 VARIANCES = ("hac", "bootstrap", "percentile")
@@ -81,8 +82,22 @@ def robust_p_value(gaps: Floats, plan: Plan, *, one_sided: bool) -> float:
     """That of the robust verdict on the side that leads, which allows for rare large losses."""
     scaled = gaps / (np.abs(gaps).max() or 1.0)
     leading = scaled if one_sided or scaled.mean() >= 0 else -scaled
-    p_value = spa(maxima_of(sketch_of(leading[:, None], plan, ["gap"]))).robust
+    sketch = sketch_of(leading[:, None], plan, ["gap"])
+    # A correction for many pairs looks further into the tail than the replicates reach.
+    beyond = min(float(robust_tail(sketch, 1)[0]), 1 / plan.replicates)
+    p_value = spa(maxima_of(sketch)).robust or beyond
     return p_value if one_sided else min(2 * p_value, 1.0)
+
+
+def checked_for_skew(
+    found: DieboldMariano, gaps: Floats, plan: Plan, *, one_sided: bool
+) -> DieboldMariano:
+    """The default test: the weaker of the `hac_test` that was `found` and the robust verdict."""
+    if not found.standard_error:
+        return found
+    p_value = max(found.p_value, robust_p_value(gaps, plan, one_sided=one_sided))
+    words = f"{found.variance}, checked for skew by the robust bootstrap"
+    return replace(found, p_value=p_value, variance=words)
 
 
 class Variance(NamedTuple):

@@ -19,7 +19,7 @@ import numpy as np
 
 from snoopcheck.jit import compiled, spread, thread_count
 from snoopcheck.report.viewable import Explained
-from snoopcheck.stats.arrays import Floats, Integers
+from snoopcheck.stats.arrays import Floats, Integers, safe_scale
 from snoopcheck.stats.bootstrap.p_values import shares_at_or_above
 from snoopcheck.stats.bootstrap.robust import (
     Correction,
@@ -28,7 +28,7 @@ from snoopcheck.stats.bootstrap.robust import (
     robust_deviations,
     variance_inflation,
 )
-from snoopcheck.stats.bootstrap.signs import floor_of
+from snoopcheck.stats.bootstrap.signs import least_p_value
 from snoopcheck.stats.bootstrap.sketch import Sketch, correction_of, join
 from snoopcheck.stats.inference.common import (
     Flags,
@@ -36,7 +36,6 @@ from snoopcheck.stats.inference.common import (
     check_choice,
     check_level,
     portion,
-    safe_scale,
     silent,
 )
 
@@ -385,7 +384,7 @@ def confidence_set(
             shares_at_or_above(corrected, calibrate(steps.observed / missed, plan)),
         ]
     published, robust = np.maximum.accumulate(shares, axis=1)[:, step_of[group]]
-    robust = np.maximum(robust, floor_of(np.array(plan.periods)))
+    robust = np.maximum(robust, least_p_value(plan))
     p_values = published if textbook else robust
     order = np.argsort(step_of[group], kind="stable")
     return ConfidenceSet(sketch.models, p_values, p_values > alpha, order, alpha, robust)

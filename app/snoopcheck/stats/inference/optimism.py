@@ -8,31 +8,42 @@ from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.stats.inference.bounds import coarse_critical_value
 
-# The gaps between models are multiplied by a factor between these, as the search's p-value falls
-# from `_DOUBTFUL` to 0. Without skill the observed gaps are too wide. With skill, the full
-# correction would add more noise to a lone leader than it removes. The figures rest on simulation.
-_LEAST_STRETCH, _MOST_STRETCH, _DOUBTFUL = 0.8, 2.5, 0.1
+# The gaps between models are multiplied by these. Without skill the observed gaps are too wide.
+# With skill, the full correction would add more noise to a lone leader than it removes.
+_STRETCH_IF_LUCKY, _STRETCH_IF_SKILLED = 0.5, 3.0
+# Luck and skill have even odds at this multiple of the luckiest model's typical advantage, and the
+# odds follow this power of the lead. All four figures rest on simulation.
+_EVEN_ODDS, _STEEPNESS = 1.25, 8
 _CELLS_AT_ONCE = 2**20
 _INDEPENDENT_DRAWS = 400
 _DEPENDENCE_STEP = 0.1
 
 
-def optimism(sketch: Sketch, p_value: float, *, paired: bool = True) -> float:
+def chance_of_luck(observed: float, luckiest: Floats, searches: int = 1) -> float:
+    """The weight, as under a spike-and-slab prior, of a winner with no skill.
+
+    `luckiest` has each replicate's largest advantage without skill, in one of some `searches`.
+    """
+    even = _EVEN_ODDS * coarse_critical_value(luckiest, 0.5 / searches)
+    if observed <= 0 or even <= 0:
+        return float(observed <= 0)
+    return 1 / (1 + min(observed / even, 1e9) ** _STEEPNESS)
+
+
+def optimism(sketch: Sketch, lucky: float, *, paired: bool = True) -> float:
     """The mean luck of the model that wins each resample (Efron's bootstrap optimism).
 
-    Unless the replicates may be `paired`, independent draws stand in for them, narrowed by one
-    coarse figure for how far all the models move together.
+    `lucky` is the `chance_of_luck`. Unless the replicates may be `paired`, independent draws stand
+    in for them, narrowed by one coarse figure for how far all the models move together.
     """
-    stretch = _MOST_STRETCH - (_MOST_STRETCH - _LEAST_STRETCH) * min(p_value / _DOUBTFUL, 1)
-    centres, luck = stretch * sketch.advantage, sketch.deviations
-    if not paired:
-        luck = _independent_luck(sketch)
-    best, rows = centres.argmax(), max(_CELLS_AT_ONCE // len(centres), 1)
-    # The winner's own luck has mean 0, so taking it off only removes simulation noise.
-    gained = sum(
-        float((some[np.arange(len(some)), (centres + some).argmax(axis=1)] - some[:, best]).sum())
-        for some in np.split(luck, range(rows, len(luck), rows))
-    )
+    luck = sketch.deviations if paired else _independent_luck(sketch)
+    best, rows = sketch.advantage.argmax(), max(_CELLS_AT_ONCE // len(sketch.models), 1)
+    gained = 0.0
+    for stretch, weight in ((_STRETCH_IF_LUCKY, lucky), (_STRETCH_IF_SKILLED, 1 - lucky)):
+        for some in np.split(luck, range(rows, len(luck), rows)):
+            winners = (stretch * sketch.advantage + some).argmax(axis=1)
+            # The winner's own luck has mean 0, so taking it off only removes simulation noise.
+            gained += weight * float((some[np.arange(len(some)), winners] - some[:, best]).sum())
     return max(gained / len(luck), 0.0)
 
 
@@ -43,12 +54,3 @@ def _independent_luck(sketch: Sketch) -> Floats:
     together = float(sketch.deviations.max(axis=1).mean())
     share = min(max(together / apart, 0.0), 1.0) if apart > 0 else 0.0
     return luck * (_DEPENDENCE_STEP * math.ceil(share / _DEPENDENCE_STEP))
-
-
-def optimism_of_maxima(observed: float, replicates: Floats, searches: int = 1) -> float:
-    """The same where only the luckiest model's `replicates` are known, from one of some `searches`.
-
-    It is their median for a winner that luck explains, and fades for one that luck does not.
-    """
-    typical = max(coarse_critical_value(replicates, 0.5 / searches), 0.0)
-    return typical if observed <= typical else typical * (typical / observed) ** 3

@@ -15,7 +15,7 @@ import numpy as np
 from snoopcheck.errors import InputError
 from snoopcheck.jit import compiled, spread, thread_count
 from snoopcheck.report.viewable import Explained
-from snoopcheck.stats.arrays import Codes, Floats, Integers
+from snoopcheck.stats.arrays import Codes, Floats, Integers, safe_scale
 from snoopcheck.stats.checks import whole_number
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.stats.inference.common import Report, check_level, silent
@@ -89,7 +89,7 @@ class BlockSums:
     def of(cls, returns: Floats, blocks: int) -> Self:
         """Of n × K returns, each in a unit of its own, which a Sharpe ratio does not depend on."""
         edges = block_edges(len(returns), blocks)
-        parts = np.split(_near_one(returns, axis=0), edges[1:-1])
+        parts = np.split(returns * safe_scale(returns, axis=0), edges[1:-1])
         squares = [np.einsum("tk,tk->k", part, part) for part in parts]
         return cls(
             np.diff(edges), np.stack([part.sum(axis=0) for part in parts]), np.stack(squares)
@@ -99,7 +99,8 @@ class BlockSums:
     def of_coded(cls, codes: Codes, lookup: Floats, blocks: int) -> Self:
         """Of the returns lookup[t, w + codes[t, k]], where `lookup` is n × (2w + 1)."""
         edges = block_edges(len(codes), blocks)
-        by_model, lookup = np.ascontiguousarray(codes.T), np.ascontiguousarray(_near_one(lookup))
+        by_model = np.ascontiguousarray(codes.T)
+        lookup = np.ascontiguousarray(lookup * safe_scale(lookup))
         return cls(np.diff(edges), *_coded_sums(by_model, lookup, edges))
 
     @classmethod
@@ -128,12 +129,6 @@ class BlockSums:
         squares = self.squares.sum(axis=0)
         variation = squares - self.sums.sum(axis=0) ** 2 / self.sizes.sum()
         return np.where(variation <= _ROUNDING * squares, np.inf, variation)
-
-
-def _near_one(values: Floats, axis: int | None = None) -> Floats:
-    """Scaled by a power of two, which is exact, so that squares neither overflow nor vanish."""
-    largest = np.maximum(values.max(axis=axis), -values.min(axis=axis))
-    return np.asarray(np.ldexp(values, -np.frexp(largest)[1]))
 
 
 def block_edges(periods: int, blocks: int) -> Integers:
@@ -225,7 +220,7 @@ def assess(
 
 def _shape(returns: Floats) -> tuple[float, float, float]:
     """Skewness, kurtosis, and the long-run variance over the variance if the series is AR(1)."""
-    returns = _near_one(returns)
+    returns = returns * safe_scale(returns)
     centred = returns - returns.mean()
     if centred @ centred <= _ROUNDING * (returns @ returns):
         return 0.0, 3.0, 1.0

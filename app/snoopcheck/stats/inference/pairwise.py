@@ -1,6 +1,5 @@
 """Every pair of models tested at once, with Holm's correction for the number of pairs."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
@@ -12,10 +11,11 @@ import polars as pl
 from snoopcheck.errors import InputError
 from snoopcheck.report.viewable import Explained
 from snoopcheck.stats.arrays import Floats
+from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.stats.inference.adjustments import adjust_p_values
 from snoopcheck.stats.inference.common import Flags, Report, check_level, silent
-from snoopcheck.stats.inference.diebold_mariano import check_horizon, hac_test
+from snoopcheck.stats.inference.diebold_mariano import check_horizon, checked_for_skew, hac_test
 
 PairTest = Literal["diebold_mariano", "giacomini_white", "clark_west"]
 MOST_MODELS = 100
@@ -89,6 +89,7 @@ def compare_pairs(
     values: Floats,
     models: Sequence[str],
     test: PairTest,
+    plan: Plan,
     *,
     horizon: int = 1,
     alpha: float = DEFAULT_ALPHA,
@@ -106,7 +107,7 @@ def compare_pairs(
     for place, (earlier, later) in enumerate(pairs):
         if place % 100 == 0:
             report(place / len(pairs))
-        found.append(_TESTS[test](values[:, later], values[:, earlier], horizon))
+        found.append(_TESTS[test](values[:, later], values[:, earlier], plan, horizon))
     advantage, statistic, nominal, robust = np.array(found).T
     columns, rows = np.array(pairs).T
 
@@ -132,30 +133,22 @@ def compare_pairs(
     )
 
 
-def _mean_test(gaps: Floats, horizon: int, *, one_sided: bool) -> _Pair:
-    from scipy.special import ndtr, ndtri
-
-    found, tails = hac_test(gaps, overlap=horizon, one_sided=one_sided), 1 if one_sided else 2
-    robust, centred = found.p_value, gaps - gaps.mean()
-    if 0 < robust < 0.5 and centred.std() > _ROUNDING * np.abs(gaps).max():
-        # Hall's (1992) cubic removes the skew of a t statistic. Holm's correction looks far into
-        # the tail, where that skew matters most.
-        skew = np.sign(found.advantage) * np.mean((centred / centred.std()) ** 3)
-        bend, t = skew / (3 * math.sqrt(len(gaps))), -ndtri(robust / tails)
-        unskewed = t + bend * t**2 + bend**2 * t**3 / 3 + bend / 2
-        robust = min(max(robust, tails * float(ndtr(-unskewed))), 1.0)
+def _mean_test(gaps: Floats, plan: Plan, horizon: int, *, one_sided: bool) -> _Pair:
+    found = hac_test(gaps, overlap=horizon, one_sided=one_sided)
+    robust = checked_for_skew(found, gaps, plan, one_sided=one_sided).p_value
     return _Pair(found.advantage, found.statistic, found.p_value, robust)
 
 
-def _diebold_mariano(gains: Floats, others: Floats, horizon: int) -> _Pair:
-    return _mean_test(gains - others, horizon, one_sided=False)
+def _diebold_mariano(gains: Floats, others: Floats, plan: Plan, horizon: int) -> _Pair:
+    return _mean_test(gains - others, plan, horizon, one_sided=False)
 
 
-def _clark_west(errors: Floats, nested: Floats, horizon: int) -> _Pair:
-    return _mean_test(nested**2 - errors**2 + (nested - errors) ** 2, horizon, one_sided=True)
+def _clark_west(errors: Floats, nested: Floats, plan: Plan, horizon: int) -> _Pair:
+    gaps = nested**2 - errors**2 + (nested - errors) ** 2
+    return _mean_test(gaps, plan, horizon, one_sided=True)
 
 
-def _giacomini_white(gains: Floats, others: Floats, horizon: int) -> _Pair:
+def _giacomini_white(gains: Floats, others: Floats, plan: Plan, horizon: int) -> _Pair:
     """The instruments are a constant and the last gap that was known when the forecast was made."""
     from scipy.special import chdtrc
 
@@ -175,11 +168,11 @@ def _giacomini_white(gains: Floats, others: Floats, horizon: int) -> _Pair:
     p_value = float(chdtrc(2, statistic))
     # This test also rejects when the lead merely persists for a while. To call a model better, the
     # mean gap must differ from 0 as well.
-    robust = max(p_value, _mean_test(gaps, horizon, one_sided=False).robust)
+    robust = max(p_value, _mean_test(gaps, plan, horizon, one_sided=False).robust)
     return _Pair(float(gaps.mean()), statistic, p_value, robust)
 
 
-_TESTS: dict[str, Callable[[Floats, Floats, int], _Pair]] = {
+_TESTS: dict[str, Callable[[Floats, Floats, Plan, int], _Pair]] = {
     "diebold_mariano": _diebold_mariano,
     "giacomini_white": _giacomini_white,
     "clark_west": _clark_west,

@@ -6,7 +6,7 @@ import numpy as np
 
 from snoopcheck.jit import compiled, spread
 from snoopcheck.report.viewable import Explained
-from snoopcheck.stats.arrays import Floats, Integers, Singles
+from snoopcheck.stats.arrays import Floats, Integers, Singles, safe_scale
 from snoopcheck.stats.bootstrap.robust import critical_t, pooled_autocorrelation
 from snoopcheck.stats.bootstrap.sketch import Sketch, correction_of
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
@@ -15,7 +15,6 @@ from snoopcheck.stats.inference.common import (
     Report,
     check_level,
     critical_value,
-    safe_scale,
     silent,
 )
 from snoopcheck.stats.inference.mcs import inverse_error

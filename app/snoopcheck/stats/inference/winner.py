@@ -12,12 +12,18 @@ import numpy as np
 from snoopcheck.report.viewable import Explained
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.maxima import Maxima
-from snoopcheck.stats.bootstrap.robust import uncalibrate, variance_inflation
+from snoopcheck.stats.bootstrap.plan import Plan
+from snoopcheck.stats.bootstrap.robust import (
+    pooled_autocorrelation,
+    uncalibrate,
+    variance_inflation,
+    variance_moments,
+)
 from snoopcheck.stats.bootstrap.sketch import Sketch, correction_of, ratio
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.stats.inference.bounds import Extremes, coarse_critical_value
 from snoopcheck.stats.inference.common import Flags, check_level
-from snoopcheck.stats.inference.optimism import optimism, optimism_of_maxima
+from snoopcheck.stats.inference.optimism import chance_of_luck, optimism
 
 # The share of alpha that the hybrid interval spends on bounding all models at once.
 _SIMULTANEOUS_SHARE = 0.1
@@ -25,6 +31,8 @@ _ROUNDING = 1e-9
 _HALVINGS = 60
 _MOST_WIDENING = 3.0
 _USUAL_T = 2.0
+# The robust form errs on the safe side, which an estimate should not.
+_UNBIASED_POWER = 0.7
 
 
 @dataclass(frozen=True)
@@ -76,10 +84,9 @@ def corrected_winner(
     alpha: float = DEFAULT_ALPHA,
     unnamed: Maxima | None = None,
     readable: Flags | None = None,
-    p_value: float = 1.0,
     searches: int = 1,
 ) -> Winner:
-    """`unnamed` maxima were searched too, and the whole search has this `p_value`.
+    """`unnamed` maxima were searched too.
 
     If it is one of several `searches`, the estimate allows for as many like it.
 
@@ -100,11 +107,13 @@ def corrected_winner(
         return observed - side * error * float(luck.robust(side, level)[best])
 
     paired = readable is None or len(readable) == 1 or bool(readable.all())
-    flattery = optimism(sketch, p_value, paired=paired)
+    pooled = pooled_autocorrelation(correction_of(sketch), sketch.standard_error)
+    lowered = math.sqrt(variance_inflation(pooled, sketch.plan))
+    wider = _understated(max(lowered, _lowered(unnamed) if unnamed else 1), sketch.plan)
+    lucky = chance_of_luck(observed / wider, _luckiest(unnamed, sketch), searches)
+    flattery = wider * optimism(sketch, lucky, paired=paired)
     if unnamed is not None or searches > 1:
-        wider = _widening(unnamed) if unnamed else 1.0
-        beyond = optimism_of_maxima(observed / wider, _luckiest(unnamed, sketch), searches)
-        flattery = max(flattery, wider * beyond)
+        flattery = max(flattery, lucky * observed)
     estimate = observed - flattery
 
     for_lower, for_upper = _windows(sketch, best, readable)
@@ -147,22 +156,28 @@ def winner_in_maxima(
     luck, observed = maxima.raw.upper, maxima.raw.observed
     if sketch is not None:
         luck = np.maximum(luck, sketch.deviations.max(axis=1))
-    widening = _widening(maxima)
+    lowered, plan = _lowered(maxima), maxima.plan
+    widening = lowered * float(uncalibrate(_USUAL_T, plan)) / _USUAL_T
     # Exact critical values would give the replicates away.
     reach = widening * max(coarse_critical_value(luck, alpha / 2), 0)
-    flattery = optimism_of_maxima(observed / widening, _luckiest(maxima, sketch), searches)
-    estimate = observed - min(widening * flattery, reach)
+    luckiest = _luckiest(maxima, sketch)
+    lucky = chance_of_luck(observed / _understated(lowered, plan), luckiest, searches)
+    estimate = observed - min(lucky * max(observed, 0), reach)
     bounds = observed - reach, observed + reach
     return Winner(maxima.best.model, observed, estimate, *bounds, alpha, cautious=True)
 
 
-def _widening(maxima: Maxima) -> float:
-    """Maxima hold no autocorrelation, but show by how much it lowered the largest t."""
-    widening = float(uncalibrate(_USUAL_T, maxima.plan)) / _USUAL_T
-    if maxima.robust.observed > 0 and not maxima.uncorrected:
-        lowered = float(uncalibrate(maxima.robust.observed, maxima.plan, own_spread=True))
-        widening *= min(max(maxima.studentized.observed / lowered, 1.0), _MOST_WIDENING)
-    return widening
+def _lowered(maxima: Maxima) -> float:
+    """Maxima hold no autocorrelation, but show by what factor it lowered the largest t."""
+    if maxima.robust.observed <= 0 or maxima.uncorrected:
+        return 1.0
+    lowered = float(uncalibrate(maxima.robust.observed, maxima.plan, own_spread=True))
+    return min(max(maxima.studentized.observed / lowered, 1.0), _MOST_WIDENING)
+
+
+def _understated(lowered: float, plan: Plan) -> float:
+    """By what factor the resamples understate luck, if dependence has `lowered` t by so much."""
+    return float(lowered**_UNBIASED_POWER / math.sqrt(variance_moments(plan)[0]))
 
 
 def excess(probability: float, error: float, window: Window, reach: float = 30.0) -> float:
