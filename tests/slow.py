@@ -94,8 +94,8 @@ def robust(advantages, plan):
         upper.append(np.minimum(z / s / spreads, ceiling))
         consistent.append(np.minimum((z + shift) / s / spreads, ceiling))
         for drawn in (upper, consistent) if m > 0 else ():
-            independent = min(np.count_nonzero(series), n / plan.overlap)
-            drawn[-1] = floored(drawn[-1], observed[-1], 0.5**independent)
+            floor = max(0.5 ** np.count_nonzero(series), overlap_floor(plan))
+            drawn[-1] = floored(drawn[-1], observed[-1], floor)
     return np.array(observed), np.transpose(upper), np.transpose(consistent)
 
 
@@ -119,12 +119,16 @@ def sign_flips(series, plan):
         missed = 1 / (1 - 2 * phi * (1 - phi**length) / (length * (1 - phi**2)))
         variance = count * (np.mean(sums) ** 2 + missed**1.25 * np.var(sums))
     observed, floor = sum(sums) / math.sqrt(variance), 0.5 ** sum(abs(s) > 1e-9 for s in sums)
-    floor = max(floor, 0.5 ** (n / plan.overlap))
+    floor = max(floor, overlap_floor(plan))
     if len(set(abs(series)) - {0}) == 1:
         wins, differing = int(sum(series > 0)), int(sum(series != 0))
         ways = sum(math.comb(differing, k) for k in range(wins, differing + 1))
         floor = max(floor, ways / 2**differing)
     return observed, floored(flips, observed, floor if observed > 0 else 0)
+
+
+def overlap_floor(plan):
+    return 2 ** (-plan.periods / plan.overlap) * (plan.periods <= 10 * plan.overlap)
 
 
 def floored(replicates, observed, floor):

@@ -231,7 +231,7 @@ snoopcheck_exact <- function(observed, luck, gaps, m, phi, plan, flip) {
       drawn <- round(as.vector(sums %*% signs) / sqrt(squares) * 2^16) / 2^16
       for (centring in names(luck)) luck[[centring]][k, ] <- drawn
     }
-    least <- max(least, 0.5^(n / max(plan$overlap, 1)))
+    if (n <= 10 * max(plan$overlap, 1)) least <- max(least, 0.5^(n / max(plan$overlap, 1)))
     used <- used || least >= 2^-20 || !is.null(signs)
     if (least >= 2^-20 && m[k] > 0) for (centring in names(luck)) {
       own <- luck[[centring]][k, ]

@@ -79,7 +79,7 @@ def test_the_r_script_refuses_scores_unlike_the_studys(
 def test_the_r_script_and_the_service_keep_the_floor_of_an_overlap(
     rscript, service, owner, new_study, tmp_path
 ):
-    data = season(np.random.default_rng(0), 14, (4,), 1).with_columns(m1="y")
+    data = season(np.random.default_rng(0), 14, (4,), 1).with_columns(m1=pl.col("y") * 1.001)
     given = {"score": "absolute_error", "target": "y", "benchmark": "m0", "transform": "log"}
     by_r, by_python = new_study(data, **given), new_study(data, **given)
     data.select("reference_date", "m1", "m2").write_csv(tmp_path / "models.csv")

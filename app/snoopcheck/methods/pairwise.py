@@ -17,6 +17,7 @@ from snoopcheck.methods.shared.method import Alpha, Horizon, Labels, OnSeries, S
 from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, describe
 from snoopcheck.report.chart import Axis, Cells, Chart
 from snoopcheck.stats.arrays import Floats
+from snoopcheck.stats.bootstrap.signs import least_p_value
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.stats.inference.common import Report
 from snoopcheck.stats.inference.diebold_mariano import check_horizon
@@ -44,6 +45,10 @@ _NOTES = {
     "clark_west": "Clark–West holds only if each model is nested in all that follow it, in this "
     "order: {order}. To give another order, use {only}.",
 }
+_TOO_MANY = (
+    "So few independent periods cannot prove any of so many pairs. Choose fewer models with "
+    "{only}, or use best_set."
+)
 _MOST_ANNOTATED = 14
 # A p-value of 0.001 or less has the deepest colour.
 _DECADES = 3
@@ -171,13 +176,16 @@ class PairwiseTest(OnSeries, Statistic[Pairwise]):
         note = _NOTES.get(self.test, "").format(
             order=", ".join(map(repr, names)), only=option("only")
         )
+        notes, tails = [note] * bool(note), 1 if nested else 2
+        if not self.textbook and tails * len(pairs) * least_p_value(inputs.plan) > self.alpha:
+            notes.append(_TOO_MANY.format(only=option("only")))
         return PairwiseResult(
             **self.about(inputs),
             verdict=f"By {_TITLES[self.test]}, one model is better in {differ:,} of "
             f"{counted(len(pairs), 'pair')}, with at most a {percent(self.alpha)} chance of any "
             f"false finding. {describe(leader)} has the best {measure.name}, and beats "
             f"{leader['beats']:,} of the other {len(models) - 1:,}.",
-            notes=[note] * bool(note),
+            notes=notes,
             left_out=inputs.without_series(),
             summary=summary,
             models=pairs,

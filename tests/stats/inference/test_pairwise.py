@@ -26,7 +26,7 @@ def test_each_pair_is_diebold_mariano_and_all_are_adjusted_by_holm():
     gains = np.random.default_rng(0).standard_normal((200, 4)) + np.array([0, 0.1, 0.3, 0.6])
     found, (rows, columns) = compared(gains, textbook=True), np.triu_indices(4, 1)
     pairs = zip(rows, columns, strict=True)
-    alone = [snoopcheck.diebold_mariano(gains[:, i], gains[:, j]) for i, j in pairs]
+    alone = [snoopcheck.diebold_mariano(gains[:, i], gains[:, j], textbook=True) for i, j in pairs]
     assert found.statistic[rows, columns] == pytest.approx([each.statistic for each in alone])
     holm = multipletests([each.p_value for each in alone], method="holm")[1]
     assert found.p_values[rows, columns] == pytest.approx(holm)
@@ -43,6 +43,12 @@ def test_one_pair_gets_the_default_diebold_mariano_p_value(periods):
         found = snoopcheck.pairwise(np.column_stack([gaps, np.zeros(periods)])).p_values[0, 1]
         assert found == pytest.approx(snoopcheck.diebold_mariano(gaps).p_value, rel=1e-6)
         assert found >= 2 * 0.5**periods
+
+
+def test_pairs_that_too_few_periods_cannot_prove_say_so():
+    gains = np.random.default_rng(0).standard_normal((7, 6)) + 50 * np.arange(6)
+    assert "Choose fewer models" in str(snoopcheck.pairwise(gains))
+    assert "Choose fewer models" not in str(snoopcheck.pairwise(gains[:, :2]))
 
 
 def test_skew_is_allowed_for_beyond_the_last_replicate():

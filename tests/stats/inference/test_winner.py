@@ -85,7 +85,7 @@ def test_the_optimism_of_two_tied_models_is_the_mean_of_the_larger_normal():
 
 
 def test_the_chance_of_luck_falls_smoothly_with_the_lead():
-    chances = [chance_of_luck(lead, np.ones(100)) for lead in (-1, 0, 0.5, 1.25, 2.5, 1e300)]
+    chances = [chance_of_luck(lead, np.full(100, 0.999)) for lead in (-1, 0, 0.5, 1.25, 2.5, 1e300)]
     assert chances == pytest.approx([1, 1, 1, 0.5, 0, 0], abs=0.05)
     assert chances == sorted(chances, reverse=True)
 

@@ -81,8 +81,8 @@ class Plan:
         "stationary" draws blocks of random length. "circular" and "moving" draw blocks of one
         length, which wrap around the sample's end or do not.
     overlap
-        How many periods ahead the forecasts look, if that is known. It changes no resample. A
-        robust p-value is at least one half to the power `periods` / `overlap`.
+        How many periods ahead the forecasts look, if that is known. It changes no resample. Up
+        to ten lengths of it, a robust p-value is at least 2^(−`periods` / `overlap`).
 
     References
     ----------

@@ -18,6 +18,8 @@ from snoopcheck.stats.bootstrap.robust import Correction, variance_inflation
 MOST_FLIPPED = 250
 # A floor below one half to this power counts as 0, as a p-value below 1/B does.
 MOST_FLOORED = 20
+# With more lengths of the overlap than this, its floor would be too low to matter.
+_FEW_BLOCKS = 10
 _ROUNDING = 1e-9
 # Multiples of this are exact in single precision, and tie in every language if they do in theory.
 _GRID = 2.0**-16
@@ -72,7 +74,8 @@ def floor_of(differing: Integers | Floats) -> Floats:
 
 def least_p_value(plan: Plan) -> float:
     """The floor of all the periods. Only those that lie the overlap apart are independent."""
-    return float(floor_of(np.array(plan.periods / plan.overlap)))
+    blocks = plan.periods / plan.overlap
+    return float(floor_of(np.array(blocks if blocks <= _FEW_BLOCKS else plan.periods)))
 
 
 def _sign_test(units: Floats) -> Floats:
