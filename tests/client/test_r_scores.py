@@ -87,7 +87,7 @@ def test_the_r_script_and_the_service_keep_the_floor_of_an_overlap(
     assert ran.returncode == 0, ran.stderr
     owner.submit(by_python, data.select("reference_date", "horizon", "m1", "m2"), publish=True)
     assert owner.status(by_r).result.p_value == owner.status(by_python).result.p_value >= 0.5**3.5
-    others = owner.analyze(by_python, "mcs").models[1:]
+    others = owner.analyze(by_python, "mcs").result.models[1:]
     assert min(row["p_value"] for row in others) >= 0.5**3.5
 
 
