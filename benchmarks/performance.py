@@ -16,6 +16,7 @@ from benchmarks.paper import DOW
 from benchmarks.timing import machine, side_by_side
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.plan import Plan
+from snoopcheck.stats.inference.by_team import Team, ranks_by_team
 from snoopcheck.stats.inference.ranks import rank_intervals
 
 PERIODS, MODELS, REPLICATES = 250, 20, 400
@@ -85,7 +86,10 @@ def winner(runs: int) -> None:
 def ranks(runs: int) -> None:
     def missed(values: Floats, plan: Plan) -> list[float]:
         sketch = snoopcheck.bootstrap(values * SIZES, plan)
-        found = (rank_intervals(sketch, paired=paired) for paired in (True, False))
+        found = (
+            rank_intervals(sketch),
+            ranks_by_team(sketch, [Team(np.arange(len(sketch.models)))]),
+        )
         return [np.mean((each.lower > 1) | (each.upper < MODELS)) for each in found]
 
     rows = {noise: [missed(*each) for each in samples(noise, runs)] for noise in NOISES}

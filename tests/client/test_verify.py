@@ -45,31 +45,28 @@ def edit(table, column, field, value, where):
 
 
 @pytest.mark.parametrize(
-    ("tampering", "finding", "seen_by_strangers"),
+    ("tampering", "finding"),
     [
-        (edit("ledger_entries", "record", "body,models", 2, SECOND_ENTRY), "match its hash", True),
-        (f"DELETE FROM ledger_entries WHERE {SECOND_ENTRY}", "does not follow", True),
-        (edit("ledger_entries", "result", "spa", 0.0001, SECOND_ENTRY), "its result does", True),
-        (edit("studies", "result", "spa", 0.0001, "name = %s"), "published result", True),
-        (edit("studies", "result", "p_value", 0.0001, "name = %s"), "published result", True),
+        (edit("ledger_entries", "record", "body,models", 2, SECOND_ENTRY), "match its hash"),
+        (f"DELETE FROM ledger_entries WHERE {SECOND_ENTRY}", "does not follow"),
+        (edit("ledger_entries", "result", "spa", 0.0001, SECOND_ENTRY), "its result does"),
+        (edit("studies", "result", "spa", 0.0001, "name = %s"), "published result"),
+        (edit("studies", "result", "p_value", 0.0001, "name = %s"), "published result"),
         (
             edit(
                 "contributions", "maxima", "raw,upper,0", 9, f"entry = 2 AND study_id = {THE_STUDY}"
             ),
             "not match",
-            True,
         ),
-        (f"UPDATE ledger_entries SET maxima_salt = NULL WHERE {SECOND_ENTRY}", "withholds", False),
+        (f"UPDATE ledger_entries SET maxima_salt = NULL WHERE {SECOND_ENTRY}", "withholds"),
     ],
 )
-def test_tampering_is_found(
-    service, history, owner, new_team, tampering, finding, seen_by_strangers
-):
+def test_tampering_is_found(service, history, owner, new_team, tampering, finding):
     study, rival, _ = history
     with service.connect() as db:
         assert db.execute(tampering, [study]).rowcount == 1
     assert finding in " ".join(rival.verify(study).problems)
-    assert new_team().verify(study).ok != seen_by_strangers
+    assert new_team().verify(study).ok is False
 
 
 def test_the_histograms_show_a_result_that_they_do_not_allow(service, history, owner, new_team):

@@ -206,15 +206,14 @@ def winner_of(inputs: Inputs, alpha: float, superior: Flags, *, beaten: bool) ->
     """With an interval that claims no more than the verdict, or StepM's `superior`, does."""
     named, teams = inputs.named, teams_of(inputs)
     sketch = inputs.sketch() if named else None
-    p_value = spa(inputs.maxima).robust
     if teams:
-        found = winner_by_team(sketch, teams, alpha=alpha, p_value=p_value)
+        found = winner_by_team(sketch, teams, alpha=alpha)
     elif sketch is None:
         found = winner_in_maxima(inputs.maxima, alpha)
     else:
         # As a check trims a large search, so that keeping every sketch cannot change the winner.
         kept = KeptModels.of(sketch, joined_maxima(inputs.unnamed))
-        found = corrected_winner(kept.sketch, alpha=alpha, unnamed=kept.rest, p_value=p_value)
+        found = corrected_winner(kept.sketch, alpha=alpha, unnamed=kept.rest)
     if sketch is None or found.advantage > sketch.advantage.max():
         return found.given_verdict(superior=beaten and found.lower > 0)
     return found.given_verdict(superior=beaten and bool(superior[sketch.best]))

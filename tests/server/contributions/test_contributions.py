@@ -43,7 +43,7 @@ def test_the_interfaces_json_is_taken(new_study, owner, documents, kind):
         f"/v1/studies/{study}/contributions/{kind}?wait=5", json=documents[kind]
     )
     assert (answer.status_code, answer.json()["status"]) == (202, "done")
-    expected = figures(alone(RULES).result)
+    expected = figures(alone(RULES).result) | ({"nominal": None} if kind == "maxima" else {})
     assert figures(owner.status(study).result) == expected
     assert owner.verify(study).ok
 

@@ -50,11 +50,12 @@ def test_files_keep_what_is_in_order_and_what_is_sorted(tmp_path):
 @pytest.mark.parametrize("k", [1, 2])
 def test_stepm_and_the_search_path_add_a_histograms_chance(k):
     sketch, hidden = SKETCHES[0], histogram_of(D)
-    options = {"form": "raw", "centring": "upper", "k": k}
-    alone, found = (snoopcheck.stepm(sketch, unnamed=each, **options) for each in (None, hidden))
-    added = np.array([np.mean(D.raw.upper >= each) for each in sketch.advantage])
-    assert added.any() and (found.p_values >= np.minimum(alone.p_values + added, 1) - 1e-12).all()
-    assert found.p_values.max() == pytest.approx(min((alone.p_values + added).max(), 1))
+    found = snoopcheck.stepm(sketch, unnamed=hidden, form="raw", centring="upper", k=k)
+    best, own = sketch.best, np.sort(sketch.deviations, axis=1)[:, -k]
+    slow = sum(np.mean(luck >= sketch.advantage[best]) for luck in (own, D.raw.upper))
+    assert 0.1 < slow < 1
+    verdict = snoopcheck.reality_check(snoopcheck.merge(A, hidden)).p_value
+    assert found.p_values[best] == pytest.approx(max(slow, verdict * (k == 1)))
     path = snoopcheck.search_path(sketch, hidden, SKETCHES[1])
     assert path.p_value == snoopcheck.spa(snoopcheck.merge(A, B, hidden)).p_value
 

@@ -9,9 +9,7 @@ from snoopcheck.stats.bootstrap.blurring import blurred
 from snoopcheck.stats.bootstrap.maxima import maxima_of, merge_all
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import sketch_of
-from snoopcheck.stats.inference.bounds import coarse_critical_value
 from snoopcheck.stats.inference.by_team import Team, confidence_set_by_team
-from snoopcheck.stats.inference.common import critical_value
 from snoopcheck.stats.inference.mcs import with_benchmark
 from snoopcheck.stats.inference.reality_check import reality_check, spa
 from snoopcheck.stats.inference.stepm import step_down
@@ -87,18 +85,6 @@ def test_error_rates_and_power(case):
     found = by_team.rates(by_team.CASES[case], runs=100, replicates=300)
     assert (found[:5] <= [0.11, 0.11, 0.16, 0.11, 0.11]).all()
     assert found[5] > 0.8 * found[6] and found[7] > 0.1
-
-
-def test_a_coarse_critical_value_is_a_little_larger():
-    replicates = maxima_of(sketch()).robust.upper
-    for alpha in (0.01, 0.05, 0.1):
-        exact = critical_value(replicates, alpha)
-        assert exact <= coarse_critical_value(replicates, alpha) <= 1.04 * exact
-    levels = np.linspace(0.001, 0.999, 500)
-    assert all(
-        coarse_critical_value(replicates, a) >= critical_value(replicates, a) for a in levels
-    )
-    assert len({coarse_critical_value(replicates, a) for a in levels}) <= 10
 
 
 def test_a_blurred_picture_keeps_its_shape_and_its_p_value():

@@ -94,7 +94,7 @@ def search_notes(
     if exposed and inputs.series and inputs.has_period_advantages:
         examined = inputs.sample(EXAMINED_MODELS)[1]
     notes = data_notes(sketch, examined, form, textbook=textbook)
-    if exposed and (teams := teams_of(inputs, named=True)):
+    if exposed and form != "resampled" and (teams := teams_of(inputs, named=True)):
         # The signs of skew compare models, so each team's unpublished ones are examined alone.
         parts = [
             data_notes(own, None, form, textbook=textbook) for _, own in named_parts(sketch, teams)

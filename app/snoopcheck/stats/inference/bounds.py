@@ -1,6 +1,5 @@
-"""Bounds that hold for all models at once, and critical values that give no replicate away."""
+"""Bounds that hold for all models at once."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,8 +11,6 @@ from snoopcheck.stats.bootstrap.robust import critical_t
 from snoopcheck.stats.bootstrap.sketch import Sketch, correction_of
 from snoopcheck.stats.inference.common import critical_value
 
-_LEVELS = (0.0, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.5)
-_STEPS_IN_A_TYPICAL_REPLICATE = 32
 _MODELS_AT_ONCE = 256
 
 
@@ -29,19 +26,6 @@ def lower_bounds(sketch: Sketch, errors: Floats, reach: float, *, robust: bool) 
     bounds[fair] = sketch.advantage[fair] * (1 - reach / correction.flipped_t[fair])
     # A model with too few events to pass the critical value is not shown to be above 0.
     return np.where(sketch.robust_t > reach, bounds, np.minimum(bounds, 0))
-
-
-def coarse_critical_value(replicates: Floats, alpha: float) -> float:
-    """The critical value at the next customary level down, rounded up by a few percent.
-
-    An exact one is a single replicate, and a reader who tried every level would get them all.
-    """
-    level = max(level for level in _LEVELS if level <= alpha * (1 + 1e-9))
-    value, typical = critical_value(replicates, level), float(np.abs(replicates).mean())
-    if not typical:
-        return value
-    step = 2.0 ** round(math.log2(typical / _STEPS_IN_A_TYPICAL_REPLICATE))
-    return math.ceil(value / step) * step
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +56,7 @@ class Extremes:
         return self._critical(both, level)
 
     def _critical(self, replicates: Floats, level: float) -> float:
-        # Exact critical values would give away the replicates of the maxima.
-        return max(
-            (coarse_critical_value if self.unnamed else critical_value)(replicates, level), 0
-        )
+        return max(critical_value(replicates, level), 0)
 
     @cached_property
     def _largest(self) -> dict[tuple[str, int], Floats]:

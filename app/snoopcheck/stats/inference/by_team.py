@@ -65,11 +65,7 @@ def named_parts(sketch: Sketch, teams: Sequence[Team]) -> Iterator[tuple[Integer
 
 
 def winner_by_team(
-    sketch: Sketch | None,
-    teams: Sequence[Team],
-    *,
-    alpha: float = DEFAULT_ALPHA,
-    p_value: float = 1.0,
+    sketch: Sketch | None, teams: Sequence[Team], *, alpha: float = DEFAULT_ALPHA
 ) -> Winner:
     """The best of the teams' own winners.
 
@@ -87,10 +83,8 @@ def winner_by_team(
         assert maxima is not None
         found = winner_in_maxima(maxima, level, searches=searches)
     else:
-        own, unread = part_of(sketch, models), np.zeros(len(models), bool)
-        found = corrected_winner(
-            own, alpha=level, unnamed=maxima, readable=unread, p_value=p_value, searches=searches
-        )
+        own = part_of(sketch, models)
+        found = corrected_winner(own, alpha=level, unnamed=maxima, searches=searches)
     return replace(found, alpha=alpha, cautious=True)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from snoopcheck.jit import compiled, spread
 from snoopcheck.report.viewable import Explained
-from snoopcheck.stats.arrays import Floats, Integers, Singles
+from snoopcheck.stats.arrays import Floats, Integers, Singles, safe_scale
 from snoopcheck.stats.bootstrap.robust import critical_t, pooled_autocorrelation
 from snoopcheck.stats.bootstrap.sketch import Sketch, correction_of
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
@@ -15,7 +15,6 @@ from snoopcheck.stats.inference.common import (
     Report,
     check_level,
     critical_value,
-    safe_scale,
     silent,
 )
 from snoopcheck.stats.inference.mcs import inverse_error
@@ -56,25 +55,22 @@ def rank_intervals(
     sketch: Sketch,
     *,
     alpha: float = DEFAULT_ALPHA,
-    paired: bool = True,
     most_paired: int = MOST_PAIRED,
     report: Report = silent,
 ) -> Ranks:
-    """Unless `paired`, no statistic of any pair of models is used.
+    """Beyond `most_paired` models, pairs are tested only for the leaders and for the last model.
 
-    Beyond `most_paired` models, pairs are tested only for the leaders and for the last model, which
-    may be the benchmark. Each interval stands alone, so the two kinds can be mixed.
+    That may be the benchmark. Each interval stands alone, so the two kinds can be mixed.
     """
     check_level(alpha)
     count = len(sketch.models)
     rank = 1 + _count_above(sketch.advantage, sketch.advantage)
-    if is_whole := paired and count <= most_paired:
+    if is_whole := count <= most_paired:
         better, worse = _by_pairs(sketch, list(range(count)), alpha, report)
     else:
         better, worse = _by_bounds(sketch, alpha)
-        if paired:
-            chosen = [*np.argsort(rank, kind="stable")[:LEADERS_PAIRED].tolist(), count - 1]
-            better[chosen], worse[chosen] = _by_pairs(sketch, chosen, alpha, report)
+        chosen = [*np.argsort(rank, kind="stable")[:LEADERS_PAIRED].tolist(), count - 1]
+        better[chosen], worse[chosen] = _by_pairs(sketch, chosen, alpha, report)
     return Ranks(sketch.models, rank, 1 + better, count - worse, alpha, cautious=not is_whole)
 
 

@@ -12,12 +12,18 @@ import numpy as np
 from snoopcheck.report.viewable import Explained
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.maxima import Maxima
-from snoopcheck.stats.bootstrap.robust import uncalibrate, variance_inflation
-from snoopcheck.stats.bootstrap.sketch import Sketch, correction_of, ratio
+from snoopcheck.stats.bootstrap.plan import Plan
+from snoopcheck.stats.bootstrap.robust import (
+    pooled_autocorrelation,
+    uncalibrate,
+    variance_inflation,
+    variance_moments,
+)
+from snoopcheck.stats.bootstrap.sketch import Sketch, correction_of
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
-from snoopcheck.stats.inference.bounds import Extremes, coarse_critical_value
-from snoopcheck.stats.inference.common import Flags, check_level
-from snoopcheck.stats.inference.optimism import optimism, optimism_of_maxima
+from snoopcheck.stats.inference.bounds import Extremes
+from snoopcheck.stats.inference.common import check_level, critical_value
+from snoopcheck.stats.inference.optimism import chance_of_luck, optimism
 
 # The share of alpha that the hybrid interval spends on bounding all models at once.
 _SIMULTANEOUS_SHARE = 0.1
@@ -25,6 +31,8 @@ _ROUNDING = 1e-9
 _HALVINGS = 60
 _MOST_WIDENING = 3.0
 _USUAL_T = 2.0
+# The robust form errs on the safe side, which an estimate should not.
+_UNBIASED_POWER = 0.7
 
 
 @dataclass(frozen=True)
@@ -75,16 +83,11 @@ def corrected_winner(
     *,
     alpha: float = DEFAULT_ALPHA,
     unnamed: Maxima | None = None,
-    readable: Flags | None = None,
-    p_value: float = 1.0,
     searches: int = 1,
 ) -> Winner:
-    """`unnamed` maxima were searched too, and the whole search has this `p_value`.
+    """`unnamed` maxima were searched too.
 
     If it is one of several `searches`, the estimate allows for as many like it.
-
-    The result uses no covariance of a pair unless both models are `readable`, since it could be
-    worked back from the result.
     """
     check_level(alpha)
     best = sketch.best
@@ -99,17 +102,18 @@ def corrected_winner(
     def simultaneous(side: int, level: float) -> float:
         return observed - side * error * float(luck.robust(side, level)[best])
 
-    paired = readable is None or len(readable) == 1 or bool(readable.all())
-    flattery = optimism(sketch, p_value, paired=paired)
+    pooled = pooled_autocorrelation(correction_of(sketch), sketch.standard_error)
+    lowered = math.sqrt(variance_inflation(pooled, sketch.plan))
+    wider = _understated(max(lowered, _lowered(unnamed) if unnamed else 1), sketch.plan)
+    lucky = chance_of_luck(observed / wider, _luckiest(unnamed, sketch), searches)
+    flattery = wider * optimism(sketch, lucky)
     if unnamed is not None or searches > 1:
-        wider = _widening(unnamed) if unnamed else 1.0
-        beyond = optimism_of_maxima(observed / wider, _luckiest(unnamed, sketch), searches)
-        flattery = max(flattery, wider * beyond)
+        flattery = max(flattery, lucky * observed)
     estimate = observed - flattery
 
-    for_lower, for_upper = _windows(sketch, best, readable)
+    window = _window(sketch, best)
     # After an exact tie, the conditional distribution has no room below the observed value.
-    if unnamed is not None or for_lower.below <= _ROUNDING * error:
+    if unnamed is not None or window.below <= _ROUNDING * error:
         lower, upper = min(simultaneous(1, alpha / 2), estimate), simultaneous(-1, alpha / 2)
         return replace(found, estimate=estimate, lower=lower, upper=upper, cautious=True)
 
@@ -124,11 +128,11 @@ def corrected_winner(
         plain = luck.plain(side, level) or math.inf
         return error * max(float(luck.robust(side, level)[best]) / plain, missed)
 
-    def bound(side: int, window: Window) -> float:
+    def bound(side: int) -> float:
         return observed - excess(0.5 + side * (0.5 - tail), widened(side, alpha / 2), window, reach)
 
-    lower, upper = min(bound(1, for_lower), estimate), max(bound(-1, for_upper), observed)
-    return replace(found, estimate=estimate, lower=lower, upper=upper, cautious=not paired)
+    lower, upper = min(bound(1), estimate), max(bound(-1), observed)
+    return replace(found, estimate=estimate, lower=lower, upper=upper)
 
 
 def _luckiest(maxima: Maxima | None, sketch: Sketch | None) -> Floats:
@@ -147,22 +151,27 @@ def winner_in_maxima(
     luck, observed = maxima.raw.upper, maxima.raw.observed
     if sketch is not None:
         luck = np.maximum(luck, sketch.deviations.max(axis=1))
-    widening = _widening(maxima)
-    # Exact critical values would give the replicates away.
-    reach = widening * max(coarse_critical_value(luck, alpha / 2), 0)
-    flattery = optimism_of_maxima(observed / widening, _luckiest(maxima, sketch), searches)
-    estimate = observed - min(widening * flattery, reach)
+    lowered, plan = _lowered(maxima), maxima.plan
+    widening = lowered * float(uncalibrate(_USUAL_T, plan)) / _USUAL_T
+    reach = widening * max(critical_value(luck, alpha / 2), 0)
+    luckiest = _luckiest(maxima, sketch)
+    lucky = chance_of_luck(observed / _understated(lowered, plan), luckiest, searches)
+    estimate = observed - min(lucky * max(observed, 0), reach)
     bounds = observed - reach, observed + reach
     return Winner(maxima.best.model, observed, estimate, *bounds, alpha, cautious=True)
 
 
-def _widening(maxima: Maxima) -> float:
-    """Maxima hold no autocorrelation, but show by how much it lowered the largest t."""
-    widening = float(uncalibrate(_USUAL_T, maxima.plan)) / _USUAL_T
-    if maxima.robust.observed > 0 and not maxima.uncorrected:
-        lowered = float(uncalibrate(maxima.robust.observed, maxima.plan, own_spread=True))
-        widening *= min(max(maxima.studentized.observed / lowered, 1.0), _MOST_WIDENING)
-    return widening
+def _lowered(maxima: Maxima) -> float:
+    """Maxima hold no autocorrelation, but show by what factor it lowered the largest t."""
+    if maxima.robust.observed <= 0 or maxima.uncorrected:
+        return 1.0
+    lowered = float(uncalibrate(maxima.robust.observed, maxima.plan, own_spread=True))
+    return min(max(maxima.studentized.observed / lowered, 1.0), _MOST_WIDENING)
+
+
+def _understated(lowered: float, plan: Plan) -> float:
+    """By what factor the resamples understate luck, if dependence has `lowered` t by so much."""
+    return float(lowered**_UNBIASED_POWER / math.sqrt(variance_moments(plan)[0]))
 
 
 def excess(probability: float, error: float, window: Window, reach: float = 30.0) -> float:
@@ -191,25 +200,13 @@ def _normal_mass(low: float, high: float) -> float:
     return (math.erfc(low / math.sqrt(2)) - math.erfc(high / math.sqrt(2))) / 2
 
 
-def _windows(sketch: Sketch, best: int, readable: Flags | None) -> tuple[Window, Window]:
-    """For the lower bound and the upper one.
-
-    Where a pair may not be read, each bound takes the correlation that is worst for it.
-    """
-    errors, gaps = sketch.standard_error, sketch.advantage[best] - sketch.advantage
-    own = sketch.deviations[:, best] / errors[best]
-    known = np.ones(len(gaps), bool) if readable is None else readable & readable[best]
-    known[best] = True
-    slopes = own @ sketch.deviations / (own @ own or 1.0) / errors[best]
-    slopes[best] = 1.0
-    steepest = ratio(errors, errors[best : best + 1])
-
-    def window(unknown: Floats, *, with_below: bool = True) -> Window:
-        room = 1 - np.where(known, slopes, unknown)
-        below, above = (room > _ROUNDING) & (known | with_below), room < -_ROUNDING
-        return Window(
-            float((gaps[below] / room[below]).min(initial=math.inf)),
-            float((gaps[above] / -room[above]).min(initial=math.inf)),
-        )
-
-    return window(-steepest), window(steepest, with_below=False)
+def _window(sketch: Sketch, best: int) -> Window:
+    error, gaps = sketch.standard_error[best], sketch.advantage[best] - sketch.advantage
+    own = sketch.deviations[:, best] / error
+    room = 1 - own @ sketch.deviations / (own @ own or 1.0) / error
+    room[best] = 0.0
+    below, above = room > _ROUNDING, room < -_ROUNDING
+    return Window(
+        float((gaps[below] / room[below]).min(initial=math.inf)),
+        float((gaps[above] / -room[above]).min(initial=math.inf)),
+    )
