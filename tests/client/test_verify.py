@@ -66,7 +66,7 @@ def test_tampering_is_found(service, history, owner, new_team, tampering, findin
     with service.connect() as db:
         assert db.execute(tampering, [study]).rowcount == 1
     assert finding in " ".join(rival.verify(study).problems)
-    assert new_team().verify(study).ok is False
+    assert not new_team().verify(study).ok
 
 
 def test_the_histograms_show_a_result_that_they_do_not_allow(service, history, owner, new_team):

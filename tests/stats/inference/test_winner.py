@@ -8,9 +8,9 @@ from scipy.signal import lfilter
 
 import snoopcheck
 from snoopcheck import Plan
-from snoopcheck.stats.inference.optimism import chance_of_luck, optimism
+from snoopcheck.stats.inference.optimism import chance_of_luck
 from snoopcheck.stats.inference.ranks import rank_intervals
-from snoopcheck.stats.inference.winner import Window, _windows, excess
+from snoopcheck.stats.inference.winner import Window, _window, excess
 
 PERIODS, MODELS, RUNS = 250, 20, 300
 PLAN = Plan(PERIODS, 300)
@@ -52,7 +52,7 @@ def test_the_window_is_where_the_same_model_would_win():
     common = random.standard_normal((PERIODS, 1))
     values = common * [1, 3, 0.5, -1] + random.standard_normal((PERIODS, 4))
     sketch = snoopcheck.bootstrap(values - values.mean(axis=0) + [0.3, 0.1, 0.2, 0], PLAN)
-    below, above = _windows(sketch, 0, None)[0]
+    below, above = _window(sketch, 0)
     slopes = np.linalg.lstsq(sketch.deviations[:, :1], sketch.deviations)[0][0]
     moves = [-1.01 * below, -0.99 * below, 0.99 * above, 1.01 * above]
     wins = [(sketch.advantage + slopes * move).argmax() == 0 for move in moves]
@@ -76,30 +76,10 @@ def test_intervals_cover_and_the_estimate_beats_the_observed_advantage(noise):
         assert ratio <= (0.7 if truth == "no skill" else 1.1), truth
 
 
-def test_the_optimism_of_two_tied_models_is_the_mean_of_the_larger_normal():
-    values = next(runs("normal"))[:, :2]
-    sketch = snoopcheck.bootstrap(values - values.mean(axis=0), Plan(PERIODS, 20_000, 1))
-    exact = np.std(values[:, 0] - values[:, 1]) * UNIT / math.sqrt(2 * math.pi)
-    assert optimism(sketch, 1) == pytest.approx(exact, rel=0.04)
-    assert optimism(sketch, 1, paired=False) == pytest.approx(exact, rel=0.15)
-
-
 def test_the_chance_of_luck_falls_smoothly_with_the_lead():
     chances = [chance_of_luck(lead, np.full(100, 0.999)) for lead in (-1, 0, 0.5, 1.25, 2.5, 1e300)]
     assert chances == pytest.approx([1, 1, 1, 0.5, 0, 0], abs=0.05)
     assert chances == sorted(chances, reverse=True)
-
-
-def test_unpaired_optimism_follows_dependence_and_shows_no_single_replicate():
-    values = next(runs("normal"))
-    sketch = snoopcheck.bootstrap(values[:, :1] + 0.3 * values[:, 1:], PLAN)
-    unpaired = optimism(sketch, 1, paired=False)
-    assert unpaired == pytest.approx(optimism(sketch, 1), rel=0.5)
-    probed = sketch.deviations.copy()
-    probed[:2, 0] = probed[1::-1, 0]
-    twin = replace(sketch, deviations=probed)
-    assert optimism(twin, 1, paired=False) == pytest.approx(unpaired)
-    assert optimism(twin, 1) != pytest.approx(optimism(sketch, 1))
 
 
 @pytest.mark.parametrize("noise", NOISES)
@@ -114,18 +94,6 @@ def test_searches_sent_as_maxima_still_count(noise):
     missed, corrected, observed = np.mean(misses, axis=0)
     assert missed <= 0.07
     assert math.sqrt(corrected / observed) <= 0.7
-
-
-def test_no_covariance_with_an_unreadable_model_reaches_the_result():
-    sketch = snoopcheck.bootstrap(next(runs("normal"))[:, :2] + [0.3, 0.3], PLAN)
-    sketch = replace(sketch, advantage=np.array([0.3, 0.28]))
-    own = sketch.deviations[:, 0]
-    twins = [
-        replace(sketch, deviations=np.column_stack([own, np.roll(own, shift)])) for shift in (1, 2)
-    ]
-    first, second = (_windows(twin, 0, np.array([True, False])) for twin in twins)
-    assert np.array(first) == pytest.approx(np.array(second))
-    assert _windows(twins[0], 0, None)[1] != pytest.approx(_windows(twins[1], 0, None)[1])
 
 
 def test_the_interval_claims_no_more_than_the_verdict():
@@ -174,13 +142,6 @@ def test_ranks_agree_with_the_slow_formula_where_the_gaps_are_clear():
     assert list(zip(found.lower, found.upper, strict=True)) == slow
     assert slow == [(4, 6)] * 3 + [(2, 3)] * 2 + [(1, 1)]
     assert found.rank.tolist() == [6, 5, 4, 3, 2, 1]
-
-
-def test_pairs_tell_apart_models_that_move_together_and_bounds_do_not():
-    values = next(runs("normal"))
-    sketch = snoopcheck.bootstrap(values[:, :1] + 0.01 * values[:, 1:4] + [0, 0.02, 0.04], PLAN)
-    assert rank_intervals(sketch).upper.tolist() == [3, 2, 1]
-    assert rank_intervals(sketch, paired=False).upper.tolist() == [3, 3, 3]
 
 
 def test_the_leaders_of_a_large_search_still_get_tests_of_pairs():
