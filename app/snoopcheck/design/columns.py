@@ -1,11 +1,12 @@
 """The columns and rows that a comparison reads from a data set, and what it derives from prices."""
 
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 import polars as pl
 
-from snoopcheck.design.settings import Comparison
+from snoopcheck.design.settings import ZERO, Comparison
 from snoopcheck.errors import InputError
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.tables.options import option
@@ -32,6 +33,14 @@ class Columns:
 
 def target_name(comparison: Comparison) -> str | None:
     return comparison.target if comparison.price is None else f"return({comparison.price})"
+
+
+def with_zero_target(table: Table, target: object) -> Table:
+    """Forecast errors are forecasts of 0, so that target needs no column."""
+    if not isinstance(target, str | Real) or target not in (ZERO, 0) or table.find(ZERO):
+        return table
+    zeros = pl.Series(ZERO, np.zeros(len(table.periods)))
+    return table.with_cells([*table.cells.get_columns(), zeros])
 
 
 def read_columns(table: Table, comparison: Comparison) -> Columns:

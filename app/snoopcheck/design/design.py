@@ -49,6 +49,8 @@ class Design:
     panel: Panel | None = None
     # Columns that contributors could not see, and so cannot be asked to have copied rightly.
     held_out: frozenset[str] = frozenset()
+    # Whether it is a study's, so that those who send models cannot change its settings.
+    is_fixed: bool = False
 
     @classmethod
     def build(cls, table: Table, comparison: Comparison, bootstrap: Bootstrap) -> Self:

@@ -65,16 +65,19 @@ class Gaps:
             f"{counted(self.total, self.noun)}:" + "".join(f"\n  {line}" for line in lines) + "\n"
         )
 
-    def refusal(self) -> str:
+    def refusal(self, *, in_study: bool) -> str:
+        """It offers only what the reader may choose, and what would leave something to test."""
         shared, complete = int(self.shared.sum()), self.models - len(self.lacking)
+        models, rows = counted(complete, "model"), counted(shared, self.noun)
+        offers = [f"{option('gaps', 'drop')} to keep the {models} with none"] * bool(complete)
+        offers += [f"{option('gaps', 'benchmark')} to give a gap the benchmark's score"]
+        offers += [f"{option('gaps', 'shared')} to use the {rows} that all have"] * (shared > 2)
+        advice = f", or choose {'; or '.join(offers)}"
+        if in_study:
+            advice = f", or leave those models out with {option('ignore')}" * bool(complete)
         return (
             f"{self.who_lacks_what()}Every model is judged on the same {self.noun}s. Fill the "
-            f"gaps, or choose {option('gaps', 'drop')} to keep the "
-            f"{counted(complete, 'model')} with none; {option('gaps', 'benchmark')} to give a gap "
-            f"the benchmark's score; or, on a file, {option('gaps', 'shared')} to use the "
-            f"{counted(shared, self.noun)} that all have. A study's owner makes this choice, and "
-            "can change it until a contribution counts; a contribution can leave models out with "
-            f"{option('ignore')}."
+            f"gaps{advice}.{' Only the owner sets the rule for gaps.' * in_study}"
         )
 
     def notes(self, rule: str) -> list[str]:

@@ -68,7 +68,7 @@ def study_design(
 ) -> Design:
     """The design of a study's own data, whose sealed columns are empty until the seal is lifted."""
     if seal is None:
-        return Design.build(data, comparison, bootstrap)
+        return replace(Design.build(data, comparison, bootstrap), is_fixed=True)
     if not seal.lifted:
         data = with_placeholders(data, seal.columns, comparison, keep_gaps=False)
     design = Design.build(data, comparison, bootstrap)
@@ -76,4 +76,5 @@ def study_design(
         design,
         fingerprint=design.fingerprint if seal.lifted else sealed_fingerprint(seal),
         held_out=frozenset(seal.columns),
+        is_fixed=True,
     )

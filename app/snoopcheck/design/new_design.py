@@ -8,11 +8,22 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from snoopcheck.design import means
+from snoopcheck.design.columns import with_zero_target
 from snoopcheck.design.design import Design
+from snoopcheck.design.panel import considered_cases
 from snoopcheck.design.panel_entries import shared_by
 from snoopcheck.design.settings import Bootstrap, Comparison
+from snoopcheck.stats.arrays import Floats
 from snoopcheck.tables.meaning import units
-from snoopcheck.tables.meaning.non_models import NO_NUMBERS, Values, copies_and_errors
+from snoopcheck.tables.meaning.non_models import (
+    NO_NUMBERS,
+    Values,
+    copies_and_errors,
+    true_or_false,
+)
 from snoopcheck.tables.meaning.running_totals import refuse_totals
 from snoopcheck.tables.meaning.time_order import lacks_time_order
 from snoopcheck.tables.parse.frequency import frequency_of
@@ -27,10 +38,9 @@ def check_data(design: Design, table: Table, *, scored: bool) -> None:
     """Refuse a new design's table, if it is not what the settings take it for."""
     comparison, score = design.comparison, design.score
     units.check_window(table, comparison.start, comparison.end)
-    if design.panel:
-        units.check_like_with_like(design.panel.cases, list(comparison.where))
-        return
-    if not scored or len(design.periods) < _FEWEST_PERIODS or lacks_time_order(table):
+    if scored:
+        _check_mean(design, table)
+    if design.panel or not (scored and design.ordered) or len(design.periods) < _FEWEST_PERIODS:
         return
     benchmark, frequency = comparison.benchmark, frequency_of(design.periods)
     if isinstance(benchmark, str) and (own := table.find(benchmark)):
@@ -42,6 +52,43 @@ def check_data(design: Design, table: Table, *, scored: bool) -> None:
         examples = [benchmark] if isinstance(benchmark, str) else table.models[:20]
         gains = examples if score.takes == "gains" else None
         units.check_rate(table, comparison.risk_free, rates, frequency, gains)
+
+
+def _check_mean(design: Design, table: Table) -> None:
+    comparison, panel, name = design.comparison, design.panel, design.comparison.benchmark
+    if panel:
+        means.check_alike(panel.placed, comparison)
+        means.check_weights(panel)
+    elif not design.score.needs_target:
+        if means.labelling(table):
+            means.check_alike(considered_cases(table, comparison), comparison)
+        if not design.ordered:
+            means.check_no_summary(table)
+    if isinstance(name, str) and design.score.takes == "losses":
+        means.check_losses(table, name, _benchmark_values(design))
+    if isinstance(name, str) and panel:
+        means.check_quantiles(panel, table, name, panel.benchmark.values)
+
+
+def _benchmark_values(design: Design) -> Floats:
+    return design.panel.benchmark.values[:, 0] if design.panel else design.benchmark_values
+
+
+def without_flags(design: Design, table: Table) -> Table:
+    """The table with its True/False columns set aside, unless the models are of that kind.
+
+    They are if they hold positions, or if neither the benchmark nor any other model differs.
+    """
+    if design.score.takes in ("positions", "signs") or not (flags := true_or_false(table)):
+        return table
+    if isinstance(name := design.comparison.benchmark, str):
+        are_models = name in design.held_out or np.isin(_benchmark_values(design), (0, 1)).all()
+    else:
+        are_models = set(table.models) <= {*flags, *map(table.find, design.data.names)}
+    if are_models:
+        return table
+    table.account.set_aside |= dict.fromkeys(flags, "True or False")
+    return replace(table, extras=table.extras | set(flags))
 
 
 def check_models(design: Design, table: Table, names: Sequence[str], rows: Rows) -> None:
@@ -77,11 +124,10 @@ def target_copies(
         return {}
     panel = design.panel
     target = panel.target if panel else design.target
-    benchmark = panel.benchmark.values[:, 0] if panel else design.benchmark_values
     doubted = [name for name in names if not table.is_as_given(name)]
     if design.score.takes_positions:  # Thousands of rules in whole numbers cannot be returns.
         doubted = [name for name in doubted if table.column(name).dtype.is_float()]
-    return copies_and_errors(doubted, values, target, benchmark)
+    return copies_and_errors(doubted, values, target, _benchmark_values(design))
 
 
 def _was_read(table: Table) -> bool:
@@ -96,6 +142,7 @@ def new_design(
 
     Unless the benchmark is `scored`, it only sets the periods and blocks, and may be in any units.
     """
+    table = with_zero_target(table, comparison.target)
     design = Design.build(table, comparison, bootstrap_for(table, bootstrap))
     check_data(design, table, scored=scored)
     return design

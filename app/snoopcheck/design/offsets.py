@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from snoopcheck.design.panel import considered_cases
-from snoopcheck.design.settings import Comparison
+from snoopcheck.design.settings import ZERO, Comparison
 from snoopcheck.errors import InputError
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.scoring.scales import default_offset
@@ -19,6 +19,10 @@ def with_offset(
     """The comparison with its offset. Losses have no outcomes, so the benchmark's stand in."""
     if comparison.transform is None:
         return comparison
+    if comparison.target == ZERO and not outcomes.any():
+        raise InputError(
+            f"Errors have signs, and take no transform. Leave out {option('transform')}."
+        )
     for row in np.flatnonzero(outcomes < 0):
         raise InputError(
             f"{_source(comparison)} has {outcomes[row]:g} in {place(int(row))}, and the "

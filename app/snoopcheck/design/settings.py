@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from snoopcheck.stats.bootstrap.plan import Plan
     from snoopcheck.stats.scoring.scores import Score
 
+ZERO = "0"  # As the target, where the models are given as their errors.
 GapRule = Literal["refuse", "shared", "drop", "benchmark"]
 
 
@@ -23,6 +24,10 @@ def _as_label(value: Any) -> Any:
     if isinstance(value, date):
         return value.isoformat()
     return str(value) if isinstance(value, Real) and not isinstance(value, bool) else value
+
+
+def _zero_as_name(value: Any) -> Any:
+    return ZERO if type(value) in (int, float) and value == 0 else value
 
 
 def _own_name(score: str) -> str:
@@ -111,7 +116,9 @@ class Comparison(PanelSettings):
     benchmark: ColumnOrNumber = Field(
         description="The model to beat: a column, or one value for every period."
     )
-    target: Label | None = Field(None, description="The column of outcomes or simple returns.")
+    target: Annotated[Label | None, BeforeValidator(_zero_as_name)] = Field(
+        None, description="The column of outcomes or simple returns, or 0 if the models are errors."
+    )
     start: Bound | None = Field(None, description="The first period to use.")
     end: Bound | None = Field(None, description="The last period to use.")
     price: Label | None = Field(

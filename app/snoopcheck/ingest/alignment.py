@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from snoopcheck.design import new_design
+from snoopcheck.design import means, new_design
 from snoopcheck.design.cases import CaseIndex
 from snoopcheck.design.design import Design
 from snoopcheck.design.forecast_columns import Forecasts
@@ -136,6 +136,8 @@ class Aligner:
                 forecast = entries.forecast(name)
                 if self._rule == "refuse" and forecast.gaps.all():
                     entries.check_outputs(name)
+                if not self._design.held_out:  # A refusal must not depend on sealed outcomes.
+                    means.check_quantiles(panel, table, name, forecast.values)
                 if self.gaps.add(name, forecast.gaps):
                     gapped.add(name)
                 if name not in gapped or self._rule != "drop":
@@ -219,7 +221,7 @@ class Aligner:
             return names
         if self._rule != "drop":
             with self.noting_faults():
-                raise InputError(lead() + self.gaps.refusal())
+                raise InputError(lead() + self.gaps.refusal(in_study=self._design.is_fixed))
         return [name for name in names if name not in gapped]
 
     def _filled(self, table: Table, rows: Rows, names: Sequence[str]) -> Table:

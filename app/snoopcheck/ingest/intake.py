@@ -8,6 +8,7 @@ import numpy as np
 
 from snoopcheck.design.design import Design
 from snoopcheck.design.net_gains import Locate
+from snoopcheck.design.new_design import without_flags
 from snoopcheck.errors import InputError
 from snoopcheck.ingest.alignment import Aligner
 from snoopcheck.ingest.streams import Stream, opened
@@ -107,7 +108,8 @@ class Intake:
     def sent(self) -> Iterator[Table]:
         """The tables as they were read."""
         like, faults = self.design.data, self._aligner.faults
-        return read_tables(self.source, panels=True, like=like, faults=faults)
+        tables = read_tables(self.source, panels=True, like=like, faults=faults)
+        return (without_flags(self.design, table) for table in tables)
 
     def tables(self) -> Iterator[Taken]:
         seen: set[str] = set()

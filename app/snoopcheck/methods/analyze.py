@@ -24,7 +24,7 @@ from snoopcheck.stats.bootstrap.maxima import Maxima, maxima_of
 from snoopcheck.stats.bootstrap.sketch import Sketch, join
 from snoopcheck.stats.inference.common import Report, silent
 from snoopcheck.stats.scoring.scores import GAIN
-from snoopcheck.tables.meaning.non_models import copies_and_errors
+from snoopcheck.tables.meaning.non_models import copies_and_errors, true_or_false
 from snoopcheck.tables.options import ReadingOptions, option
 from snoopcheck.tables.reader import read_with_models
 from snoopcheck.tables.table import Table
@@ -177,7 +177,8 @@ def _first_model(table: Table, settings: Mapping[str, Any]) -> str:
             doubted, lambda name, at: table.doubles(name)[at], target, target * float("nan")
         )
         models = [name for name in models if name not in copies]
-    names = sorted(models, key=lambda name: (table.gaps(name).sum(), name))
+    flags = true_or_false(table)
+    names = sorted(models, key=lambda name: (name in flags, table.gaps(name).sum(), name))
     if len(names) < 2:
         raise InputError("Without a benchmark, the table needs at least two models to compare.")
     return names[0]

@@ -82,6 +82,11 @@ class Reading(BaseModel):
     keys: Texts = Field(
         default=[], description="Columns that tell a period's rows apart: series, place, horizon."
     )
+    each_row: Literal["case", "model"] | None = Field(
+        default=None,
+        description="What a row is, if no period: an independent case, such as a game; or a "
+        "model, with the periods or tasks along the header.",
+    )
     model_column: Text | None = Field(
         default=None, description="In a long table, the column that names the model."
     )
@@ -102,6 +107,11 @@ class Reading(BaseModel):
     )
     cumulative: Texts = Field(
         default=[], description="Running sums to turn into each period's own value, or * for all."
+    )
+    negate: Texts = Field(
+        default=[],
+        description="Columns or models whose sign is to be changed, such as value at risk written "
+        "as a positive loss, or * for those that are nearly always above 0.",
     )
     initial: float | None = Field(
         default=None,
@@ -169,7 +179,7 @@ def as_reading(options: ReadingOptions) -> Reading:
 def column_names(reading: Reading) -> list[str]:
     """The columns and models that the options name, each of which some table must have."""
     single = [reading.period_column, reading.model_column, reading.value_column]
-    several = [*reading.keys, *reading.percent, *reading.ignore]
+    several = [*reading.keys, *reading.percent, *reading.ignore, *reading.negate]
     totals = [*reading.equity, *reading.compounded, *reading.cumulative]
     return [name for name in (*single, *several, *totals) if name and name != "*"]
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from snoopcheck.errors import InputError
 from snoopcheck.tables.detect.joining import joined
@@ -18,7 +19,7 @@ from snoopcheck.tables.formats.hubs.hub import Hub
 from snoopcheck.tables.options import AS_FOUND, Reading, ReadingOptions, as_reading, column_names
 from snoopcheck.tables.sheet import naming
 from snoopcheck.tables.table import Table
-from snoopcheck.tables.words import require_name
+from snoopcheck.tables.words import OUTPUT_ID, require_name
 
 
 @dataclass(frozen=True)
@@ -71,12 +72,14 @@ def read_table(
     like: Table | None = None,
     faults: list[str] | None = None,
     alone: bool = True,
+    benchmark: object = None,
 ) -> Table:
     """Read a path, a file's bytes or a frame. Unless `labelled`, a frame may lack period labels.
 
     A period has one row unless the caller takes `panels`. `like` is the data that the table will
     be matched to, whose keys it may share. Doubled rows are reported to `faults`, if given.
-    Unless it is read `alone`, the options may name columns of other tables.
+    Unless it is read `alone`, the options may name columns of other tables. If it is, a `benchmark`
+    that heads no column is looked for among the cells.
     """
     reading = as_reading(reading)
     optional: Container[str] = () if alone else _Everything()
@@ -89,7 +92,10 @@ def read_table(
             source.require_one_row_a_period()
         return source
     if isinstance(source, bytes) or is_path(source):
-        sheet = read_file(source if isinstance(source, bytes) else Path(source), reading)
+        content = source if isinstance(source, bytes) else Path(source)
+        # Of a hub's models, the data that they are matched to decide which horizons count.
+        whole = reading.model_copy(update={"as_is": [*reading.as_is, "horizon"]})
+        sheet = read_file(content, reading if like is None else whole)
     elif is_frame(source):
         sheet = read_frame(source, labelled=labelled, named=bool(reading.period_column))
     else:
@@ -97,9 +103,18 @@ def read_table(
             f"Cannot read periods from {type(source).__name__}. Give a file, or a pandas or polars "
             "frame whose index or first column labels them."
         )
-    expected = None if like is None else Expected(like.period_column, like.keys.columns)
+    expected = None
+    if like is not None:
+        ids = like.keys.get_column(OUTPUT_ID, default=pl.Series()).unique().to_list()
+        expected = Expected(like.period_column, like.keys.columns, ids)
     return lay_out(
-        sheet, reading, panels=panels, expected=expected, faults=faults, optional=optional
+        sheet,
+        reading,
+        panels=panels,
+        expected=expected,
+        faults=faults,
+        optional=optional,
+        sought=benchmark if alone else None,
     )
 
 
@@ -129,7 +144,7 @@ def read_with_models(
     The options apply to both. If the benchmark is no column of the data, or is None, it is looked
     for among the models, whose tables are then joined to the data.
     """
-    table = read_table(data, reading, panels=panels, alone=models is None)
+    table = read_table(data, reading, panels=panels, alone=models is None, benchmark=benchmark)
     if models is None:
         return table, table
     parts = models if isinstance(models, list | tuple) else [models]

@@ -51,9 +51,11 @@ class Sheet:
     model_name: str | None = None
     # The file's name without its ending.
     title: str | None = None
-    # Set for a hub: the columns that say what is forecast, and each model's rows in its own files.
+    # Set for a hub: the columns that say what is forecast, each model's rows in its own files, and
+    # the column that the configuration names for the rounds.
     task_ids: list[str] | None = None
     cell_rows: dict[str, Rows] = field(default_factory=dict)
+    round_column: str | None = None
     names: list[str] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -77,6 +79,13 @@ class Sheet:
     def replace_columns(self, columns: Sequence[pl.Series], row_numbers: Rows) -> None:
         self.columns, self.row_numbers = list(columns), row_numbers
         self.__post_init__()
+
+    def stacked(self, names: Sequence[str]) -> pl.Series:
+        """These columns end to end."""
+        by_name = dict(zip(self.names, self.columns, strict=True))
+        columns = [by_name[name].alias("") for name in names]
+        kinds = {column.dtype for column in columns}
+        return pl.concat([c.cast(pl.String) for c in columns] if len(kinds) > 1 else columns)
 
     def drop(self, names: Collection[str]) -> None:
         kept = [index for index, name in enumerate(self.names) if name not in names]

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from snoopcheck.errors import InputError
-from snoopcheck.tables.parse.cells import NUMBER, is_gap_mark, kinds_of
+from snoopcheck.tables.parse.cells import NUMBER, SHEET_ERROR, WITH_SPREAD, is_gap_mark, kinds_of
 from snoopcheck.tables.parse.matching import common_spelling, plain_keys, why_none_match
 from snoopcheck.tables.parse.periods import Periods
 from snoopcheck.tables.sheet import Account, Doubles, Flags, Rows, shielded
@@ -143,6 +143,11 @@ class Table:
             numbers = numbers.fill_null(_truths(column))
         return numbers.to_numpy()
 
+    def holds_truths(self, name: str) -> bool:
+        if self._types[name] != pl.String:
+            return self._types[name] == pl.Boolean
+        return 0 < _truths(self.column(name)).count() == (~self.gaps(name)).sum()
+
     def has_gaps(self, name: str) -> bool:
         """Whether a column has gaps.
 
@@ -153,10 +158,15 @@ class Table:
         return bool(self.gaps(name).any())
 
     def gaps(self, name: str) -> Flags:
-        """Which cells are empty, or say NA or the like. Infinity and stray words are no gaps."""
+        """Which cells are empty, or say NA or the like. Infinity and stray words are no gaps.
+
+        Nor is #DIV/0!, but in a column that is taken as it is, as a study's counted models are.
+        """
         column = self.column(name)
         if column.dtype in (pl.String, pl.Categorical, pl.Enum):
-            return is_gap_mark(column.cast(pl.String).str.strip_chars()).to_numpy()
+            cells = column.cast(pl.String).str.strip_chars()
+            cells = cells.str.replace(SHEET_ERROR, "") if self.is_as_given(name) else cells
+            return is_gap_mark(cells).to_numpy()
         if column.dtype.is_float():
             return np.asarray(np.isnan(column.to_numpy()))
         return column.is_null().to_numpy()
@@ -194,7 +204,7 @@ def _is_wordy(column: pl.Series) -> bool:
     cells = column.cast(pl.String).unique().str.strip_chars()
     if is_gap_mark(cells).all() or _truths(cells).count():
         return False
-    return not (kinds_of(cells) == NUMBER).any()
+    return not (kinds_of(cells.str.replace(WITH_SPREAD, "")) == NUMBER).any()
 
 
 def as_numbers(column: pl.Series) -> pl.Series:

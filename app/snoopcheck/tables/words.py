@@ -45,6 +45,9 @@ VALUES = _names(
 OUTCOMES = _names("y observed observation actual actuals truth true_value y_true oracle_value")
 QUANTILES = _names("quantile quantile_level")
 SAMPLES = _names("sample sample_id draw member _rep")
+REMARKS = re.compile(r"(?:.*_)?(?:note|remark|comment)s?")
+# The column that a hub's configuration adds, and the periods' name where each row is one case.
+UNITS, CASE = "target_units", "case_of_row"
 OUTPUT_TYPE, OUTPUT_ID = "output_type", "output_type_id"
 OUTPUTS = (OUTPUT_TYPE, OUTPUT_ID)
 # The output types that give a probability for each category or threshold, and the column that

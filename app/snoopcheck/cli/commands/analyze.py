@@ -98,7 +98,8 @@ def _analyze(
     from snoopcheck.tables.reader import read_table
 
     with output.progress_bar(Path(source).name) as show:
-        table = read_table(Path(source), reading, panels=True, alone="models" not in settings)
+        alone, benchmark = "models" not in settings, settings.get("benchmark")
+        table = read_table(Path(source), reading, panels=True, alone=alone, benchmark=benchmark)
         settings = comparison.on_columns(table.names, settings)
         result = analyze(table, **request, **settings, reading=reading, progress=show)
     if as_json:

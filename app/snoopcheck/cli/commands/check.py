@@ -67,7 +67,8 @@ def check(
 
     earlier = maxima_files.merge(*resume) if resume else None
     with output.progress_bar("Resampling") as show:
-        table = read_table(file, reading, panels=True, alone=not models)
+        benchmark = settings["benchmark"]
+        table = read_table(file, reading, panels=True, alone=not models, benchmark=benchmark)
         outcome = offline.check(
             table,
             **comparison.on_columns(table.names, settings),

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from snoopcheck.design.columns import with_zero_target
 from snoopcheck.errors import InputError
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.tables.formats.frames import column_names
@@ -46,7 +47,7 @@ def with_series(
 
     The settings come back with that column's name in place of the series.
     """
-    named = dict(settings)
+    table, named = with_zero_target(table, settings.get("target")), dict(settings)
     for role in _TAKE_A_SERIES:
         given = settings.get(role)
         if isinstance(given, str | Real | Mapping) or not hasattr(given, "__len__"):

@@ -60,7 +60,7 @@ class Concentration(Answer):
         periods, share = found
         suggests_logs = can_be_transformed(score) and not (comparison.transform or comparison.price)
         if suggests_logs and score.needs_target:
-            suggests_logs = bool((panel or design).target.min() >= 0)
+            suggests_logs = bool((target := (panel or design).target).min() >= 0 and target.any())
         few = f"{periods:,} of the {span.periods:,} {span.noun}s"
         held = "over 99%" if share > 0.99 else f"{share:.0%}"
         words = f"{few} hold{'s' * (periods == 1)} {held} of the benchmark's loss"

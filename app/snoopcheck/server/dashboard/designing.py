@@ -12,7 +12,7 @@ from fastapi import Request, Response
 from sqlalchemy.orm import Session
 
 from snoopcheck.design.columns import HISTORICAL_MEAN
-from snoopcheck.design.settings import Bootstrap
+from snoopcheck.design.settings import ZERO, Bootstrap
 from snoopcheck.documents import input_errors
 from snoopcheck.errors import InputError
 from snoopcheck.schemas.studies import StudyChange, StudyRequest
@@ -60,7 +60,10 @@ _WORDING: dict[str, dict[str, Any]] = {
     },
     "target": {
         "help": "The column that models forecast, or the returns that positions earn.",
-        "choice_labels": {"": "None: teams send gains or losses, or the data are prices"},
+        "choice_labels": {
+            "": "None: teams send gains or losses, or the data are prices",
+            ZERO: "0: teams send their forecasts' errors",
+        },
     },
     "benchmark": {"help": "What a model has to beat, such as a simple forecast."},
     "benchmark_number": {"help": "A benchmark that is this one number in every period."},
@@ -137,6 +140,9 @@ def design_form(db: Session, dataset: DatasetRow, typed: Mapping[str, str], *, n
     if len(profile.columns) <= _MOST_CHOICES:
         for name in ("target", "price", "scale"):
             fields[name] = replace(fields[name], kind="select", choices=profile.columns)
+        fields["target"] = replace(
+            fields["target"], choices=[*dict.fromkeys([*profile.columns, ZERO])]
+        )
         constants = {key: text for key, text in _CONSTANTS.items() if key not in profile.columns}
         fields["benchmark"] = replace(
             fields["benchmark"],

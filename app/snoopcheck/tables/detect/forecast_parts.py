@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -33,6 +33,11 @@ _PARAMETER = re.compile(
     r"(.+)-(?:loc|scale|df|logits|total_count|log_mu|beta_[lr]"
     r"|(?:mu|std|lambda|weight|probs|total_count)-\d+|(?:spline_knot|spline_height|quantile_knot)_\d+)"
 )
+# The endings of darts' other distributions. Those that may be rival models' need a third column,
+# which has the name before them.
+_DISTRIBUTIONS = [{"mu", "b"}, {"mu", "beta"}, {"r", "p"}, {"xloc", "gamma"}, {"lambda", "k"}]
+_DOUBTFUL = [{"alpha", "beta"}, {"lambda"}, {"p"}, {"sigma"}]
+_ENDINGS = tuple(f"_{ending}" for endings in _DISTRIBUTIONS + _DOUBTFUL for ending in endings)
 _MOMENTS = {"-scale": "-loc", "_sigma": "_mu", "_sd": "_mean", "_std": "_mean"}
 # These may as well be a model's settings, as in ses_0.1, so the numbers must agree.
 _LIKELY = re.compile(
@@ -48,18 +53,18 @@ Parts = dict[str, tuple[str, Output]]
 
 
 def parts_of(
-    table: Table, names: Sequence[str], ignored: Sequence[str]
+    table: Table, names: Sequence[str], ignored: Sequence[str], levels: Container[str]
 ) -> tuple[Parts, dict[str, str]]:
     """The columns that a score can take as part of a forecast, and the other parts with a reason.
 
     Only `names` are looked at, except for the spellings that are certain. `ignored` are columns
-    that the table no longer has.
+    that the table no longer has. `levels` are those of the data that it will be matched to.
     """
     known = {*table.names, *ignored}
     parts = _certain_parts([*table.names, *ignored])
     parts = {name: parts[name] for name in table.names if name in parts}
     names = [name for name in names if name not in parts]
-    parts |= _own_parts(names, known) | _likely_quantiles(table, names)
+    parts |= _own_parts(names, known, levels) | _likely_quantiles(table, names)
     parts |= _moments(table, [name for name in names if name not in parts], parts)
     rest = [name for name in names if name not in parts]
     models = {model for model, _ in parts.values()} | known
@@ -68,7 +73,20 @@ def parts_of(
         for name in rest
         if "-" in name and (found := _PARAMETER.fullmatch(name)) and found[1] in models
     }
-    return parts, others | _bounds(table, rest)
+    return parts, others | _parameters(rest, known) | _bounds(table, rest)
+
+
+def _parameters(names: Sequence[str], known: set[str]) -> dict[str, str]:
+    """A distribution's location stays, as its point forecast."""
+    endings: dict[str, set[str]] = defaultdict(set)
+    for stem, _, ending in (name.rpartition("_") for name in names if name.endswith(_ENDINGS)):
+        endings[stem].add(ending)
+    return {
+        f"{stem}_{ending}": f"a parameter of {stem!r}"
+        for stem, own in endings.items()
+        if own in _DISTRIBUTIONS or (own in _DOUBTFUL and stem in known)
+        for ending in sorted(own - {"mu", "xloc"})
+    }
 
 
 def _certain_parts(names: Sequence[str]) -> Parts:
@@ -90,7 +108,7 @@ def _certain_parts(names: Sequence[str]) -> Parts:
     return {name: part for name, part in parts.items() if part[0] in spread}
 
 
-def _own_parts(names: Sequence[str], known: set[str]) -> Parts:
+def _own_parts(names: Sequence[str], known: set[str], levels: Container[str]) -> Parts:
     parts, needed = {}, {}
     for name in names:
         if name[-1].isdigit() and (match := _OWN.fullmatch(name)):
@@ -98,8 +116,16 @@ def _own_parts(names: Sequence[str], known: set[str]) -> Parts:
             needed[name] = _FEWEST_SAMPLES if draw else 2
             if sample or draw:
                 parts[name] = model, (SAMPLE, str(int(sample or draw) + 1))
+            elif level:
+                parts[name] = model, quantile_output(float(level))
             else:
-                parts[name] = model, quantile_output(float(level) if level else int(percent) / 100)
+                # The digits after the point are cut off, so 2 and 97 are 2.5% and 97.5%.
+                whole = int(percent)
+                is_cut = (
+                    f"{model}-q-{99 - whole}" in known and f"{model}-q-{100 - whole}" not in known
+                )
+                is_cut &= (whole % 5 == 2 or whole in (0, 99)) and str(whole / 100) not in levels
+                parts[name] = model, quantile_output((whole + is_cut / 2) / 100)
     counts = Counter(model for model, _ in parts.values())
     counts.update(known & counts.keys())
     return {name: part for name, part in parts.items() if counts[part[0]] >= needed[name]}

@@ -62,9 +62,18 @@ def joined(tables: Mapping[str, Table], value: str | None, data: Container[str] 
     agreed = {name: _agreed(list(columns.values())) for name, columns in found.items()}
     clashes = [name for name in found if agreed[name] is None]
     cells, cell_rows = [], {}
+    # Files of forecasts may each have one column, named as the target is.
+    lone = {tuple(table.names) for title, table in tables.items() if title not in data}
+    has_titles = any(name not in extras for name in clashes)
     for name, columns in found.items():
         if (column := agreed[name]) is not None:
             sources = {name: (next(iter(columns)), column)}
+            is_shared = has_titles and len(columns) == len(tables) and not base.is_as_given(name)
+            if is_shared and name not in extras:
+                extras.add(name)
+                account.set_aside[name] = "the same in every model's file"
+        elif lone == {(name,)}:
+            sources = {name if at in data else at: (at, each) for at, each in columns.items()}
         elif folded(name) in OUTCOMES:
             raise InputError(
                 f"Column {name!r} differs between the files {listed(list(columns))}. All models "

@@ -23,9 +23,10 @@ from snoopcheck.tables.parse.period_labels import on_the_clock, parse_periods, s
 from snoopcheck.tables.parse.periods import Periods
 from snoopcheck.tables.sheet import Sheet
 from snoopcheck.tables.table import Table
-from snoopcheck.tables.words import OUTPUT_ID, OUTPUT_TYPE, find_name
+from snoopcheck.tables.words import OUTPUT_ID, OUTPUT_TYPE, find_name, folded
 
 _SHOWN_DOUBLES = 5
+_REPEATS = words.FOLDS | {"iteration", "run", "trial", "replicate", "rep"}
 HOUR = "hour"
 
 
@@ -59,9 +60,20 @@ def take_keys(
     if models is not None:
         keys = {index: key for index, key in keys.items() if not _describes_models(key, models)}
     # These may as well repeat what the other keys say, so they are keys only where needed.
-    for spare in (timing - found, set(columns.among(words.FOLDS))):
+    for spare in (timing - found, set(columns.among(_REPEATS))):
         if repeats and spare and len(grouped([*known, *keys.values(), *outputs])[0]) < len(periods):
             keys |= {index: _key(columns, index, reading) for index in spare}
+    wanted = words.LABELS | {"target", *map(folded, expected.keys if expected else ())}
+    for index in sorted(keys, key=lambda at: -keys[at].n_unique()):
+        others = [key for at, key in keys.items() if at != index]
+        if (
+            columns.kinds[index] == TEXT
+            and columns.folded[index] not in wanted
+            and _is_remark(keys[index], [periods.values, *others])
+            and len(grouped([*known, *others, *outputs])[0]) == len(periods)
+        ):
+            del keys[index]
+            columns.free[index] = None
     return [*(keys[index] for index in sorted(keys)), *outputs]
 
 
@@ -85,6 +97,13 @@ def _timing_keys(columns: Columns) -> set[int]:
     """Lead times, and a forecast's two dates where they are counted in whole numbers."""
     dates = {at for at in columns.among(words.ORIGINS | words.TARGET_DATES) if columns.is_whole(at)}
     return dates | {at for at in columns.free if words.LEADS.fullmatch(columns.folded[at])}
+
+
+def _is_remark(texts: pl.Series, labels: Sequence[pl.Series]) -> bool:
+    """Whether words come and go with the rows, as the name of a place or a season does not."""
+    if words.REMARKS.fullmatch(folded(texts.name)) or (texts == "").any():
+        return True
+    return not any(describes(texts, other) for other in labels)
 
 
 def _describes_models(key: pl.Series, models: pl.Series) -> bool:
@@ -165,14 +184,20 @@ def _advice_on_doubles(has_keys: bool, has_times: bool) -> str:
         f"{'them all' if has_keys else 'it'} with {option('keys')}"
     )
     clocks = f"; if the clocks went back, set {option('timezone')}" if has_times else ""
-    return f"{advice}{clocks}. Otherwise remove one of them."
+    return (
+        f"{advice}{clocks}. If each row is a case of its own, such as a game, say so with "
+        f"{option('each_row', 'case')}. Otherwise remove one of them."
+    )
 
 
-def by_day_if_expected(reading: Reading, columns: Columns, expected: Expected | None) -> Reading:
-    """Models for data that were read by the day are read in the same way, without being told."""
-    by_day = expected is not None and HOUR in expected.keys and not find_name(HOUR, columns.names)
-    if by_day and reading.period_unit is None:
-        return reading.model_copy(update={"period_unit": "day"})
+def as_expected(reading: Reading, sheet: Sheet, expected: Expected | None) -> Reading:
+    """Models for data that were read by the day, or by the case, are read so without being told."""
+    if expected and HOUR in expected.keys and not find_name(HOUR, sheet.names):
+        reading = reading.model_copy(update={"period_unit": reading.period_unit or "day"})
+    if find_name(words.CASE, sheet.names):
+        return reading.model_copy(update={"each_row": None})
+    if expected and expected.period == words.CASE:
+        return reading.model_copy(update={"each_row": "case"})
     return reading
 
 

@@ -1,5 +1,6 @@
 """From a sheet to a table: its periods, its keys, and a column for each model."""
 
+from collections import Counter
 from collections.abc import Container, Sequence
 from dataclasses import replace
 
@@ -7,11 +8,11 @@ import polars as pl
 
 from snoopcheck.errors import InputError
 from snoopcheck.tables import words
-from snoopcheck.tables.detect import roles
+from snoopcheck.tables.detect import reshaping, roles
 from snoopcheck.tables.detect.extract import NO_ROWS
 from snoopcheck.tables.detect.forecast_parts import parts_of, with_output_rows
 from snoopcheck.tables.detect.keys import (
-    by_day_if_expected,
+    as_expected,
     take_keys,
     time_of_day_keys,
     without_doubles,
@@ -22,8 +23,9 @@ from snoopcheck.tables.detect.producers import with_producer
 from snoopcheck.tables.detect.roles import Columns, Expected
 from snoopcheck.tables.meaning.non_models import bookkeeping
 from snoopcheck.tables.meaning.running_totals import without_totals
+from snoopcheck.tables.meaning.units import negated
 from snoopcheck.tables.options import Reading, option
-from snoopcheck.tables.parse.cells import DATE, NUMBER, as_names, as_text, is_gap_mark
+from snoopcheck.tables.parse.cells import DATE, NUMBER, TEXT, as_names, as_text, is_gap_mark
 from snoopcheck.tables.parse.dates import proven_order
 from snoopcheck.tables.parse.numbers import in_percent, read_numbers
 from snoopcheck.tables.parse.period_labels import parse_periods
@@ -41,28 +43,42 @@ def lay_out(
     expected: Expected | None = None,
     faults: list[str] | None = None,
     optional: Container[str] = (),
+    sought: object = None,
 ) -> Table:
     """Unless `panels`, a period has one row. Doubled rows go to `faults`, if given, and are cut.
 
-    A name in the reading options must be in the table, unless it is `optional`.
+    A name in the reading options must be in the table, unless it is `optional`. The model that is
+    `sought` is looked for among the cells, if it heads no column.
     """
     if not len(sheet.row_numbers):
         raise InputError(NO_ROWS)
     sheet.as_is = [*sheet.as_is, *reading.as_is]
     if not sheet.is_wide and "*" not in reading.as_is:
         reading = with_producer(sheet, reading)
-    reading = _fitted(reading, sheet, optional)
+    reading = as_expected(_fitted(reading, sheet, optional), sheet, expected)
+    if not sheet.is_wide:
+        reading = reshaping.with_model_found(sheet, reading, sought)
+        if reading.each_row == "model":
+            reading = reshaping.stack_models(sheet, reading)
     table, models = _long_or_wide(sheet, reading, panels, expected, optional)
+    if reading.each_row == "case":
+        table = reshaping.as_cases(table, models)
     table, models = without_doubles(table, models, faults)
-    table = (
-        _wide(table, sheet, reading, panels) if models is None else pivoted(table, models, reading)
+    has_values = reading.value_column or (
+        models is not None and words.VALUES & set(map(folded, table.names))
     )
+    if panels and not (sheet.is_wide or has_values or words.OUTPUT_TYPE in table.keys.columns):
+        table, models = reshaping.with_category_rows(table, models)
+    if models is None:
+        table = _wide(table, sheet, reading, panels, expected)
+    else:
+        table = pivoted(table, models, reading)
     for name in reading.ignore:
         if name not in optional and name not in sheet.account.named:
             require_name(name, sheet.names)
     if not panels:
         table.require_one_row_a_period()
-    return without_totals(table, reading, optional)
+    return negated(without_totals(table, reading, optional), reading.negate, optional)
 
 
 def _fitted(reading: Reading, sheet: Sheet, optional: Container[str]) -> Reading:
@@ -108,9 +124,9 @@ def _long_or_wide(
     models = None if model is None else as_names(columns.column(model))
     period = roles.take_period(columns, reading, expected, models)
     labels = columns.column(period) if isinstance(period, int) else period
-    reading = by_day_if_expected(_with_date_order(columns, labels, reading), columns, expected)
+    reading = _with_date_order(columns, labels, reading)
     periods = parse_periods(labels, sheet.place, reading, sheet.account)
-    if model is None and 2 * len(periods) >= 3 * periods.count:
+    if model is None and not reading.each_row and 2 * len(periods) >= 3 * periods.count:
         model = roles.take_lone_name(columns, reading, expected)
         if model is not None:  # Now that its job is known, the table is read as any long one.
             named = reading.model_copy(update={"model_column": columns.names[model]})
@@ -124,6 +140,7 @@ def _long_or_wide(
         periods = Periods("text", spelt) if periods.kind == "text" else periods
         models = None if models is None else keys.pop()
     columns.free = dict.fromkeys(sorted([*columns.free, *aside]))
+    _take_namesakes(columns, reading, is_long=models is not None)
     cells = _cells(columns, reading)
     check_names([column.name for column in (*cells, *keys)])
     table = Table(
@@ -147,6 +164,16 @@ def _take_ignored(columns: Columns, names: Sequence[str]) -> list[str]:
         columns.take(index)
     columns.sheet.account.named |= {name for name in names if found[name] is not None}
     return [name for name in names if found[name] is None]
+
+
+def _take_namesakes(columns: Columns, reading: Reading, *, is_long: bool) -> None:
+    """Drop the columns that share a name, where they cannot be models."""
+    counts = Counter(columns.names[index] for index in columns.free)
+    value = folded(reading.value_column or "")
+    for index in [at for at in columns.free if counts[columns.names[at]] > 1]:
+        is_value = columns.folded[index] in ({value} if value else words.VALUES) | words.OUTCOMES
+        if not is_value and (value or is_long or columns.kinds[index] == TEXT):
+            columns.take(index)
 
 
 def _keep_forecasts(
@@ -202,7 +229,9 @@ def _cells(columns: Columns, reading: Reading) -> list[pl.Series]:
     return [column if column.name == name else column.alias(name) for column, name in named]
 
 
-def _wide(table: Table, sheet: Sheet, reading: Reading, panels: bool) -> Table:
+def _wide(
+    table: Table, sheet: Sheet, reading: Reading, panels: bool, expected: Expected | None
+) -> Table:
     """The table without the columns that are not models, or with them as parts of forecasts."""
     if sheet.is_wide:
         return table
@@ -212,7 +241,8 @@ def _wide(table: Table, sheet: Sheet, reading: Reading, panels: bool) -> Table:
     aside = table.account.set_aside
     doubted = [name for name in table.names if name not in aside and not table.is_as_given(name)]
     has_outputs = words.OUTPUT_TYPE in table.keys.columns
-    parts, other_parts = ({}, {}) if has_outputs else parts_of(table, doubted, reading.ignore)
+    ids = expected.output_ids if expected else ()
+    parts, other_parts = ({}, {}) if has_outputs else parts_of(table, doubted, reading.ignore, ids)
     aside |= bookkeeping(table, doubted) | other_parts
     if table.keys.width and panels:  # Nixtla's output brings its target along.
         outcomes = [name for name in table.names if folded(name) in words.OUTCOMES]

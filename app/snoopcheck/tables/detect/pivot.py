@@ -8,6 +8,7 @@ import polars as pl
 from snoopcheck.errors import InputError
 from snoopcheck.tables import words
 from snoopcheck.tables.limits import check_shape
+from snoopcheck.tables.meaning.non_models import TIMING
 from snoopcheck.tables.options import Reading, option
 from snoopcheck.tables.outputs import SAMPLE
 from snoopcheck.tables.parse.matching import first_in_group, gathered, grouped
@@ -77,6 +78,7 @@ def _value_column(long: Table, reading: Reading, varying: list[str]) -> str:
     numeric = [name for name in long.models if folded(name) not in words.OUTCOMES] or long.models
     likely = (
         [name for name in numeric if folded(name) in words.VALUES]
+        or [name for name in numeric if name in varying and not _is_timing(folded(name))]
         or [name for name in numeric if name in varying]
         or numeric
     )
@@ -87,6 +89,10 @@ def _value_column(long: Table, reading: Reading, varying: list[str]) -> str:
             f"{option('value_column')}."
         )
     return likely[0]
+
+
+def _is_timing(name: str) -> bool:
+    return name == "duration" or bool(TIMING.fullmatch(name))
 
 
 def _with_samples_counted(long: Table, models: pl.Series) -> Table:

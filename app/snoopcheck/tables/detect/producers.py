@@ -96,13 +96,14 @@ def _search_results(sheet: Sheet, names: dict[str, str]) -> dict[str, str] | Non
         return None
     height = len(sheet.row_numbers)
     rows = np.tile(np.arange(height), len(folds))
+    # Halving and random searches try some settings again.
+    settings = as_text(_column(sheet, names["params"])).to_frame("model")
+    turn = pl.int_range(1, pl.len() + 1).over("model")
+    named = pl.when(turn > 1).then(pl.format("{} #{}", "model", turn)).otherwise("model")
     columns = [
         pl.Series("fold", np.repeat(folds, height)),
-        as_text(_column(sheet, names["params"])).gather(rows).alias("model"),
-        *(
-            _stacked(sheet, [f"split{k}_{metric}" for k in folds]).alias(metric)
-            for metric in metrics
-        ),
+        settings.select(model=named).to_series().gather(rows),
+        *(sheet.stacked([f"split{k}_{metric}" for k in folds]).alias(metric) for metric in metrics),
     ]
     sheet.replace_columns(columns, sheet.row_numbers[rows])
     sheet.account.notes.append(_SHARED_TRAINING)
@@ -163,7 +164,7 @@ def _competition(sheet: Sheet, names: dict[str, str]) -> dict[str, str] | None:
         return None  # R names any table's columns V1, V2 and so on.
     check_shape(len(series) * len(steps), 3)
     rows = np.tile(np.arange(len(series)), len(steps))
-    values = _stacked(sheet, [names[step] for step in steps]).alias("value")
+    values = sheet.stacked([names[step] for step in steps]).alias("value")
     horizons = pl.Series("horizon", np.repeat(np.arange(1, len(steps) + 1), len(series)))
     labels = series.gather(rows).alias("id" if first == "v1" else series.name)
     sheet.replace_columns([labels, horizons, values], sheet.row_numbers[rows])
@@ -176,12 +177,6 @@ def _competition(sheet: Sheet, names: dict[str, str]) -> dict[str, str] | None:
 
 def _has_numbers(column: pl.Series) -> bool:
     return kind_of_column(column) == NUMBER and not is_gap_mark(as_text(column)).all()
-
-
-def _stacked(sheet: Sheet, names: list[str]) -> pl.Series:
-    columns = [_column(sheet, name).alias("") for name in names]
-    kinds = {column.dtype for column in columns}
-    return pl.concat([c.cast(pl.String) for c in columns] if len(kinds) > 1 else columns)
 
 
 def _investing(sheet: Sheet, names: dict[str, str]) -> dict[str, str] | None:

@@ -4,10 +4,12 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from snoopcheck.errors import InputError
 from snoopcheck.tables import words
+from snoopcheck.tables.meaning.units import are_unequal
 from snoopcheck.tables.options import Reading
 from snoopcheck.tables.parse.cells import DATE, NUMBER, TEXT, as_text, kinds_of_columns
 from snoopcheck.tables.parse.matching import describes, grouped
@@ -27,6 +29,7 @@ class Expected:
 
     period: str
     keys: Sequence[str] = ()
+    output_ids: Collection[str] = ()
 
 
 class Columns:
@@ -79,18 +82,22 @@ def take_period(
     elif columns.sheet.keys is not None:
         return columns.take(first)
     elif (joined := _year_and_part(columns)) is not None:
-        _drop_row_numbers(columns, first)
+        _drop_row_numbers(columns, first, reading)
         return joined
+    elif (rounds := columns.sheet.round_column) and not expected:
+        chosen = columns.named(rounds)
     else:
         chosen = _likeliest_period(columns, first, expected)
-        if models is not None and not (
-            expected and folded(expected.period) == columns.folded[chosen]
-        ):
-            chosen = _task_instead(columns, chosen, models)
+        if not (expected and folded(expected.period) == columns.folded[chosen]):
+            chosen = chosen if models is None else _task_instead(columns, chosen, models)
+            chosen = _series_instead(columns, chosen, models)
+        is_label = columns.folded[chosen] in words.LABELS or _is_row_names(columns, chosen)
+        if reading.each_row == "case" and columns.kinds[chosen] == NUMBER and not is_label:
+            return pl.repeat("row", len(columns.column(chosen)), eager=True).alias("")
     columns.take(chosen)
     if columns.sheet.task_ids is not None:
         return chosen
-    _drop_row_numbers(columns, first)
+    _drop_row_numbers(columns, first, reading)
     for index in columns.among({"time"}) if columns.kinds[chosen] == DATE else []:
         clocks = as_text(columns.column(index))
         if not reading.period_column and not reading.keys and clocks.str.contains(_CLOCK).all():
@@ -173,14 +180,26 @@ def _task_instead(columns: Columns, chosen: int, models: pl.Series) -> int:
     return (_tasks(columns) or texts or [chosen])[0]
 
 
+def _series_instead(columns: Columns, chosen: int, models: pl.Series | None) -> int:
+    """Where each series has one row and most share a date, the date only says when it starts."""
+    others = [] if models is None else [models]
+    for index in _tasks(columns) if columns.kinds[chosen] == DATE else []:
+        series = as_text(columns.column(index))
+        is_once = len(grouped([series, *others])[0]) == len(series)
+        if is_once and are_unequal(np.bincount(grouped([columns.column(chosen)])[1])):
+            return index
+    return chosen
+
+
 def _is_row_names(columns: Columns, index: int) -> bool:
     name = columns.names[index]
     return name == _PANDAS_INDEX or bool(words.ROW_NUMBERS.fullmatch(columns.folded[index]))
 
 
-def _drop_row_numbers(columns: Columns, first: int) -> None:
+def _drop_row_numbers(columns: Columns, first: int, reading: Reading) -> None:
     """Drop a column that only counts the rows, so that it is not taken for a model."""
-    for index in [at for at in columns.free if at < first + 3]:
+    keys = set(map(folded, reading.keys))
+    for index in [at for at in columns.free if at < first + 3 and columns.folded[at] not in keys]:
         name = columns.folded[index]
         is_first = index == first
         if is_first and not name and (columns.kinds[index] == TEXT or columns.is_whole(index)):

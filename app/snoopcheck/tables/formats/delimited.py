@@ -89,6 +89,12 @@ def separator_of(head: list[str]) -> str:
 
     merits = {separator: merit(separator) for separator in SEPARATORS}
     merits[" "] = merits[" "] * 4 // 5  # Padding after another separator splits as well.
+    # Only a header has as many commas as the last row, and none beside a space or within a number.
+    commas = "".join(sample[-1:]).count(",")
+    if commas and any(
+        line.count(",") == commas and not re.search(r"\d,\d|, ", line) for line in sample
+    ):
+        merits[" "] = 0
     best = max(merits, key=merits.__getitem__)
     return best if merits[best] else next((s for s in "\t;|" if s in "".join(head[:1])), ",")
 

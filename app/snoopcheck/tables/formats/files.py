@@ -22,9 +22,11 @@ from snoopcheck.tables.formats.columnar import (
 from snoopcheck.tables.formats.delimited import read_text
 from snoopcheck.tables.formats.hubs.files import HubFiles
 from snoopcheck.tables.formats.hubs.hub import Hub
+from snoopcheck.tables.formats.json_lines import JSON, read_json_lines
 from snoopcheck.tables.formats.workbooks import (
     OLD_EXCEL,
     check_workbook,
+    errors_shown,
     is_workbook,
     read_workbook,
 )
@@ -35,7 +37,7 @@ from snoopcheck.tables.words import choose
 
 _OTHER_ARCHIVES = (b"\x28\xb5\x2f\xfd", b"\xfd7zXZ", b"7z\xbc\xaf", b"BZh91AY", b"Rar!\x1a")
 _NOT_TABLES = re.compile(r"(?i).*(readme|licen[sc]e)[^/]*|.*\.(md|pdf|json|html|png|ya?ml)")
-_ENDINGS = re.compile(r"(?i)\.(csv|tsv|txt|parquet|arrow|feather|xlsx?)(\.gz|\.zip)?$")
+_ENDINGS = re.compile(r"(?i)\.(csv|tsv|txt|jsonl|ndjson|parquet|arrow|feather|xlsx?)(\.gz|\.zip)?$")
 HUB_FILE = re.compile(r"\d{4}-\d\d-\d\d-(.+?)\.(csv|parquet|arrow|gz)")
 
 
@@ -100,15 +102,17 @@ def _read(content: Content, reading: Reading, account: Account, packed: tuple[st
     def found(form: str) -> None:
         account.facts["format"] = ", in ".join([form, *packed])
 
-    start = archives.start_of(content, 8)
+    start = archives.start_of(content, 256)
     if not start:
         raise InputError("The file is empty.")
     if start.startswith(ZIP):
         with archives.open_zip(content) as archive:
             if is_workbook(archive):
-                check_workbook(archive)
                 found("Excel")
-                return read_workbook(content, reading, account)
+                has_errors = check_workbook(archive)
+                return read_workbook(
+                    errors_shown(archive) if has_errors else content, reading, account
+                )
             _refuse_nesting(packed)
             names = archives.files_in(archive)
 
@@ -138,6 +142,9 @@ def _read(content: Content, reading: Reading, account: Account, packed: tuple[st
     if start.startswith((ARROW, ARROW_STREAM)):
         found("Arrow")
         return read_arrow(content, account, stream=start.startswith(ARROW_STREAM))
+    if JSON.match(start):
+        found("JSON Lines")
+        return read_json_lines(content, account)
     found("text")
     return read_text(content, reading, account)
 

@@ -1,5 +1,6 @@
 """Excel workbooks, read by calamine. A sheet becomes a grid, like any text file."""
 
+import io
 import re
 import zipfile
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from snoopcheck.tables.words import choose
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)0*([0-9]+)""")
+_ERROR_CELL = re.compile(rb"""(<(?:\w+:)?c\s[^<>]{0,200}?\bt=["'])e(?=["'])""")
 _LIKE_THOUSANDS = re.compile(r"-?\d{1,3}\.\d{3}")
 
 
@@ -29,8 +31,12 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
     return "xl/workbook.xml" in names
 
 
-def check_workbook(archive: zipfile.ZipFile) -> None:
-    """Refuse a sheet whose cells span too large a rectangle, which calamine would fill."""
+def check_workbook(archive: zipfile.ZipFile) -> bool:
+    """Refuse a sheet whose cells span too large a rectangle, which calamine would fill.
+
+    Returns whether some cell holds an error.
+    """
+    has_errors = False
     check_limit("unpacked bytes in a workbook", sum(part.file_size for part in archive.infolist()))
     for name in archive.namelist():
         rows, columns, tail = 0, 1, b""
@@ -40,7 +46,18 @@ def check_workbook(archive: zipfile.ZipFile) -> None:
                 rows = max(rows, *(int(number[:12]) for number in digits))
                 columns = max(columns, *map(_column_number, letters))
                 check_limit("cells in a workbook or in untidy text", rows * columns)
+            has_errors |= any(mark in tail + piece for mark in (b't="e"', b"t='e'"))
             tail = piece[-64:]
+    return has_errors
+
+
+def errors_shown(archive: zipfile.ZipFile) -> bytes:
+    """The workbook with #DIV/0! and the like as text, since calamine gives them as empty cells."""
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy:
+        for name in dict.fromkeys(archive.namelist()):
+            copy.writestr(name, _ERROR_CELL.sub(rb"\1str", b"".join(unzipped(archive, name))))
+    return stream.getvalue()
 
 
 def _column_number(letters: bytes) -> int:

@@ -36,13 +36,13 @@ _CALENDAR = {
 }
 _COUNTS = FOLDS | {"n", "t", "id", "obs", "run", "step", "epoch", "iteration", "time_idx", "_row"}
 _FLAGS = re.compile(r"(is|in)_(train|test|holiday|weekend|sample)|train|training|fold|split")
-_TIMING = re.compile(
+TIMING = re.compile(
     r"(fit|score|pred|predict|prediction|train|training|inference|run|wall|cpu)_?time(_s|_ms|_sec)?"
     r"|elapsed(_.*)?"
 )
 _RESIDUAL = re.compile(r"(.*_)?(resid|resids|residuals?|innov)")
 _ANY_NAME = re.compile(
-    "|".join([*_CALENDAR, *_COUNTS, *(each.pattern for each in (ROW_NUMBERS, _FLAGS, _TIMING))])
+    "|".join([*_CALENDAR, *_COUNTS, *(each.pattern for each in (ROW_NUMBERS, _FLAGS, TIMING))])
 )
 # With fewer rows or values, a model may equal a count or a part of the date by chance.
 _FEWEST_ROWS, _FEWEST_VALUES, _PROBES = 20, 3, 6
@@ -89,7 +89,7 @@ def bookkeeping(table: Table, names: Sequence[str]) -> dict[str, str]:
 
 
 def _by_name(name: str, values: np.ndarray) -> str | None:
-    if _TIMING.fullmatch(name):
+    if TIMING.fullmatch(name):
         return "a timing"
     values = values[np.isfinite(values)]
     if not len(values) or (values % 1).any():
@@ -112,6 +112,13 @@ def _by_name(name: str, values: np.ndarray) -> str | None:
         return _FOLD
     is_count = is_steady and not could_be_positions and len(values) > _PROBES
     return "a count" if is_count and (name != "x" or _counts_rows(values)) else None
+
+
+def true_or_false(table: Table) -> list[str]:
+    """The columns that hold nothing but True and False, unless they are named as models."""
+    return [
+        name for name in table.models if table.holds_truths(name) and not table.is_as_given(name)
+    ]
 
 
 def _has_fit(table: Table, name: str) -> bool:

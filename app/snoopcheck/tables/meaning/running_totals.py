@@ -32,6 +32,8 @@ def refuse_totals(table: Table, names: Sequence[str], rows: Rows, score: str) ->
     # One persistent series among others may be an interest rate, or a model that is far off.
     if not curves and (2 * len(sums) <= len(doubted) or (len(sums) < 2 and score == "gain")):
         return
+    if _overlap([table.doubles(name)[rows] for name in (curves or sums)[:20]]):
+        return
     others = table.models[:_MOST_COLUMNS]
     alike = [
         n for n in others if _kind(table.doubles(n)[rows], score) == ("equity" if curves else "sum")
@@ -57,6 +59,20 @@ def refuse_totals(table: Table, names: Sequence[str], rows: Rows, score: str) ->
         f"The values of {listed(alike)} look like running totals ({what}): each is close to the "
         f"one before. The {score} score needs each period's own {score}. {cure}{leave}. "
         f"If they are no totals, say so with {told('as_is')}."
+    )
+
+
+def _overlap(columns: Sequence[Doubles]) -> bool:
+    """Whether they are sums over h periods, in which each step is undone h periods later."""
+    steps = np.nan_to_num(np.diff(columns))
+    if (steps >= 0).all():
+        return False
+    # Signs, so that one crash and its rebound are no evidence. Overlap gives them a mean of −1/3.
+    signs = np.sign(steps - np.median(steps, axis=1, keepdims=True))
+    count = signs.shape[1]
+    return any(
+        (signs[:, lag:] * signs[:, :-lag]).mean() < -max(0.2, 2.2 / np.sqrt(count - lag))
+        for lag in range(2, min(count // 3, 300))
     )
 
 
@@ -86,9 +102,10 @@ def without_totals(table: Table, reading: Reading, optional: Container[str]) -> 
     A name in `optional` need not be a column of this table.
     """
     kinds: dict[str, str] = {}
+    value = reading.value_column and not table.cell_rows and table.find(reading.value_column)
     for kind in _OPTIONS:
         if "*" in getattr(reading, kind):
-            kinds |= dict.fromkeys(table.models, kind)
+            kinds |= dict.fromkeys([value] if value else table.models, kind)
     for kind in _OPTIONS:
         for name in set(getattr(reading, kind)) - {"*"}:
             if name not in optional or table.find(name):

@@ -1,8 +1,8 @@
 """Refusing data that are not in the units, or of the one kind, that the settings take them for."""
 
 import re
-import shlex
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from typing import NoReturn
 
 import numpy as np
 import polars as pl
@@ -10,18 +10,18 @@ import polars as pl
 from snoopcheck.errors import InputError
 from snoopcheck.tables.options import option
 from snoopcheck.tables.parse.frequency import TRADING_DAYS, Frequency
-from snoopcheck.tables.sheet import Doubles
+from snoopcheck.tables.sheet import Doubles, Rows
 from snoopcheck.tables.table import Table
-from snoopcheck.tables.words import find_name, folded, listed
+from snoopcheck.tables.words import folded, listed, require_name
 
-_UNLIKE_KEYS = frozenset(
-    ["metric", "metrics", "metric_name", "_metric", "measure", "scoring_rule", "loss_function"]
+_NAMES_METRICS = re.compile(r"(?:eval)?_?metric(?:s|_name)?|measure|scoring_rule|loss_function")
+_METRIC = re.compile(
+    r"(?:test_|neg_)?(?:[nrs]?m[ads]?[aes]p?e|r?mse|rmss?e|rmsle|w?[ms]?ape|mase|mpe|me|bias|r2|crps"
+    r"|[sw]?ql|wis|msis|qlike|pinball|log_?(?:score|loss)|brier|coverage.*|accuracy|(?:roc_)?auc|f1"
+    r"|sharpe)"
 )
-_UNLIKE_VALUES = [
-    re.compile(
-        r"(?:test_|neg_)?(?:[nrs]?m[ads]?[aes]p?e|r?mse|rmss?e|rmsle|w?[ms]?ape|mase|mpe|me|bias|r2|crps"
-        r"|[sw]?ql|wis|msis|qlike|pinball|log_?score|brier|coverage.*|accuracy|auc|f1|sharpe)"
-    ),
+_SPREAD = re.compile(r"(?:(.*)_)?(?:sem?|sd|std|std_?err(?:or)?|standard_error)")
+_SCALES_OR_SAMPLES = [
     re.compile(r"natural|raw|level|levels|original|log|log1p|log10|sqrt"),
     re.compile(r"train(?:ing)?|test|val|valid(?:ation)?|(?:in|out)[-_]?(?:of[-_])?sample"),
 ]
@@ -44,24 +44,55 @@ def check_window(table: Table, start: str | None, end: str | None) -> None:
                 )
 
 
-def check_like_with_like(cases: Table, chosen: Sequence[str]) -> None:
-    """A period's scores are averaged, which makes no sense across metrics, scales or samples.
+def _mostly(kind: re.Pattern[str], values: Sequence[str]) -> bool:
+    return sum(bool(kind.fullmatch(folded(value))) for value in values) >= max(2, len(values) / 2)
 
-    `chosen` are the keys whose values the user has picked.
-    """
-    for key in cases.keys.get_columns():
-        if find_name(key.name, chosen) or not 1 < key.n_unique() <= 100:
-            continue
-        values = key.unique(maintain_order=True).to_list()
-        shares = [sum(bool(kind.fullmatch(folded(v))) for v in values) for kind in _UNLIKE_VALUES]
-        if folded(key.name) in _UNLIKE_KEYS or max(shares) >= max(2, len(values) / 2):
-            example = min(values, key=lambda value: folded(value) in ("bias", "me", "train"))
-            choice = shlex.quote(f"{key.name}={example}")
-            raise InputError(
-                f"Column {key.name!r} stacks {listed(values)}, and their mean would mean nothing. "
-                f"Choose one with the option where, as in --where {choice}. "
-                "To average them after all, name each in that way."
-            )
+
+def are_metrics(name: str, values: Sequence[str]) -> bool:
+    """Whether a column with these distinct values names each row's metric."""
+    return bool(_NAMES_METRICS.fullmatch(folded(name))) or _mostly(_METRIC, values)
+
+
+def are_scales_or_samples(values: Sequence[str]) -> bool:
+    return any(_mostly(kind, values) for kind in _SCALES_OR_SAMPLES)
+
+
+def standard_errors(names: Sequence[str]) -> list[str]:
+    """Those of these columns that are named as the spread of one other."""
+    spreads = {name: found[1] or "" for name in names if (found := _SPREAD.fullmatch(folded(name)))}
+    rest = [folded(name) for name in names if name not in spreads] if spreads else []
+    return [name for name, stem in spreads.items() if sum(n.startswith(stem) for n in rest) == 1]
+
+
+def refuse_summary(figures: Sequence[str], advice: str = "") -> NoReturn:
+    raise InputError(
+        f"This is a summary, with figures such as {listed(figures, 3)}, and has no periods. Give "
+        f"the scores behind it: one for each model in each period, task or item.{advice}"
+    )
+
+
+def are_unequal(counts: Rows) -> bool:
+    """Whether weighing groups of these sizes alike moves much of the weight that their rows had."""
+    return bool(np.abs(counts / counts.sum() - 1 / len(counts)).sum() / 2 > 0.4)
+
+
+def negated(table: Table, names: Sequence[str], optional: Container[str]) -> Table:
+    """The table with the other sign in these columns. Returns have both, so * passes them by."""
+    own = [name for name in names if name != "*" and (name not in optional or table.find(name))]
+    table.account.named.update(own)
+    chosen = {require_name(name, table.names) for name in own}
+    for name in table.models if "*" in names else []:
+        if ((values := table.doubles(name)) > 0).sum() > 9 * (values < 0).sum():
+            chosen.add(name)
+    if not chosen:
+        return table
+    for name in chosen:
+        table.numbers([name], np.flatnonzero(~table.gaps(name)))  # No stray word becomes a gap.
+    table.account.notes.append(f"Changed the sign of {listed(sorted(chosen))}.")
+    return table.with_cells(
+        pl.Series(name, -table.doubles(name), nan_to_null=True) if name in chosen else column
+        for name, column in zip(table.names, table.cells.get_columns(), strict=True)
+    )
 
 
 def _yearly_size(returns: Doubles, per_year: float) -> float:

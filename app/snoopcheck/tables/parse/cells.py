@@ -14,9 +14,12 @@ Kinds = NDArray[np.uint8]
 GAP_MARKS = ["na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nat", ".", "-", "–", "—"]
 CURRENCY = r"(?:[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|kr\.?|zł)"
 _AROUND = rf"(?:[\s()+\-−–—‐‑‒－%]|{CURRENCY})*"
+SHEET_ERROR = r"^#(?:DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)$"
+# As papers print a mean and its spread. Such cells mark a table's rows, and are then refused.
+WITH_SPREAD = r"^[-−]?\d*\.\d+%? ?(?:\([\d.]+%?\)|(?:±|\+/?-) ?[\d.]+%?)$"
 _NUMBER = (
     rf"^{_AROUND}(?:[.,]?\d(?:[\d.,．'’\s]*[\d.])?(?:[eE][+\-−]?\d+)?|(?i:inf|infinity)){_AROUND}$"
-    r"|^#(?:DIV/0!|VALUE!|REF!|NUM!|NAME\?)$"
+    f"|{SHEET_ERROR}|{WITH_SPREAD}"
 )
 _MONTH = (
     r"(?:jan|f[eé][bv]|m[aä]r|mrz|a[pvb]r|ma[yi]|ju[nli]|a[ug][go]|ao[uû]|sep|o[ck]t|nov|d[eéi][cz]"

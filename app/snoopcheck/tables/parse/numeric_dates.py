@@ -20,7 +20,8 @@ _TIME_NAME = re.compile(r"(?:.*_)?(?:date|time|datetime|timestamp|ts|t|unix|epoc
 
 
 def names_a_time(name: str) -> bool:
-    return folded(name) in DAYS | MADE_AT or bool(_TIME_NAME.fullmatch(folded(name)))
+    name = folded(name).strip("<>")  # Price files often head their columns <DATE> and <CLOSE>.
+    return name in DAYS | MADE_AT or bool(_TIME_NAME.fullmatch(name))
 
 
 def dates_from_numbers(periods: Periods, name: str, told: str | None) -> tuple[Periods, str] | None:
