@@ -2,12 +2,14 @@
 
 import json
 
+import numpy as np
 import polars as pl
 import pytest
 
+import snoopcheck
 from snoopcheck import InputError, Reading
 from snoopcheck.tables.formats.files import read_hub
-from snoopcheck.tables.reader import hub_table
+from snoopcheck.tables.reader import hub_table, read_table
 from tests.tables.helpers import read, zipped
 
 HEAD = "reference_date,target,horizon,target_end_date,output_type,output_type_id,value\n"
@@ -115,3 +117,72 @@ def test_samples_are_counted_whatever_their_names():
     }
     table = read(zipped(files))
     assert table.cells.equals(pl.DataFrame({"t-a": [7.0, 7, None], "t-b": [7.0, 7, 7]}))
+
+
+def configured(rounds, files):
+    return files | {"hub-config/tasks.json": json.dumps({"rounds": rounds})}
+
+
+def in_units(**units):
+    targets = [{"target_keys": {"target": n}, "target_units": u} for n, u in units.items()]
+    return [{"model_tasks": [{"target_metadata": targets}]}]
+
+
+def test_targets_in_unlike_units_are_not_averaged():
+    days = [f"2025-01-{day:02}" for day in (4, 11, 18, 25)]
+    oracle = "target,target_end_date,oracle_value\n"
+    oracle += "".join(f"count,{day},100\nrate,{day},1\n" for day in days)
+    files = {"target-data/oracle-output.csv": oracle}
+    for model, size in (("base", 2), ("new", 1.5)):
+        files[f"model-output/{model}/all.csv"] = HEAD + "".join(
+            f"{day},count,0,{day},mean,NA,{100 * size}\n{day},rate,0,{day},mean,NA,{size}\n"
+            for day in days
+        )
+
+    def advantage(units, **settings):
+        hub = zipped(configured(in_units(count="count", rate=units), files))
+        settings |= {"score": "mae", "target": "observation", "benchmark": "base"}
+        return snoopcheck.check(hub, **settings, replicates=10).result.best.advantage
+
+    with pytest.raises(InputError, match=r"unlike units.*--transform log.*--where target=count"):
+        advantage("proportion")
+    assert advantage("proportion", where={"target": "count"}) == 50
+    assert advantage("proportion", transform="log", offset=0) == pytest.approx(np.log(2 / 1.5))
+    assert advantage("proportion", where={"target": ["count", "rate"]}) == 25.25
+    assert advantage("count") == 25.25
+
+
+@pytest.mark.parametrize(
+    ("round_", "title", "column"),
+    [
+        ({"round_id": "made", "round_id_from_variable": True}, "2024-12-28", ",made"),
+        ({"round_id": "2024-12-28", "round_id_from_variable": False}, "2024-12-28", ""),
+        ({"round_id": "first", "submissions_due": {"end": "2024-12-28"}}, "first", ""),
+    ],
+)
+def test_the_configuration_names_the_round(round_, title, column):
+    text = f"target,target_end_date,horizon{column},output_type,value\n"
+    text += f"count,2025-01-11,2{',2024-12-28' * bool(column)},median,400\n"
+    table = read(zipped(configured([round_], {f"model-output/t-a/{title}-t-a.csv": text} | SERIES)))
+    assert (table.periods.labels, table.cells.rows()) == (("2024-12-28",), [(410, 400)])
+
+
+@pytest.mark.parametrize(("as_of", "horizons"), [("01-08", ["0"]), ("01-09", ["-1", "0"])])
+def test_a_horizon_whose_outcome_is_out_by_the_deadline_is_not_scored(as_of, horizons):
+    rows = "2025-01-11,count,-1,2025-01-04,mean,NA,1\n2025-01-11,count,0,2025-01-11,mean,NA,1\n"
+    series = f"as_of,date,observation\n2025-{as_of},2025-01-04,5\n2025-01-15,2025-01-11,6\n"
+    due = {"submissions_due": {"relative_to": "reference_date", "start": -6, "end": -3}}
+    files = {"model-output/t-a/1.csv": HEAD + rows, "target-data/time-series.csv": series}
+    hub = zipped(configured([due], files))
+    assert read(hub).keys["horizon"].to_list() == horizons
+    whole = read(hub, as_is="horizon")
+    assert len(whole.periods) == len(read_table(hub, panels=True, like=whole).periods) == 2
+
+
+def test_the_date_on_oracle_output_is_no_vintage():
+    oracle = "as_of,target,target_end_date,oracle_value\n2025-06-01,count,2025-01-11,410\n"
+    files = FORECASTS | {"target-data/oracle-output.csv": oracle}
+    assert read_hub(zipped(files), Reading(), versioned=True).vintages == []
+    series = "as_of,target,date,observation\n2025-01-12,count,2025-01-11,380\n"
+    files["target-data/time-series.csv"] = series
+    assert read_hub(zipped(files), Reading(), versioned=True).vintages == ["2025-01-12"]

@@ -11,26 +11,29 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import polars as pl
 
 from snoopcheck.client.designs import fetch_rounds
 from snoopcheck.client.polling import Watcher
 from snoopcheck.client.transport import Transport
 from snoopcheck.design.cases import CaseIndex
+from snoopcheck.design.means import check_alike
 from snoopcheck.design.offsets import with_offset_in_view
-from snoopcheck.design.panel import padded
+from snoopcheck.design.panel import considered_cases, padded
 from snoopcheck.design.settings import Bootstrap, Comparison
 from snoopcheck.documents import input_errors
 from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.ingest.template import side_by_side
 from snoopcheck.live.forecasts import read_submission
 from snoopcheck.live.hub_history import HubHistory
-from snoopcheck.schemas.studies import Study, StudyRequest
+from snoopcheck.schemas.studies import Study, StudyRequest, comparison_in
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.tables.formats.hubs.targets import OBSERVATION
 from snoopcheck.tables.options import Reading, option
 from snoopcheck.tables.reader import read_table
 from snoopcheck.tables.sheet import Flags
 from snoopcheck.tables.table import Table
+from snoopcheck.tables.words import UNITS, listed
 from snoopcheck.words import counted
 
 if TYPE_CHECKING:
@@ -69,22 +72,45 @@ def mirror(
 ) -> Mirrored:
     study = _existing(client, name, settings)
     benchmark = settings.get("benchmark") or (study and study.benchmark)
+    keys = fetch_rounds(transport, name).cases.keys if study else pl.DataFrame()
+    if "horizon" in keys.columns and keys["horizon"].str.starts_with("-").any():
+        reading = reading.model_copy(update={"as_is": [*reading.as_is, "horizon"]})  # Rows stay.
     hub = HubHistory(folder, reading, str(benchmark) if benchmark else None, as_of)
     if study is None:
         settings = _DEFAULTS | settings | {"benchmark": hub.benchmark}
-        if settings.get("transform"):  # The first round seldom has an outcome to set the offset by.
-            with input_errors():
-                asked = {key: settings[key] for key in settings.keys() & Comparison.model_fields}
-                known = hub.data(hub.rounds[-1], as_of)
-                settings["offset"] = with_offset_in_view(known, Comparison(**asked)).offset
-        client.create_dataset(name, hub.data(hub.rounds[0], hub.rounds[0]))
+        with input_errors():
+            asked = Comparison(
+                **{k: settings[k] for k in settings.keys() & Comparison.model_fields}
+            )
+        _check_units(hub, asked)
+        # The first round seldom has an outcome to set the offset by.
+        settings["offset"] = with_offset_in_view(hub.data(hub.rounds[-1], as_of), asked).offset
+        client.create_dataset(name, hub.data(hub.rounds[0], hub.due(hub.rounds[0])))
         done = Mirrored(client.create_study(name, name, **settings), rounds=1, versions=1)
     else:
+        if "target" in keys.columns and keys["target"].n_unique() == 1:
+            _check_units(hub, comparison_in(study), keys["target"][0])
         done = Mirrored(study)
     _Run(client, transport, hub, done).replay(progress)
     done.study = client.status(name)
     done.notes = list(dict.fromkeys([*hub.notes, *done.notes]))
     return done
+
+
+def _check_units(hub: HubHistory, comparison: Comparison, kept: str | None = None) -> None:
+    """Refuse targets in unlike units. A study that has `kept` to one can only leave others out."""
+    try:
+        check_alike(
+            considered_cases(hub.tasks, comparison.model_copy(update={"target": None})), comparison
+        )
+    except InputError:
+        if kept is None or not hub.tasks.find(UNITS):
+            raise
+        others = sorted(set(hub.tasks.keys["target"]) - {kept})
+        raise InputError(
+            f"The hub's targets are now in unlike units, and the study scores {kept!r}. Leave out "
+            f"{listed(others)} with {option('ignore', others[0])}."
+        ) from None
 
 
 def _existing(client: "Client", name: str, settings: dict[str, Any]) -> Study | None:
@@ -128,8 +154,8 @@ class _Run:
             if progress:
                 progress(step / len(hub.rounds))
             if is_new := round_ > last:
-                self._publish_outcomes(last, round_)
-                self._update(hub.data(round_, round_))
+                self._publish_outcomes(last, hub.due(round_))
+                self._update(hub.data(round_, hub.due(round_)))
                 last = round_
             if round_ in self._rounds.periods.positions:
                 self._send(round_, {} if is_new else self._stored(round_))
@@ -159,7 +185,8 @@ class _Run:
         """Apply each vintage that is the first to give some outcome."""
         days = [day for day in self._hub.vintages if not until or day[: len(until)] <= until]
         # The latest of them is left to the caller, who sends it together with the next round.
-        for day in (day for day in days[:-1] if day[: len(last)] > last):
+        since = self._hub.due(last)
+        for day in (day for day in days[:-1] if day[: len(since)] > since):
             if (self._observed(day) & ~self._rounds.published).any():
                 self._update(self._hub.data(last, day))
 

@@ -55,7 +55,7 @@ def check_data(design: Design, table: Table, *, scored: bool) -> None:
 
 
 def _check_mean(design: Design, table: Table) -> None:
-    comparison, panel, name = design.comparison, design.panel, design.comparison.benchmark
+    comparison, panel = design.comparison, design.panel
     if panel:
         means.check_alike(panel.placed, comparison)
         means.check_weights(panel)
@@ -64,6 +64,12 @@ def _check_mean(design: Design, table: Table) -> None:
             means.check_alike(considered_cases(table, comparison), comparison)
         if not design.ordered:
             means.check_no_summary(table)
+    check_signs(design, table)
+
+
+def check_signs(design: Design, table: Table) -> None:
+    """Refuse a benchmark whose signs show that it is not what the score takes."""
+    panel, name = design.panel, design.comparison.benchmark
     if isinstance(name, str) and design.score.takes == "losses":
         means.check_losses(table, name, _benchmark_values(design))
     if isinstance(name, str) and panel:

@@ -12,7 +12,7 @@ from snoopcheck.tables.formats.hubs.targets import OBSERVATION
 from snoopcheck.tables.options import Reading, option
 from snoopcheck.tables.reader import hub_table
 from snoopcheck.tables.table import Table
-from snoopcheck.tables.words import ORIGINS, TARGET_DATES, listed, require_name
+from snoopcheck.tables.words import TARGET_DATES, UNITS, listed, require_name
 
 
 class HubHistory:
@@ -28,37 +28,40 @@ class HubHistory:
         hub = read_hub(folder, reading, versioned=True)
         if hub.targets is None:
             raise InputError(f"{folder} has no target-data/, so its forecasts cannot be scored.")
-        origins = [name for name in hub.tasks.columns if name in ORIGINS]
-        if not (period := reading.period_column or next(iter(origins), None)):
+        if not (period := reading.period_column or hub.round_column):
             raise InputError(
                 f"None of {listed(hub.tasks.columns)} is known as the date on which a forecast was "
                 f"made. Name that column with {option('period_column')}."
             )
         self._reading = reading.model_copy(update={"period_column": period})
-        self._forecasts = hub_table(replace(hub, targets=None), self._reading)
+        self._forecasts = hub_table(replace(hub, targets=None), self._reading).without({UNITS})
+        self._deadlines = hub.deadlines if period == hub.round_column else {}
+        self._left_out = hub.notes
         if self._forecasts.periods.kind != "date":
             raise InputError(f"A hub's rounds must be dates, and those in {period!r} are not.")
         models = hub.forecasts.columns
         self.benchmark = require_name(benchmark, models) if benchmark else _baseline(models)
-        own = hub.forecasts.get_column(self.benchmark).is_not_null().to_numpy()
+        own = hub.forecasts.get_column(self.benchmark).is_not_null().to_numpy() & ~hub.foreseen
         self._data = replace(
             hub,
             tasks=hub.tasks.filter(own),
             forecasts=pl.DataFrame([hub.forecasts.get_column(self.benchmark).filter(own)]),
             cell_rows={self.benchmark: hub.cell_rows[self.benchmark][own]},
+            foreseen=hub.foreseen[own],
         )
         self.as_of = as_of
         self.vintages = [day for day in hub.vintages if self._is_past(day)]
         self._is_versioned = bool(hub.vintages)
-        every = hub_table(replace(self._data, targets=None), self._reading).periods
-        self.rounds = sorted(filter(self._is_past, every.distinct().labels))
+        # The benchmark's forecasts, with their units where those differ.
+        self.tasks = hub_table(replace(self._data, targets=None), self._reading)
+        self.rounds = sorted(filter(self._has_begun, self.tasks.periods.distinct().labels))
         if not self.rounds:
             raise InputError(f"The benchmark {self.benchmark!r} has no forecast by {as_of}.")
 
     @property
     def notes(self) -> list[str]:
-        notes = []
-        held = set(filter(self._is_past, self._forecasts.periods.distinct().labels))
+        notes = list(self._left_out)
+        held = set(filter(self._has_begun, self._forecasts.periods.distinct().labels))
         if lacking := sorted(held.difference(self.rounds)):
             notes.append(
                 f"Warning: left out the rounds that {self.benchmark!r} has not forecast: "
@@ -73,7 +76,7 @@ class HubHistory:
 
     def data(self, last_round: str, day: str | None) -> Table:
         """The rounds up to the last, with the observations known on a day, or else with all."""
-        table = hub_table(self._data, self._reading, as_of=day, unobserved=True)
+        table = hub_table(self._data, self._reading, as_of=day, unobserved=True).without({UNITS})
         if day is not None and not self._is_versioned:
             keys = [key for key in table.keys.get_columns() if key.name in TARGET_DATES]
             known = (keys[0] if keys else table.periods.text) < day
@@ -87,6 +90,14 @@ class HubHistory:
         table = table.take(np.flatnonzero((table.periods.text == round_).to_numpy()))
         sent = [table.column(name) for name in table.names if not table.gaps(name).all()]
         return replace(table, cells=pl.DataFrame(sent))
+
+    def due(self, round_: str) -> str:
+        """The last day whose data a round's forecasters had: its deadline, or else its own date."""
+        day = self._deadlines.get(round_, round_)
+        return day if self.as_of is None or self._is_past(day) else self.as_of
+
+    def _has_begun(self, round_: str) -> bool:
+        return self._is_past(min(round_, self._deadlines.get(round_, round_)))
 
     def _is_past(self, day: str) -> bool:
         return self.as_of is None or day[: len(self.as_of)] <= self.as_of

@@ -188,7 +188,7 @@ def test_other_sites_may_read_only_without_credentials(new_study, nobody):
     headers = nobody.get(route, headers=origin | {"Cookie": "a=b"}).headers
     assert (headers["access-control-allow-origin"], headers["access-control-expose-headers"]) == (
         "*",
-        "ETag",
+        "ETag, Retry-After",
     )
     assert "access-control-allow-credentials" not in headers
 

@@ -4,9 +4,12 @@ import subprocess
 from contextlib import closing, suppress
 
 import psutil
+import psycopg
 import pytest
 
 from snoopcheck import Client, ServiceError
+from snoopcheck.server.platform.database import postgres
+from snoopcheck.server.platform.database.postgres import EmbeddedPostgres
 from tests import market
 from tests.market import RULES, alone, figures, rules
 from tests.running import COMMAND, RunningService, environment, eventually, is_alive, run_cli
@@ -83,3 +86,19 @@ def test_a_busy_port_is_named(service, tmp_path):
     port = service.url.rpartition(":")[2]
     run = run_cli("serve", "--data-dir", tmp_path, "--port", port)
     assert (run.returncode, f"Cannot listen on 127.0.0.1 port {port}" in run.stderr) == (1, True)
+
+
+def test_a_cluster_of_another_postgres_is_named_and_left_alone(tmp_path):
+    (cluster := tmp_path / "postgres").mkdir()
+    (cluster / "PG_VERSION").write_text("12\n")
+    with pytest.raises(ServiceError, match=r"made by Postgres 12.*backup"):
+        EmbeddedPostgres(tmp_path).__enter__()
+    assert [path.name for path in cluster.iterdir()] == ["PG_VERSION"]
+
+
+def test_a_cluster_keeps_its_own_postgres_when_new_ones_get_another(tmp_path, monkeypatch):
+    with EmbeddedPostgres(tmp_path):
+        made_by = (tmp_path / "postgres/PG_VERSION").read_text()
+    monkeypatch.setattr(postgres, "_NEW_VERSION", "99")
+    with EmbeddedPostgres(tmp_path) as again, psycopg.connect(again.url) as db:
+        assert db.info.server_version // 10_000 == int(made_by)

@@ -19,7 +19,16 @@ from snoopcheck.words import counted
 if TYPE_CHECKING:
     from snoopcheck.client.client import Client
 
-_SETTINGS = {"where", "quantiles", "replicates", "block_length", "seed"}
+_SETTINGS = {
+    "where",
+    "quantiles",
+    "transform",
+    "offset",
+    "criterion",
+    "replicates",
+    "block_length",
+    "seed",
+}
 
 
 @reads_tables

@@ -10,6 +10,9 @@ from sqlalchemy.orm import Session
 from snoopcheck.design.columns import target_name
 from snoopcheck.design.design import Design
 from snoopcheck.design.gaps import rule_in_words
+from snoopcheck.design.means import check_alike
+from snoopcheck.design.new_design import check_signs
+from snoopcheck.design.panel import considered_cases
 from snoopcheck.design.settings import Bootstrap, Comparison
 from snoopcheck.errors import InputError
 from snoopcheck.formats.canonical import digest
@@ -114,6 +117,9 @@ def first_columns(
     table = datasets.table_in(db, dataset)
     comparison = live_comparison(table, comparison_in(request))
     stage = Stage.at(settings, table, comparison, bootstrap)
+    check_alike(considered_cases(table, comparison), comparison)
+    if stage.design:
+        check_signs(stage.design, table)
     season = Season(
         latest_version=dataset.version,
         handled_version=dataset.version,

@@ -35,7 +35,7 @@ def _shared(app: ASGIApp, origins: list[str], headers: list[str]) -> ASGIApp:
         allow_origins=origins,
         allow_methods=["GET"],
         allow_headers=headers,
-        expose_headers=["ETag"],
+        expose_headers=["ETag", "Retry-After"],
     )
 
 

@@ -33,17 +33,25 @@ def _recompute(
         study = kind_of(row.study).as_sent(row)
         sent = sketch_in(db, row, study) or read_maxima(row.maxima, study)
     stored = (study, proof.series_blob, proof.reading)
-    with intake_of(database, settings, *stored, report) as intake:
-        revealed = join(intake.sketches())
-    if (finding := difference(revealed, sent)) is None:
-        return revealed, None
-    # Earlier releases counted every column of numbers, even one that is empty in the window.
-    as_before = (*stored[:2], (proof.reading or {}) | {"as_is": "*"})
-    with suppress(InputError), intake_of(database, settings, *as_before, report) as intake:
-        aligner = Aligner(intake.design, counted=lambda _: True)
-        again = Intake(intake.design, intake.source, aligner=aligner)
-        return revealed, difference(join(again.sketches()), sent) and finding
-    return revealed, finding
+
+    def as_before() -> Sketch | None:
+        """Earlier releases counted every column of numbers, even one that is now refused."""
+        as_is = (*stored[:2], (proof.reading or {}) | {"as_is": "*"})
+        with suppress(InputError), intake_of(database, settings, *as_is, report) as intake:
+            aligner = Aligner(intake.design, counted=lambda _: True)
+            again = join(Intake(intake.design, intake.source, aligner=aligner).sketches())
+            return None if difference(again, sent) else again
+        return None
+
+    try:
+        with intake_of(database, settings, *stored, report) as intake:
+            revealed = join(intake.sketches())
+    except InputError:
+        if (earlier := as_before()) is None:
+            raise
+        return earlier, None
+    finding = difference(revealed, sent)
+    return revealed, finding if finding and as_before() is None else None
 
 
 work.task("check_proof", ProofRow, _recompute, service.record)

@@ -14,7 +14,7 @@ from snoopcheck.design.design import Design, is_panel
 from snoopcheck.design.gaps import rule_in_words
 from snoopcheck.design.holdout import emptied, study_design, with_placeholders
 from snoopcheck.design.horizons import block_for
-from snoopcheck.design.new_design import bootstrap_for, new_design
+from snoopcheck.design.new_design import bootstrap_for, check_signs, new_design
 from snoopcheck.design.offsets import with_offset_in_view
 from snoopcheck.design.seals import Seal, sealed_fingerprint
 from snoopcheck.design.settings import Bootstrap, Comparison, PlanDocument
@@ -92,8 +92,10 @@ def _design_on(
     veiled = with_placeholders(whole, seal.columns, comparison, keep_gaps=True)
 
     design = new_design(veiled, comparison, bootstrap)
+    if earlier := _before(seal, shown, comparison, bootstrap):
+        check_signs(earlier, shown)
     if bootstrap.block_length is None:
-        length = _block_length(design, shown, seal, bootstrap)
+        length = _block_length(design, earlier, bootstrap)
         design = replace(design, plan=replace(design.plan, block_length=length))
     derived = set()
     if comparison.price and shown.find(comparison.price) in seal.columns:
@@ -125,14 +127,14 @@ def _rests_on(seal: Seal, shown: Table, comparison: Comparison) -> bool:
     )
 
 
-def _block_length(design: Design, shown: Table, seal: Seal, bootstrap: Bootstrap) -> float:
+def _block_length(design: Design, earlier: Design | None, bootstrap: Bootstrap) -> float:
     """The length that the periods before the seal would get, scaled as n^(1/3) to the study's."""
     periods, whole = design.plan.periods, bootstrap.scheme != "stationary"
     overlap = design.plan.overlap
     length = max(
         default_block_length(periods, whole=whole), block_for(overlap, periods, whole=whole)
     )
-    if earlier := _before(seal, shown, design.comparison, bootstrap):
+    if earlier:
         scaled = math.floor(earlier.plan.block_length * math.cbrt(periods / earlier.plan.periods))
         length = max(length, min(scaled, periods // 2))
     return float(length)

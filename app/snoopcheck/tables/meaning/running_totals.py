@@ -67,11 +67,11 @@ def _overlap(columns: Sequence[Doubles]) -> bool:
     steps = np.nan_to_num(np.diff(columns))
     if (steps >= 0).all():
         return False
-    # Signs, so that one crash and its rebound are no evidence. Overlap gives them a mean of −1/3.
-    signs = np.sign(steps - np.median(steps, axis=1, keepdims=True))
-    count = signs.shape[1]
+    # Ranks, so that one crash and its rebound are no evidence. Overlap correlates them by −½.
+    count = steps.shape[1]
+    ranks = ((steps.argsort(kind="stable").argsort() + 0.5) / count - 0.5) * np.sqrt(12)
     return any(
-        (signs[:, lag:] * signs[:, :-lag]).mean() < -max(0.2, 2.2 / np.sqrt(count - lag))
+        (ranks[:, lag:] * ranks[:, :-lag]).mean() < -max(0.3, 3.5 / np.sqrt(count - lag))
         for lag in range(2, min(count // 3, 300))
     )
 

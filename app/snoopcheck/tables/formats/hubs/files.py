@@ -92,9 +92,19 @@ class HubFiles:
             if key not in frame.columns
         )
 
+    @cached_property
+    def rounds(self) -> list[dict[str, Any]]:
+        return objects(self.config("tasks").get("rounds"))
+
     def model_tasks(self) -> Iterator[dict[str, Any]]:
-        for round_ in objects(self.config("tasks").get("rounds")):
+        for round_ in self.rounds:
             yield from objects(round_.get("model_tasks"))
+
+
+def inside(document: Any, *path: str) -> Any:
+    for name in path:
+        document = document.get(name) if isinstance(document, dict) else None
+    return document
 
 
 def objects(value: Any) -> list[dict[str, Any]]:

@@ -1,17 +1,24 @@
 """A hub: its forecasts and its target data apart, and the two joined as a sheet."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import polars as pl
 
 from snoopcheck.errors import InputError
-from snoopcheck.tables.formats.hubs.files import HubFiles, objects
+from snoopcheck.tables.formats.hubs import rounds
+from snoopcheck.tables.formats.hubs.files import HubFiles, inside, objects
 from snoopcheck.tables.formats.hubs.forecasts import ForecastFiles
-from snoopcheck.tables.formats.hubs.targets import AS_OF, OBSERVATION, observations, read_targets
-from snoopcheck.tables.options import Reading
-from snoopcheck.tables.sheet import Account, Rows, Sheet
+from snoopcheck.tables.formats.hubs.targets import (
+    AS_OF,
+    OBSERVATION,
+    first_published,
+    observations,
+    read_targets,
+)
+from snoopcheck.tables.options import Reading, option
+from snoopcheck.tables.sheet import Account, Flags, Rows, Sheet
 from snoopcheck.tables.words import (
     CATEGORY_ORDER,
     ORIGINS,
@@ -20,8 +27,8 @@ from snoopcheck.tables.words import (
     OUTPUT_TYPE,
     OUTPUTS,
     TARGET_DATES,
+    UNITS,
     find_name,
-    folded,
     listed,
 )
 
@@ -33,7 +40,8 @@ class Hub:
     """`tasks` and `forecasts` have a row for each task and output that some model has.
 
     `tasks` holds the task ids and outputs as text, and `forecasts` a column for each model.
-    `targets` holds the target data as text, with `observation` and any `as_of`.
+    `targets` holds the target data as text, with `observation` and any `as_of`. `deadlines` are
+    by round, and `foreseen` marks the rows whose outcomes were out by then.
     """
 
     tasks: pl.DataFrame
@@ -42,6 +50,9 @@ class Hub:
     cell_rows: dict[str, Rows]
     facts: dict[str, str]
     ignored: frozenset[str]
+    round_column: str | None
+    deadlines: dict[str, str]
+    foreseen: Flags
 
     @classmethod
     def read(cls, files: HubFiles, reading: Reading, *, versioned: bool = False) -> Self:
@@ -51,7 +62,9 @@ class Hub:
         gathered = ForecastFiles(reading, reading.ignore)
         names = [name for name, model in files.forecasts.items() if model not in unwanted]
         for name in names:
-            gathered.add(files.forecasts[name], name, files.frame(name))
+            gathered.add(
+                files.forecasts[name], name, rounds.with_round(files, name, files.frame(name))
+            )
         tasks, forecasts, cell_rows = gathered.side_by_side()
         tasks = _with_one_column(_with_one_column(tasks, ORIGINS), TARGET_DATES)
         tasks = _with_category_order(_with_target_dates(tasks, files), files)
@@ -60,7 +73,24 @@ class Hub:
         if sources:
             facts["target data"] = ", ".join(sources[:3])
         ignored = {name for model, name in unwanted.items() if model} | gathered.targets_left_out
-        return cls(tasks, forecasts, targets, cell_rows, facts, frozenset(ignored))
+        column, due = rounds.round_column(files, tasks.columns), rounds.deadlines(files, tasks)
+        foreseen = np.zeros(tasks.height, dtype=bool)
+        if column and "horizon" in tasks.columns and not {"horizon", "*"} & set(reading.as_is):
+            foreseen = _foreseen(tasks, files, tasks[column].replace(due))
+        tasks = rounds.with_units(tasks, files)
+        return cls(
+            tasks, forecasts, targets, cell_rows, facts, frozenset(ignored), column, due, foreseen
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        if not self.foreseen.any():
+            return []
+        horizons = self.tasks["horizon"].filter(self.foreseen).unique().sort().to_list()
+        return [
+            f"Left out the horizon {listed(horizons)}, whose outcomes are out before the deadline. "
+            f"To score such nowcasts, set {option('as_is', 'horizon')}."
+        ]
 
     @property
     def vintages(self) -> list[str]:
@@ -82,7 +112,7 @@ class Hub:
                 account.facts["target data"] += (
                     f", as of {as_of}" if as_of else ", each as last revised"
                 )
-        shared = [c.name for c in columns if c.name in OUTCOMES | {CATEGORY_ORDER}]
+        shared = [c.name for c in columns if c.name in OUTCOMES | {CATEGORY_ORDER, UNITS}]
         task_ids = [c.name for c in columns if c.name not in (*shared, *OUTPUTS)]
         sheet = Sheet(
             [*columns, *self.forecasts.get_columns()],
@@ -91,20 +121,39 @@ class Hub:
             extras=shared,
             task_ids=task_ids,
             cell_rows=cell_rows,
+            round_column=None if self.round_column in ORIGINS else self.round_column,
         )
         if self.targets is not None and not unobserved:
             kept = columns[-1].is_not_null().to_numpy()
             if not kept.any():
                 on = [name for name in task_ids if name in self.targets.columns]
                 raise InputError(f"No forecast has an {OBSERVATION} with the same {listed(on)}.")
-            if waiting := sum(np.count_nonzero(rows[~kept]) for rows in cell_rows.values()):
+            lacking, kept = ~kept & ~self.foreseen, kept & ~self.foreseen
+            account.notes += self.notes
+            if waiting := sum(np.count_nonzero(rows[lacking]) for rows in cell_rows.values()):
                 account.notes.append(
                     f"Left out {waiting:,} rows of forecasts that have no observation."
                 )
+            if not kept.all():
                 sheet.keep_rows(kept)
             for model in [model for model, rows in sheet.cell_rows.items() if not rows.any()]:
                 sheet.drop([model])
         return sheet
+
+
+def _foreseen(tasks: pl.DataFrame, files: HubFiles, deadlines: pl.Series) -> Flags:
+    """The rows of horizons below 0, unless the vintages show their outcomes to come later."""
+    past = tasks["horizon"].str.starts_with("-").fill_null(False)
+    if past.all() or not past.any():
+        return np.zeros(tasks.height, dtype=bool)
+    early = first_published(files, tasks.filter(past)) <= deadlines.filter(past)
+    shares = (
+        pl.DataFrame([tasks["horizon"].filter(past), early.alias("early")])
+        .group_by("horizon")
+        .mean()
+    )
+    horizons = shares.filter(pl.col("early").fill_null(1) > 0.5)["horizon"]
+    return tasks["horizon"].is_in(horizons.implode()).fill_null(False).to_numpy()
 
 
 def _with_one_column(tasks: pl.DataFrame, synonyms: frozenset[str]) -> pl.DataFrame:
@@ -117,15 +166,15 @@ def _with_one_column(tasks: pl.DataFrame, synonyms: frozenset[str]) -> pl.DataFr
 
 def _with_target_dates(tasks: pl.DataFrame, files: HubFiles) -> pl.DataFrame:
     """Where forecasts give only an origin and a horizon, the configuration has the step."""
-    origins = [name for name in tasks.columns if name in ORIGINS]
-    if TARGET_DATES & set(tasks.columns) or not origins or "horizon" not in tasks.columns:
+    origin = rounds.round_column(files, tasks.columns)
+    if TARGET_DATES & set(tasks.columns) or not origin or "horizon" not in tasks.columns:
         return tasks
     described = (t for task in files.model_tasks() for t in objects(task.get("target_metadata")))
     units = {str(target["time_unit"]) for target in described if target.get("time_unit")}
     if len(units) != 1 or (unit := _TIME_UNITS.get(units.pop())) is None or not files.targets:
         return tasks
     steps = pl.col("horizon").cast(pl.Int16, strict=False).cast(pl.String) + unit
-    dates = pl.col(origins[0]).str.to_date("%Y-%m-%d", strict=False).dt.offset_by(steps)
+    dates = pl.col(origin).str.to_date("%Y-%m-%d", strict=False).dt.offset_by(steps)
     return tasks.with_columns(target_end_date=dates.cast(pl.String))
 
 
@@ -136,14 +185,12 @@ def _with_category_order(tasks: pl.DataFrame, files: HubFiles) -> pl.DataFrame:
     order = pl.lit(None, pl.Float64)
     seen = set()
     for task in files.model_tasks():
-        ids = _inside(task, OUTPUT_TYPE, "pmf", OUTPUT_ID)
-        lists = [listing for side in ("required", "optional") if (listing := _inside(ids, side))]
+        ids = inside(task, OUTPUT_TYPE, "pmf", OUTPUT_ID)
+        lists = [listing for side in ("required", "optional") if (listing := inside(ids, side))]
         if len(lists) != 1 or not isinstance(lists[0], list):
             continue
         for target in objects(task.get("target_metadata")):
-            keys = target.get("target_keys")
-            keys = {folded(k): str(v) for k, v in keys.items()} if isinstance(keys, dict) else {}
-            fits = [pl.col(name) == value for name, value in keys.items() if name in tasks.columns]
+            keys, fits = target.get("target_keys"), rounds.target_rows(target, tasks)
             if target.get("target_type") != "nominal" and (mark := str([keys, lists])) not in seen:
                 seen.add(mark)
                 ranks = {str(category): rank for rank, category in enumerate(lists[0], start=1)}
@@ -154,9 +201,3 @@ def _with_category_order(tasks: pl.DataFrame, files: HubFiles) -> pl.DataFrame:
                     pl.when(pl.col(OUTPUT_TYPE) == "pmf", *fits).then(ranked), order
                 )
     return tasks.with_columns(order.alias(CATEGORY_ORDER)) if seen else tasks
-
-
-def _inside(document: Any, *path: str) -> Any:
-    for name in path:
-        document = document.get(name) if isinstance(document, dict) else None
-    return document

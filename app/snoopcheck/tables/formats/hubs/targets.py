@@ -20,6 +20,7 @@ from snoopcheck.tables.words import (
 )
 
 OBSERVATION, AS_OF = "observation", "as_of"
+_ORACLE = "oracle-output"
 # Forecasts that differ in one of these are of different things, and cannot share an observation.
 _SUBJECTS = ("target", "target_variable", "target_outcome", "outcome", "location", "age_group")
 
@@ -29,23 +30,41 @@ def read_targets(
 ) -> tuple[pl.DataFrame | None, list[str]]:
     """The target data as text, with their date named as the forecasts name it, and their files.
 
-    Hubs evaluate on oracle output. If `versioned`, a time series with vintages comes before oracle
-    output that has none.
+    Hubs evaluate on oracle output, which has one version of each row. If `versioned`, a time
+    series with vintages comes before it.
     """
     sets = files.targets
-    usual = [sets[title] for title in ("oracle-output", "time-series") if title in sets]
+    usual = [title for title in (_ORACLE, "time-series") if title in sets]
     if not usual and len(sets) > 1:
         raise InputError(
             f"target-data holds {listed(list(sets))}. Name the one to use time-series.csv."
         )
     found: tuple[pl.DataFrame | None, list[str]] = None, []
-    for names in usual or sets.values():
-        targets = pl.concat([_as_text(files, name) for name in names], how="diagonal")
-        if not versioned or AS_OF in targets.columns or found[0] is None:
-            found = _renamed(targets, names[0], task_ids, files), names
-        if not versioned or AS_OF in targets.columns:
+    for title in usual or sets:
+        targets = pl.concat([_as_text(files, name) for name in sets[title]], how="diagonal")
+        if found[0] is None or AS_OF in targets.columns:
+            targets = _renamed(targets, sets[title][0], task_ids, files)
+            if title == _ORACLE and AS_OF in targets.columns:
+                on = [name for name in targets.columns if name in (*task_ids, *OUTPUTS)]
+                targets = _latest(targets, on or [ROW]).drop(AS_OF)
+            found = targets, sets[title]
+        if not versioned:
             break
     return found
+
+
+def _latest(targets: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    return targets.filter(pl.col(AS_OF).eq_missing(pl.col(AS_OF).max().over(keys)))
+
+
+def first_published(files: HubFiles, tasks: pl.DataFrame) -> pl.Series:
+    """For each row, the day of the first vintage that has its observation, or null."""
+    targets, _ = read_targets(files, tasks.columns, versioned=True)
+    on = [] if targets is None else [name for name in targets.columns if name in tasks.columns]
+    if targets is None or AS_OF not in targets.columns or not on:
+        return pl.repeat(None, tasks.height, dtype=pl.String, eager=True)
+    days = targets.drop_nulls(OBSERVATION).group_by(on).agg(pl.min(AS_OF, ROW))
+    return _looked_up(tasks, days.rename({AS_OF: OBSERVATION}), on).str.head(len("2000-01-01"))
 
 
 def _as_text(files: HubFiles, name: str) -> pl.DataFrame:
@@ -135,7 +154,7 @@ def _looked_up(tasks: pl.DataFrame, targets: pl.DataFrame, on: list[str]) -> pl.
     keys = [f"\0{name}" for name in on]
     targets = targets.hstack(keyed(targets))
     if AS_OF in targets.columns:
-        targets = targets.filter(pl.col(AS_OF).eq_missing(pl.col(AS_OF).max().over(keys)))
+        targets = _latest(targets, keys)
     targets = targets.unique([*keys, OBSERVATION], keep="first", maintain_order=True)
     doubled = targets.filter(targets.select(keys).is_duplicated()).sort(keys, maintain_order=True)
     if doubled.height:
