@@ -44,7 +44,8 @@ def commit(transport: Transport, study: str, name: str, source: Any, file: Path)
 def send_evidence(transport: Transport, study: str, name: str, file: Path) -> PrivateSearch:
     rounds = fetch_rounds(transport, study)
     search, kept = _required_search(transport, study, name), _read_openings(file)
-    pooled = pooling.pooled_e_values(rounds, search.commitments, kept, search.models)
+    history = pooling.committed_forecasts(rounds, search.commitments, kept, search.models)
+    pooled = pooling.pooled_e_values(rounds, search.commitments, history, search.models)
     if not (due := {at: value for at, value in pooled.items() if at not in search.e_values}):
         return search
     route = path("studies", study, "private", "e-values")

@@ -108,7 +108,7 @@ class Replay(ABC):
         """Keep an entry's maxima, if the reader has them and they fit its salted digests."""
         study, salt = self.study, link.entry.maxima_salt
         if link.maxima is None or salt is None:
-            if body.published or self.team in (body.team, study.owner):
+            if body.published or self.team in (body.team, *[study.owner] * (not study.live)):
                 yield "the service withholds maxima that you are entitled to read."
             return
         try:
@@ -246,6 +246,7 @@ class _Part:
     body: ForecastsBody | SearchBody
     models: int
     scored: ScoredPart | None = None
+    withheld: bool = False
 
     @property
     def is_series(self) -> bool:
@@ -253,7 +254,9 @@ class _Part:
 
     @property
     def stale_models(self) -> int:
-        return 0 if self.is_series or self.scored else self.models
+        if self.scored:
+            return self.scored.models * self.withheld
+        return 0 if self.is_series else self.models
 
     @property
     def counted_models(self) -> int:
@@ -346,6 +349,10 @@ class LiveReplay(Replay):
                 yield f"it scores models that {name} did not bring."
             else:
                 part.scored = scored
+        for name, part in self._parts.items():
+            part.withheld = name in body.withheld
+            if part.withheld and part.is_series and (part.body.published or self.closure):
+                yield f"it withholds the figures of {name} without cause."
         if body.stale_models != sum(part.stale_models for part in self._counting()):
             yield "it counts other stale models than the entries do."
 
@@ -386,17 +393,19 @@ class LiveReplay(Replay):
         for part in scored.values():
             for fault in self._open(part.link, part.body, part.is_scored_as):
                 yield f"Entry {part.link.entry.number}: {fault}"
-        self.replayed = self.study.result is not None and scored.keys() == self.opened.keys()
+        used = {name for name, part in scored.items() if not part.withheld}
+        self.replayed = self.study.result is not None and used <= self.opened.keys()
         for name, parts in self._results().items() if self.replayed else ():
             if parts and not _shows(getattr(self.study, name), self._figures(parts)):
                 yield "Replaying the maxima gives another result."
 
     def _figures(self, parts: list[_Part]) -> Figures | None:
-        found = [self.opened[part.body.contribution] for part in parts if part.scored]
+        used = [part for part in parts if part.scored and not part.withheld]
+        found = [self.opened[part.body.contribution] for part in used]
         if stale := [part.stale_models for part in parts if part.stale_models]:
             known, plan = merge_all(found) if found else None, self.study.plan
             found.append(stand_in(stale, known, plan.to_plan(self.study.periods), plan.fingerprint))
-        computed = sum(part.counted_models for part in parts if part.is_series)
+        computed = sum(part.counted_models for part in used if part.is_series)
         return Figures.of(merge_all(found), computed) if found else None
 
 

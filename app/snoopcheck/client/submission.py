@@ -6,12 +6,11 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, get_args
 
 import numpy as np
-import polars as pl
 
 from snoopcheck.client.designs import fetch_design, fetch_rounds, once_scored, open_rows
 from snoopcheck.client.openings import Opening
@@ -24,7 +23,6 @@ from snoopcheck.design.seals import SERIES_ONLY
 from snoopcheck.design.settings import DryRun
 from snoopcheck.errors import DisclosureWarning, InputError
 from snoopcheck.formats.ledger import Disclosure
-from snoopcheck.formats.live_ledger import ForecastCounts
 from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.formats.sketches import sketch_to_bytes
 from snoopcheck.ingest.alignment import Aligner
@@ -33,11 +31,9 @@ from snoopcheck.ingest.intake import Intake
 from snoopcheck.ingest.streams import encode
 from snoopcheck.ingest.template import filled_template
 from snoopcheck.live.dry_run import live_dry_run
-from snoopcheck.live.forecasts import ForecastHistory, SentForecasts, read_submission
-from snoopcheck.live.rounds import Rounds
+from snoopcheck.live.forecasts import SentForecasts, read_submission
 from snoopcheck.schemas.contributions import Contribution
 from snoopcheck.schemas.studies import Study
-from snoopcheck.schemas.teams import Identity
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.maxima import CENTRINGS, Maxima, merge_all, reduce_sketch
 from snoopcheck.stats.bootstrap.sketch import Sketch, join
@@ -45,7 +41,6 @@ from snoopcheck.stats.scoring.scores import SCORES
 from snoopcheck.tables.formats.frames import is_frame
 from snoopcheck.tables.options import AS_FOUND, Reading
 from snoopcheck.tables.reader import read_table, with_reading
-from snoopcheck.tables.sheet import Flags
 from snoopcheck.tables.write.serialize import to_parquet
 
 _SAFE_WINS = 0.1
@@ -248,25 +243,5 @@ def find_problems(transport: Transport, study: str, source: Any) -> DryRun:
     """All that the study would refuse, found on this machine."""
     if once_scored(transport, study).live:
         rounds = fetch_rounds(transport, study)
-        is_open = open_rows(transport, study, rounds)
-        return live_dry_run(
-            rounds, is_open, source, partial(_check_earlier, transport, study, rounds, is_open)
-        )
+        return live_dry_run(rounds, open_rows(transport, study, rounds), source)
     return dry_run(fetch_design(transport, study), source)
-
-
-def _check_earlier(
-    transport: Transport, study: str, rounds: Rounds, is_open: Flags, sent: SentForecasts
-) -> None:
-    """Refuse a change to a closed forecast of the team's. The service is told no model's name."""
-    if not transport.has_token:
-        return
-    team = transport.ask(Identity, "GET", path("whoami")).name
-    body = transport.download(path("studies", study, "forecasts"), format="parquet", team=team)
-    rows = pl.read_parquet(body).filter(pl.col("model").is_in(list(sent.values)))
-    if len(rows):
-        table = rows.drop("team", "backfilled", "outcome", strict=False)
-        earlier = read_submission(rounds.cases, rounds.comparison, table)
-        history = ForecastHistory.empty(list(earlier.values))
-        for arrival, forecasts in enumerate((earlier, sent), 1):
-            history = history.extended(forecasts, rounds, is_open, arrival, ForecastCounts())

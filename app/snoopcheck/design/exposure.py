@@ -3,13 +3,8 @@
 
 def exposure(name: str, *, live: bool, rivals: bool, publish: bool) -> str | None:
     """What the study's other teams could recover, in a sentence, unless it guards against that."""
-    if rivals or publish:
+    if live or rivals or publish:
         return None
-    if live:
-        return (
-            f"The study {name!r} is live, so its readers can work out each model's score in "
-            "every round, even if you do not publish it."
-        )
     return (
         f"The study {name!r} is not for rivals, so another team could recover most of your "
         "strongest model's series by sending many models of its own, even if you do not publish it."

@@ -31,7 +31,7 @@ class ForecastCounts(Answer):
 
     on_time: int = Field(0, description="New, in rows that were open.")
     corrected: int = Field(0, description="In place of earlier ones, in rows that were open.")
-    backfilled: int = Field(0, description="New, in rows that had closed.")
+    backfilled: int = Field(0, description="New or changed, in rows that had closed. Not scored.")
     repeated: int = Field(0, description="The same as those that the study had.")
 
 
@@ -81,13 +81,17 @@ class ScoredPart(Answer):
 
 
 class ScoreBody(ResultBody):
-    """The results after a change. `parts` has the contributions whose maxima changed."""
+    """The results after a change. `parts` has the contributions whose maxima changed.
+
+    The results use no figure of those that are `withheld`, whose models are among the stale ones.
+    """
 
     kind = "score"
 
     parts: dict[str, ScoredPart]
     stale_models: int
     sequential: str | None
+    withheld: list[str] = Field([])
 
 
 class DeadlinesBody(Body):
@@ -106,7 +110,7 @@ class CommitmentBody(Body):
 
 
 class PooledBody(Body):
-    """`e_values` are spelt as doubles are in every digest."""
+    """The rounds whose numbers came. Earlier releases also gave each, spelt as in a digest."""
 
     kind = "pooled"
 

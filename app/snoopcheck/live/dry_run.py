@@ -31,8 +31,7 @@ def live_dry_run(
     given = [~np.isnan(values).all(axis=1) for values in sent.values.values()]
     if closed := sum(int((each & ~is_open).sum()) for each in given):
         sent.notes.append(
-            f"{counted(closed, 'forecast')} for rows that have closed must repeat what was sent "
-            "before, or else will be marked as backfilled."
+            f"{counted(closed, 'forecast')} for rows that have closed will change no score."
         )
     if lacking := sum(int((is_open & ~each).sum()) for each in given):
         sent.notes.append(f"The models lack {counted(lacking, 'forecast')} in the open rows.")

@@ -3,7 +3,8 @@
 import io
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import count, takewhile
 from typing import Self
 
 import numpy as np
@@ -12,28 +13,44 @@ from snoopcheck.design.panel import padded
 from snoopcheck.ingest.round_scores import forecast_bounds
 from snoopcheck.live.forecasts import ForecastHistory, limit_ruin
 from snoopcheck.live.rounds import Rounds
-from snoopcheck.live.season import MIRRORED, Season, Sequential, overlap_note, sequential_verdict
+from snoopcheck.live.season import MIRRORED, Season, Sequential, lag_notes, sequential_verdict
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.sequential.betting import (
     anytime_p_values,
     e_values,
     joining_weights,
     log_e_process,
+    mean_e,
     pool,
 )
 from snoopcheck.tables.sheet import Flags, Rows
 
+# Others see an unpublished model's figures only if it has played this many rounds since they last
+# did, and this many more after it. The second keeps the closing from showing a single round.
+_ROUNDS_BETWEEN, _ROUNDS_AFTER = 6, 3
+COARSE = (
+    "Unpublished models add their evidence only as of the rounds 8, 20, 36, 56 and so on, three "
+    "rounds later, and when the study closes. More would give away their scores in single rounds."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Bets:
-    """Counted rounds × models: each advantage, NaN with no forecast in time, and its bound."""
+    """Turns × models × lags: each part of a turn's advantage, NaN with no bet, and its bound."""
 
     advantages: Floats
     bounds: Floats
 
     @classmethod
-    def none(cls, rounds: int, models: int) -> Self:
-        return cls(np.full((rounds, models), np.nan), np.zeros((rounds, models)))
+    def none(cls, turns: int, models: int, rounds: Rounds) -> Self:
+        shape = (turns, models, len(rounds.lags))
+        return cls(np.full(shape, np.nan), np.zeros(shape))
+
+    @property
+    def totals(self) -> Floats:
+        """Turns × models: the advantages over all lags."""
+        played = ~np.isnan(self.advantages).all(axis=2)
+        return np.where(played, np.nansum(self.advantages, axis=2), np.nan)
 
     def then(self, later: "Bets") -> "Bets":
         return Bets(
@@ -41,8 +58,15 @@ class Bets:
         )
 
     def log_e(self, rounds: Rounds) -> Floats:
-        bounds = None if rounds.score.bound is None else self.bounds
-        return log_e_process(self.advantages, bounds, lag=rounds.lag)
+        """Turns × models: the mean of the e-processes that each bet on one lag."""
+        each, counted = [], rounds.turn >= 0
+        for at, lag in enumerate(rounds.lags):
+            # A lag's share of a turn is larger in the first and last turns, and its stakes are not.
+            share = np.bincount(rounds.turn[counted], rounds.lag[counted] == lag)
+            share = (np.maximum(share, 1) / np.bincount(rounds.turn[counted]))[:, None]
+            bounds = None if rounds.score.bound is None else self.bounds[..., at] / share
+            each.append(log_e_process(self.advantages[..., at] / share, bounds, lag=lag))
+        return mean_e(each)
 
 
 def has_evidence(rounds: Rounds) -> bool:
@@ -52,16 +76,13 @@ def has_evidence(rounds: Rounds) -> bool:
 
 def bets_of(history: ForecastHistory, rounds: Rounds, start: int = 0) -> Bets:
     """The models' bets in the counted rounds from turn `start` on. They never change afterwards."""
-    count = len(rounds.counted_periods) - start
-    bets, history = Bets.none(count, len(history.names)), history.covering(len(rounds))
+    bets = Bets.none(len(rounds.counted_periods) - start, len(history.names), rounds)
+    history = history.covering(len(rounds))
     rows = np.flatnonzero((rounds.turn >= start) & (rounds.weight > 0))
-    slots, turns, weights = rounds.slots[rows], rounds.turn[rows] - start, rounds.weight[rows]
+    slots = rounds.slots[rows]
     width = max(history.values.shape[2], rounds.benchmark.shape[1])
     benchmark = padded(rounds.benchmark[rows], width)
     benchmark_gains = rounds.gains(benchmark, rows)
-
-    def by_round(values: Floats | Flags) -> Floats:
-        return np.asarray(np.bincount(turns, weights * values, count), np.float64)
 
     for k in np.flatnonzero(history.on_time[:, slots].any(axis=1)).tolist():
         in_time = history.on_time[k, slots]
@@ -70,15 +91,15 @@ def bets_of(history: ForecastHistory, rounds: Rounds, start: int = 0) -> Bets:
         advantages = rounds.gains(values, rows) - benchmark_gains
         if rounds.comparison.cost:
             advantages -= rounds.comparison.cost * _extra_trading(history, k, rounds)[rows]
-        played = by_round(in_time) > 0
-        bets.advantages[played, k] = by_round(advantages)[played]
+        played, sums = (_by_turn(rounds, rows, each)[start:] for each in (in_time, advantages))
+        bets.advantages[:, k] = np.where(played > 0, sums, np.nan)
         if rounds.score.bound is not None:
             bets.bounds[:, k] = _round_bounds(rounds, rows, values, benchmark)[start:]
     return bets
 
 
 def pair_bounds(histories: Sequence[ForecastHistory], rounds: Rounds) -> Callable[[int], Floats]:
-    """Given a model, the most that each model could lose to it in each counted round.
+    """Given a model, the most that each model could lose to it in each round of one lag.
 
     The benchmark comes last, and stands in for every forecast that did not come in time.
     """
@@ -97,9 +118,15 @@ def pair_bounds(histories: Sequence[ForecastHistory], rounds: Rounds) -> Callabl
 
 def _round_bounds(rounds: Rounds, rows: Rows, values: Floats, rival: Floats) -> Floats:
     bounds, differs = forecast_bounds(rounds.score, values, rival, rounds.levels)
-    turns, count = rounds.turn[rows], len(rounds.counted_periods)
-    means = np.bincount(turns, rounds.weight[rows] * (bounds / rounds.scale[rows]), count)
-    return np.where(np.bincount(turns, differs, count) > 0, means, 0)
+    means = _by_turn(rounds, rows, bounds / rounds.scale[rows])
+    return np.where(_by_turn(rounds, rows, differs) > 0, means, 0)
+
+
+def _by_turn(rounds: Rounds, rows: Rows, values: Floats | Flags) -> Floats:
+    """Turns × lags: the weighted sums of these rows' values."""
+    turns, lags = len(rounds.counted_periods), len(rounds.lags)
+    cells = rounds.turn[rows] * lags + np.searchsorted(rounds.lags, rounds.lag[rows])
+    return np.bincount(cells, rounds.weight[rows] * values, turns * lags).reshape(turns, lags)
 
 
 def _extra_trading(history: ForecastHistory, k: int, rounds: Rounds) -> Floats:
@@ -128,7 +155,9 @@ class BetBook:
     @classmethod
     def from_bytes(cls, stored: bytes) -> Self:
         stream = io.BytesIO(stored)
-        return cls({key: Bets(*np.load(stream)) for key in json.loads(stream.readline())})
+        keys = json.loads(stream.readline())
+        # Earlier releases had one lag, and no axis for it.
+        return cls({key: Bets(*map(np.atleast_3d, np.load(stream))) for key in keys})
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +166,7 @@ class Member:
 
     `log_e` has a value for each counted round. It is −∞ where the member adds nothing: before its
     first bet, in a round whose pooled number is missing, or once it is excluded or refuted.
+    `shown` marks the only rounds that it tells of, if it is `coarse`.
     """
 
     team: str
@@ -144,6 +174,35 @@ class Member:
     joined: int
     log_e: Floats
     advantages: Floats | None = None
+    shown: Flags | None = None
+
+    @property
+    def first_turn(self) -> int:
+        """When the evidence that it shows began, or the number of turns if it shows none."""
+        known = np.isfinite(self.log_e)
+        if known.any() and self.advantages is not None:
+            known = ~np.isnan(self.advantages)
+        return int(np.append(known, True).argmax())
+
+    def coarse(self, *, closed: bool) -> "Member":
+        """As other teams see it while it is unpublished: after ever longer stretches of rounds.
+
+        Its e-value stays put in between, and each round has the mean advantage of its stretch.
+        Rounding would not do, since the moment at which a rounded figure moves tells of that round.
+        """
+        own, turns = self.advantages, len(self.log_e)
+        played = np.isfinite(self.log_e if own is None else own)
+        log_e, means, shown = np.full(turns, -np.inf), np.full(turns, np.nan), np.zeros(turns, bool)
+        ends, start = takewhile(lambda end: end < turns, (2 * k * (k + 3) for k in count(1))), 0
+        for end in (*ends, turns):
+            since, after = played[start:end], played[end:]
+            is_due = since.sum() >= _ROUNDS_BETWEEN and after.sum() >= _ROUNDS_AFTER
+            if is_due or (closed and end == turns and since.any()):
+                log_e[end - 1 :], shown[end - 1] = self.log_e[end - 1], True
+                if own is not None:
+                    means[start:end][since] = own[start:end][since].mean()
+                start = end
+        return replace(self, log_e=log_e, advantages=None if own is None else means, shown=shown)
 
 
 def weights_of(members: Sequence[Member]) -> Floats:
@@ -159,9 +218,20 @@ def weights_of(members: Sequence[Member]) -> Floats:
 
 
 def study_log_e(members: Sequence[Member]) -> Floats:
-    """The logarithm of the study's e-value after each counted round."""
+    """The logarithm of the study's e-value after each counted round.
+
+    A sum of e-values from different rounds is no e-value. So a coarse member counts only in the
+    rounds that it shows, and the last such sum stands until a later one is larger or replaces it.
+    """
+    log_e = np.column_stack([member.log_e for member in members])
+    is_complete = np.zeros(len(log_e), dtype=bool)
+    for k, member in enumerate(members):
+        if member.shown is not None:
+            log_e[~member.shown, k] = -np.inf
+            is_complete |= member.shown
     with np.errstate(divide="ignore"):
-        return pool(np.column_stack([member.log_e for member in members]), weights_of(members))
+        sums = pool(log_e, weights_of(members))
+    return np.maximum(sums, np.append(-np.inf, sums[is_complete])[np.cumsum(is_complete)])
 
 
 def sequential_of(rounds: Rounds, season: Season, members: Sequence[Member]) -> Sequential | None:
@@ -170,7 +240,8 @@ def sequential_of(rounds: Rounds, season: Season, members: Sequence[Member]) -> 
         return None
     periods, score = rounds.counted_periods, rounds.score
     log_e = study_log_e(members) if members and periods else np.empty(0)
-    played = int(np.logical_or.accumulate(np.isfinite(log_e)).sum())
+    played = len(periods) - min(member.first_turn for member in members) if len(log_e) else 0
+    played = min(played, len(np.unique(rounds.round_of[rounds.turn >= 0])))
     p_value = float(anytime_p_values(log_e)[-1]) if played else 1.0
     notes = [MIRRORED] if season.mirrored else []
     if score.bound is None:
@@ -178,8 +249,8 @@ def sequential_of(rounds: Rounds, season: Season, members: Sequence[Member]) -> 
             f"The {score.name} score has no bound that is known beforehand, so the sequential "
             "p-value is only asymptotic."
         )
-    if rounds.lag > 1:
-        notes.append(overlap_note(rounds.lag))
+    notes += lag_notes(rounds.lags)
+    notes += [COARSE] * any(member.shown is not None for member in members)
     if not score.needs_target:
         notes.append("These values come already scored, so the evidence rests on the teams' word.")
     return Sequential(
@@ -187,7 +258,7 @@ def sequential_of(rounds: Rounds, season: Season, members: Sequence[Member]) -> 
         e_value=float(e_values(log_e)[-1]) if played else 1.0,
         rounds=played,
         last_period=periods[-1] if played else None,
-        lag=rounds.lag,
+        lag=rounds.lags[-1],
         exact=score.bound is not None,
         verdict=sequential_verdict(p_value, played),
         notes=notes,

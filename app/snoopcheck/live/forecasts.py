@@ -4,7 +4,7 @@ import io
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -212,13 +212,15 @@ class ForecastHistory:
         return np.asarray(((self.arrival > 0) & ~self.on_time).sum(axis=1))
 
     def scored(self, rounds: Rounds) -> "ForecastHistory":
-        """The models with a forecast that is scored. As in `check`, the others do not count yet."""
+        """The models that have sent for a scored row, with only the forecasts that came in time.
+
+        As in `check`, the other models do not count yet.
+        """
         grown = self.covering(len(rounds))
         kept = np.flatnonzero(grown.arrival[:, rounds.slots[rounds.scored]].any(axis=1))
-        if len(kept) == len(self.names):
-            return grown
-        names = [self.names[k] for k in kept.tolist()]
-        return ForecastHistory(names, grown.values[kept], grown.arrival[kept], grown.on_time[kept])
+        names, values = [self.names[k] for k in kept.tolist()], grown.values[kept]
+        values[~grown.on_time[kept]] = np.nan
+        return ForecastHistory(names, values, grown.arrival[kept], grown.on_time[kept])
 
     def covering(self, slots: int, width: int = 1) -> "ForecastHistory":
         """The same forecasts, in arrays that have room for this many slots and values."""
@@ -242,7 +244,7 @@ class ForecastHistory:
     ) -> "ForecastHistory":
         """With what was sent for these models, which is added to `counts`.
 
-        A forecast in an open row is taken or corrected. In a closed row it only fills a gap.
+        A forecast in an open row is taken or corrected. In a closed row it replaces nothing.
         """
         mine = [(k, name) for k, name in enumerate(self.names) if name in sent.values]
         grown = self.covering(len(rounds), max(sent.values[name].shape[1] for _, name in mine))
@@ -254,23 +256,14 @@ class ForecastHistory:
             old, had, in_time = values[k, slots], arrivals[k, slots] > 0, is_open[rows]
             if rounds.score.takes == "samples":
                 new = np.sort(new, axis=1)
-            agrees = np.isclose(new, old, rtol=_SAME, atol=0, equal_nan=True)
-            same = had & agrees.all(axis=1)
-            if len(changed := np.flatnonzero(had & ~same & ~in_time)):
-                first = (changed[0], agrees[changed[0]].argmin())
-                raise InputError(
-                    f"Model {name!r} has {new[first]:.12g} for "
-                    f"{rounds.cases.place(int(rows[changed[0]]))}, and {old[first]:.12g} was sent "
-                    "before that row closed or since. A forecast cannot be changed after that, so "
-                    f"nothing of this table was taken ({counted(len(changed), 'such forecast')} in "
-                    "this model). Send only the open rounds, or give a changed model a new name."
-                )
-            taken = slots[~same]
-            values[k, taken], arrivals[k, taken] = new[~same], arrival
-            on_time[k, taken] = in_time[~same]
+            same = had & np.isclose(new, old, rtol=_SAME, atol=0, equal_nan=True).all(axis=1)
+            kept = ~same & (in_time | ~had)
+            taken = slots[kept]
+            values[k, taken], arrivals[k, taken] = new[kept], arrival
+            on_time[k, taken] = in_time[kept]
             counts.on_time += int((~had & in_time).sum())
-            counts.corrected += int((had & ~same).sum())
-            counts.backfilled += int((~had & ~in_time).sum())
+            counts.corrected += int((had & kept).sum())
+            counts.backfilled += int((~same & ~in_time).sum())
             counts.repeated += int(same.sum())
         return ForecastHistory(self.names, values, arrivals, on_time)
 
@@ -291,7 +284,8 @@ class ForecastHistory:
         for each in kept.values():
             limit_ruin(rounds, each, outcomes)
         cases = rounds.cases.take(np.flatnonzero(rounds.scored))
-        return side_by_side(cases, rounds.score, rounds.levels, kept)
+        table = side_by_side(cases, rounds.score, rounds.levels, kept)
+        return replace(table, counted=frozenset(self.names))  # Also those that were always late.
 
     def series(self, rounds: Rounds, design: Design) -> tuple[Floats, list[str]]:
         """The n × K values that `design.sketch` takes, and the models whose position was ruined."""

@@ -75,8 +75,9 @@ def covered_rows(rounds: Rounds, commitments: Iterable[Committed]) -> Flags:
 
 
 def needed(rounds: Rounds, commitments: Sequence[Committed]) -> list[Committed]:
-    """The commitments that bear on a counted round."""
-    return [each for each in commitments if (rounds.turn[covered_rows(rounds, [each])] >= 0).any()]
+    """The commitments that bear on a row that is counted or scored."""
+    used = (rounds.turn >= 0) | rounds.scored
+    return [each for each in commitments if used[covered_rows(rounds, [each])].any()]
 
 
 def playable_periods(rounds: Rounds, commitments: Sequence[Committed]) -> list[str]:
@@ -94,28 +95,35 @@ def require_openings(commitments: Iterable[Committed], openings: Mapping[str, by
             )
 
 
-def pooled_e_values(
+def committed_forecasts(
     rounds: Rounds, commitments: Sequence[Committed], openings: Mapping[str, bytes], models: int
-) -> dict[str, float]:
-    """For each counted round, the mean of the search's e-values.
-
-    A model that was declared, and has no forecast yet, has an e-value of 1.
-    """
+) -> ForecastHistory:
+    """All that a search has forecast in time."""
     used = needed(rounds, commitments)
     require_openings(used, openings)
     sent = list(_submissions(rounds, used, openings))
     names = list(dict.fromkeys(name for each in sent for name in each.values))
     if len(names) > models:
         raise InputError(f"The openings hold {len(names):,} models, and {models:,} were declared.")
-    if not names:
-        return {}
     history, anywhere = ForecastHistory.empty(names), np.ones(len(rounds), dtype=bool)
     for number, each in enumerate(sent, start=1):
         history = history.extended(each, rounds, anywhere, number, ForecastCounts())
+    return history
+
+
+def pooled_e_values(
+    rounds: Rounds, commitments: Sequence[Committed], history: ForecastHistory, models: int
+) -> dict[str, float]:
+    """For each counted round, the mean of the search's e-values.
+
+    A model that was declared, and has no forecast yet, has an e-value of 1.
+    """
+    if not (names := history.names):
+        return {}
     log_e = bets_of(history, rounds).log_e(rounds)
     means = e_values(pool(log_e, np.full(len(names), 1 / models))) + (models - len(names)) / models
     pooled = dict(zip(rounds.counted_periods, means.tolist(), strict=True))
-    return {period: pooled[period] for period in playable_periods(rounds, used)}
+    return {period: pooled[period] for period in playable_periods(rounds, commitments)}
 
 
 def _submissions(

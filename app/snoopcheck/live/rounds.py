@@ -15,7 +15,7 @@ from snoopcheck.design.cases import CaseIndex
 from snoopcheck.design.columns import HISTORICAL_MEAN, read_columns, target_name
 from snoopcheck.design.design import Design, is_panel
 from snoopcheck.design.forecast_columns import Forecasts
-from snoopcheck.design.horizons import lags_of, overlap
+from snoopcheck.design.horizons import lags_of
 from snoopcheck.design.offsets import with_offset_in_view
 from snoopcheck.design.panel import (
     benchmark_forecast,
@@ -40,7 +40,7 @@ from snoopcheck.tables.write.serialize import from_stored
 FEWEST_PERIODS = 3
 # The turn of a round that lacks outcomes, and of one that can earn no evidence, being too early.
 WAITING, PASSED = -1, -2
-_VECTORS = ("slots", "published", "scored", "outcome", "scale", "turn", "weight")
+_VECTORS = ("slots", "published", "scored", "outcome", "scale", "turn", "weight", "lag")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +60,11 @@ class Rounds:
     outcome, scale, benchmark
         The values as they were first published, or NaN. `benchmark` is rows × P.
     turn, weight
-        The place of the row's round in the sequential evidence, and the row's share of that round.
-        Both are fixed when the round is counted. Until then `turn` is `WAITING`.
+        The row's place in the sequential evidence, and its share of that turn. A turn holds the
+        rows whose outcomes are due together. Until it is counted, `turn` is `WAITING`.
     lag
-        How many rounds can await their outcomes at once. The first counted round fixes it.
+        How many rounds are sent before the row's outcome is known. The first turn fixes which lags
+        there are. Studies that earlier releases began have the longest in every row.
     """
 
     comparison: Comparison
@@ -76,7 +77,7 @@ class Rounds:
     benchmark: Floats
     turn: Rows
     weight: Floats
-    lag: int
+    lag: Rows
 
     def __len__(self) -> int:
         return len(self.slots)
@@ -99,11 +100,32 @@ class Rounds:
         return self.cases.periods.text.rle_id().to_numpy().astype(np.int64)
 
     @cached_property
+    def lags(self) -> list[int]:
+        """The lags that are bet on apart, the longest last."""
+        return list(np.unique(self.lag).tolist())
+
+    @cached_property
+    def due_in(self) -> Rows:
+        """For each row, the round whose nearest outcomes come together with its own."""
+        return self.round_of + self.lag - self.lags[0]
+
+    @cached_property
     def counted_periods(self) -> list[str]:
-        """The rounds that the sequential evidence has counted, in the order of their turns."""
-        rows = np.flatnonzero(self.turn >= 0)
-        firsts = rows[np.unique(self.turn[rows], return_index=True)[1]]
-        return self.cases.periods.text.gather(firsts).to_list()
+        """Each turn's latest round. "+2" marks outcomes that came two rounds after its nearest."""
+        rows = np.flatnonzero(self.turn >= 0)[::-1]
+        latest = rows[np.unique(self.turn[rows], return_index=True)[1]]
+        periods, later = self.cases.periods.text.gather(latest), self.lag[latest] - self.lags[0]
+        return [f"{at} +{more}" if more else at for at, more in zip(periods, later, strict=True)]
+
+    def pooled(self) -> "Rounds":
+        """With a turn for each round that is wholly counted, and the longest lag in every row."""
+        if len(self.lags) == 1:
+            return self
+        rows = (self.per_round(self.turn == WAITING) == 0)[self.round_of] & (self.turn >= 0)
+        turn = np.full(len(self), WAITING)
+        turn[rows] = np.unique(self.round_of[rows], return_inverse=True)[1]
+        weight = (rows & (self.weight > 0)) / np.bincount(self.round_of)[self.round_of]
+        return replace(self, turn=turn, weight=weight, lag=np.full(len(self), self.lags[-1]))
 
     def per_round(self, values: Floats | Flags) -> Floats:
         """The sum over each round's rows."""
@@ -144,7 +166,6 @@ class Rounds:
     def to_table(self) -> Table:
         """The form in which they are stored, and in which private teams download them."""
         columns = {name: getattr(self, name) for name in _VECTORS}
-        columns["lag"] = np.full(len(self), self.lag)
         columns |= {f"benchmark {at + 1}": each for at, each in enumerate(self.benchmark.T)}
         return with_columns(self.cases, columns)
 
@@ -153,9 +174,9 @@ class Rounds:
         table = from_stored(stored, kind)
         columns = [column.to_numpy() for column in table.cells.get_columns()]
         vectors = dict(zip(_VECTORS, columns, strict=False))
-        lag, *benchmark = columns[len(_VECTORS) :]
+        benchmark = np.stack(columns[len(_VECTORS) :], 1)
         cases = replace(table, cells=pl.DataFrame())
-        return cls(comparison, cases, **vectors, benchmark=np.stack(benchmark, 1), lag=int(lag[0]))
+        return cls(comparison, cases, **vectors, benchmark=benchmark)
 
 
 def with_columns(rows: Table, columns: Mapping[str, Any]) -> Table:
@@ -238,12 +259,12 @@ def rounds_in(table: Table, comparison: Comparison, earlier: Rounds | None) -> t
         np.where(scored[:, None], benchmark, np.nan),
         np.full(placed.count, WAITING),
         np.zeros(placed.count),
-        _lag(cases, table),
+        _lags(cases, table),
     )
     _check_scores(rounds)
     if earlier is None:
         return replace(rounds, turn=np.where(_due(rounds), PASSED, WAITING)), usable
-    return _with_turns(_after(rounds, earlier), earlier), usable
+    return _with_turns(_after(rounds, earlier), rounds.lag), usable
 
 
 def live_design(rounds: Rounds, usable: Table, bootstrap: Bootstrap) -> Design | None:
@@ -324,9 +345,15 @@ def _after(rounds: Rounds, earlier: Rounds) -> Rounds:
     benchmarks = (padded(each.benchmark, width) for each in (rounds, earlier))
     turn, weight = rounds.turn.copy(), rounds.weight.copy()
     turn[rows], weight[rows] = earlier.turn, earlier.weight
+    lag = rounds.lag
+    if earlier.counted_periods:  # Each lag has its share of the wealth, so none can be added.
+        fixed = np.array(earlier.lags)
+        lag = fixed[np.minimum(np.searchsorted(fixed, lag), len(fixed) - 1)]
+        lag[rows] = earlier.lag
     return replace(
         rounds,
         slots=slots,
+        lag=lag,
         turn=turn,
         weight=weight,
         outcome=first(rounds.outcome, earlier.outcome, ~np.isnan(earlier.outcome)),
@@ -335,36 +362,38 @@ def _after(rounds: Rounds, earlier: Rounds) -> Rounds:
     )
 
 
-def _lag(cases: Table, whole: Table) -> int:
-    """Dates alone understate it while the rounds that they reach are not yet in the data."""
+def _lags(cases: Table, whole: Table) -> Rows:
+    """Dates alone understate them while the rounds that they reach are not yet in the data."""
     undated = [key for key in cases.keys.get_columns() if folded(key.name) in HORIZONS]
-    views = (cases, replace(cases, keys=pl.DataFrame(undated)))
-    return max(max(overlap(view), int(lags_of(view, whole).max())) for view in views)
+    by_horizon = lags_of(replace(cases, keys=pl.DataFrame(undated)), whole)
+    return np.maximum(lags_of(cases, whole), by_horizon)
 
 
 def _due(rounds: Rounds) -> Flags:
-    """The rows of every round up to the first that still awaits an outcome.
+    """The rows of every turn up to the first that still awaits an outcome.
 
-    An outcome that never comes is given up once later rounds have overtaken it.
+    An outcome that never comes is given up once later ones have overtaken it.
     """
-    scored = rounds.per_round(rounds.scored)
-    latest = np.flatnonzero(scored).max(initial=-1)
-    done = (scored == np.bincount(rounds.round_of)) | (np.arange(len(scored)) + rounds.lag < latest)
-    done[: rounds.round_of[rounds.turn != WAITING].max(initial=-1) + 1] = True
-    return np.logical_and.accumulate(done)[rounds.round_of]
+    scored = np.bincount(rounds.due_in, rounds.scored)
+    overtaken = np.arange(len(scored)) + rounds.lags[-1] < np.flatnonzero(scored).max(initial=-1)
+    done = (scored == np.bincount(rounds.due_in)) | overtaken
+    done[: rounds.due_in[rounds.turn != WAITING].max(initial=-1) + 1] = True
+    return np.logical_and.accumulate(done)[rounds.due_in]
 
 
-def _with_turns(rounds: Rounds, earlier: Rounds) -> Rounds:
-    """Count the rounds that are due. Turns only ever go forward in time."""
-    new = _due(rounds) & (rounds.turn == WAITING)
-    behind = rounds.round_of <= rounds.round_of[rounds.turn != WAITING].max(initial=-1)
+def _with_turns(rounds: Rounds, true_lag: Rows) -> Rounds:
+    """Count the rows that are due. Turns only ever go forward in time.
+
+    After each turn all lags' bets stand at one moment, as Ville's inequality needs of their mean.
+    """
+    due_in, new = rounds.due_in, _due(rounds) & (rounds.turn == WAITING)
+    behind = due_in <= due_in[rounds.turn != WAITING].max(initial=-1)
     turn = np.where(new & behind, PASSED, rounds.turn)
     new &= ~behind
-    taken = len(earlier.counted_periods)
-    turn[new] = taken + np.unique(rounds.round_of[new], return_inverse=True)[1]
-    lag = earlier.lag if taken else rounds.lag
-    # If longer horizons are added, each of the interleaved products must sit some rounds out.
-    bets = (turn // lag) % -(-rounds.lag // lag) == 0
-    share = 1 / np.bincount(rounds.round_of)[rounds.round_of]
-    weight = np.where(new & rounds.scored & bets, share, rounds.weight)
-    return replace(rounds, turn=turn, weight=weight, lag=lag)
+    turn[new] = len(rounds.counted_periods) + np.unique(due_in[new], return_inverse=True)[1]
+    # A longer horizon that is added later gets no bets. A lone lag sits some turns out instead.
+    bets, lag = true_lag <= rounds.lag, rounds.lags[0]
+    if len(rounds.lags) == 1:
+        bets = (turn // lag) % -(-true_lag.max() // lag) == 0
+    weight = np.where(new & rounds.scored & bets, 1 / np.bincount(due_in)[due_in], rounds.weight)
+    return replace(rounds, turn=turn, weight=weight)

@@ -1,6 +1,6 @@
 """How a live study stands, and what its results must say. Nothing here computes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from pydantic import Field
@@ -48,8 +48,18 @@ class Season(Answer):
     block_length: float | None = Field(None, description="As asked for; null if it is estimated.")
     submissions: int = Field(0, description="How many tables of forecasts have arrived.")
     stale_models: int = Field(0, description="Those in sketches and maxima of an earlier version.")
-    backfilled_models: int = Field(0, description="Those with a forecast sent after its round.")
+    late_models: int = Field(0, description="Those in sketches and maxima not committed in time.")
+    unpublished_models: int = Field(0, description="Those whose figures await the closing.")
+    withheld: list[str] = Field([], description="The contributions that hold those two kinds.")
+    backfilled_models: int = Field(
+        0, description="Those whose late forecasts an earlier release scored into this result."
+    )
     ruined_models: int = Field(0, description="Those with a position that lost everything.")
+
+    @property
+    def set_aside(self) -> int:
+        """How many models count as tried, with no figures of theirs in the result."""
+        return self.stale_models + self.late_models + self.unpublished_models
 
     def cautions(self) -> Iterator[str]:
         """What every result of the study must say."""
@@ -65,12 +75,24 @@ class Season(Answer):
                 "win, but it raises the p-values, and sets the Reality Check to 1. A team renews "
                 "its sketch or maxima by submitting them again under the same name."
             )
+        if self.late_models:
+            yield (
+                f"This search includes {counted(self.late_models, 'model')} in sketches or maxima "
+                "whose forecasts are not shown to have come in time. Such a model counts as tried, "
+                "and cannot win. Its team shows that with `snoopcheck private commit` before each "
+                "round, and with `snoopcheck private prove` if it missed some."
+            )
+        if self.unpublished_models:
+            yield (
+                f"This search includes {counted(self.unpublished_models, 'unpublished model')}. "
+                "Until the study closes, such a model only raises the p-values that other teams "
+                "see, since its figures would give away its score in each round. Its own team "
+                "sees it in `snoopcheck analyze leaderboard`."
+            )
         if self.backfilled_models:
             yield (
-                f"Warning: this search includes {counted(self.backfilled_models, 'model')} with "
-                "backfilled forecasts, sent after their round had closed. Those count in these "
-                "p-values, though their teams may have seen the outcomes. They earn no sequential "
-                "evidence."
+                f"Warning: an earlier release scored the late forecasts of "
+                f"{counted(self.backfilled_models, 'model')} into this result."
             )
         if self.ruined_models:
             yield (
@@ -98,7 +120,7 @@ class Sequential(Answer):
     e_value: float = Field(description="After the last round. The p-value is 1 over its maximum.")
     rounds: int = Field(description="How many rounds have been counted.")
     last_period: str | None
-    lag: int = Field(description="How many rounds can await their outcomes at once.")
+    lag: int = Field(description="The most rounds that can await their outcomes at once.")
     exact: bool = Field(description="False if the score has no bound, so that it is asymptotic.")
     verdict: str
     notes: list[str]
@@ -109,17 +131,21 @@ class Sequential(Answer):
         return sequential_digest(self.p_value, self.e_value, self.rounds)
 
 
-def overlap_note(lag: int) -> str:
-    return (
+def lag_notes(lags: Sequence[int]) -> list[str]:
+    if len(lags) > 1:
+        return ["Each horizon is bet on at its own lag, and the e-value is their mean."]
+    return [
         f"The forecasts overlap by {lag} rounds, so sequential evidence grows about {lag} times "
         "more slowly. A large p-value then says little against the models."
-    )
+        for lag in lags
+        if lag > 1
+    ]
 
 
 def sequential_verdict(p_value: float, rounds: int, alpha: float = DEFAULT_ALPHA) -> str:
     """One sentence on a live study's sequential p-value."""
     if not rounds:
-        return "There is no sequential evidence yet: no forecast that came in time has been scored."
+        return "There is no sequential evidence to show yet. It needs scored, timely forecasts."
     shown = f"p = {p_value:.3g} after {counted(rounds, 'round')}, valid at any look"
     if p_value > alpha:
         return (

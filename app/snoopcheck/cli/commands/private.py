@@ -49,8 +49,8 @@ def commit(
         f"Committed to the forecasts of {counted(search.models, 'model')}: "
         f"{search.commitments[-1].commitment}\nKeep {openings} safe and private. Once the outcomes "
         "are in, `snoopcheck private send` works out this round's number from it. The "
-        "bootstrap counts these models as stale until you also submit all their forecasts with "
-        f"--disclose maxima --name {shlex.quote(name)}."
+        "bootstrap counts these models as stale until you also submit the forecasts that you "
+        f"committed to, with --disclose maxima --name {shlex.quote(name)}."
     )
     return Shown(search, sentence)
 

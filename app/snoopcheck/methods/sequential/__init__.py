@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from snoopcheck.errors import InputError
-from snoopcheck.live.season import overlap_note
+from snoopcheck.live.season import lag_notes
 from snoopcheck.methods.sequential import charts
 from snoopcheck.methods.sequential.records import Evidences, FixedRecord, LiveRecord, Record
 from snoopcheck.methods.shared.inputs import Inputs, count
@@ -18,7 +18,7 @@ from snoopcheck.report.chart import Chart
 from snoopcheck.stats.arrays import Floats, Integers
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, DEFAULT_MCS_ALPHA
 from snoopcheck.stats.inference.common import Report
-from snoopcheck.stats.sequential.betting import adjusted_p_values, anytime_p_values, e_values, pool
+from snoopcheck.stats.sequential.betting import adjusted_p_values, anytime_p_values, e_values
 from snoopcheck.stats.sequential.confidence_sequences import (
     ASYMPTOTIC_AFTER,
     ConfidenceSequence,
@@ -105,8 +105,7 @@ class Sequential(Anytime):
         leaders: list[tuple[float, Row, Floats, Floats]] = []
         for batch in record.evidences():
             report(min(len(rows) / max(count(inputs.series), 1), 1))
-            with np.errstate(divide="ignore"):
-                log_e = np.logaddexp(log_e, pool(batch.log_e, batch.weights))
+            log_e = np.logaddexp(log_e, batch.pooled)
             rows += _rows(batch, record, alpha)
             singles.append(anytime_p_values(batch.log_e)[-1])
             weights.append(batch.weights)
@@ -295,10 +294,7 @@ def _claims(record: Record, alpha: float) -> list[str]:
         "average expected advantage so far. They allow for all looks, and 'better on average' "
         "also allows for all models.",
     ]
-    if len(record.lags) > 1:
-        notes.append("Each horizon is bet on at its own lag, and the e-value is their mean.")
-    elif record.lag > 1:
-        notes.append(overlap_note(record.lag))
+    notes += lag_notes(record.lags)
     if not record.exact:
         notes.append(_ASYMPTOTIC)
     if record.limit is None:

@@ -9,11 +9,12 @@ import numpy as np
 
 from snoopcheck.errors import InputError
 from snoopcheck.ingest.round_scores import RoundScores, ScoredModel
-from snoopcheck.live.evidence import bets_of, has_evidence, pair_bounds, weights_of
+from snoopcheck.live.evidence import bets_of, has_evidence, pair_bounds, study_log_e, weights_of
+from snoopcheck.live.season import lag_notes, sequential_verdict
 from snoopcheck.methods.shared.inputs import Inputs, LiveSeason, count
 from snoopcheck.methods.shared.result import LeftOut, Row
 from snoopcheck.stats.arrays import Floats
-from snoopcheck.stats.sequential.betting import log_e_process, over_lags
+from snoopcheck.stats.sequential.betting import log_e_process, over_lags, pool
 from snoopcheck.tables.options import option
 
 _BATCH_CELLS = 2**19
@@ -21,12 +22,16 @@ _BATCH_CELLS = 2**19
 
 @dataclass(frozen=True, eq=False)
 class Evidences:
-    """Some models' `rows` and `weights`, with their rounds × models e-values and advantages."""
+    """Some models' `rows` and `weights`, with their rounds × models e-values and advantages.
+
+    `pooled` is what they add to the search's e-value.
+    """
 
     rows: list[Row]
     weights: Floats
     log_e: Floats
     advantages: Floats
+    pooled: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +104,8 @@ class FixedRecord:
                 advantages = scores.advantages(batch)
                 self._check_bound(advantages, rows, "the benchmark")
                 log_e = over_lags({lag: self._log_e(part, batch, lag) for lag, part in parts})
-                yield Evidences(rows, np.full(len(batch), weight), log_e, advantages)
+                weights = np.full(len(batch), weight)
+                yield Evidences(rows, weights, log_e, advantages, pool(log_e, weights))
 
     def _log_e(self, scores: RoundScores, batch: Sequence[ScoredModel], lag: int) -> Floats:
         advantages = scores.advantages(batch)
@@ -141,50 +147,51 @@ class LiveRecord:
     """Every model has the weight that it was given on joining, as in the study's own p-value."""
 
     def __init__(self, inputs: Inputs, season: LiveSeason, *, as_set: bool) -> None:
-        self._inputs, self._season, rounds = inputs, season, season.rounds
+        rounds = season.rounds.pooled() if as_set else season.rounds
+        self._inputs, self._season, self._rounds = inputs, season, rounds
         if not has_evidence(rounds):
             raise InputError(
                 "This needs an advantage for each period, and Sharpe ratios and alphas have none."
             )
-        if not any(np.isfinite(member.log_e).any() for member in season.members):
-            raise InputError(
-                "There is no sequential evidence yet. It starts once a round in which forecasts "
-                "came in time has all its outcomes."
-            )
         self.periods: Sequence[str] = rounds.counted_periods
-        self.lag, self.exact = rounds.lag, rounds.score.bound is not None
-        self.lags = [rounds.lag]
+        if not (self.periods and any(np.isfinite(each.log_e).any() for each in season.members)):
+            raise InputError(" ".join([sequential_verdict(1, 0), *season.notes]))
+        self.lags, self.lag = rounds.lags, rounds.lags[-1]
+        self.exact = rounds.score.bound is not None
         self.limit = rounds.score.largest_advantage
         self.left_out: list[LeftOut] = []
         self.notes = [
             "Only forecasts that came in time count, against each outcome as first published.",
-            *season.notes,
+            *(note for note in season.notes if note not in lag_notes(season.rounds.lags)),
         ]
         if as_set:
             inputs.require_series()
             self.left_out = inputs.without_series()
+            self.notes += lag_notes(self.lags)
             self.notes.append("When more models join, the set is worked out anew from the start.")
 
     def evidences(self) -> Iterator[Evidences]:
         members = self._season.members
         kept = [k for k, member in enumerate(members) if np.isfinite(member.log_e).any()]
         shown, unknown = [members[k] for k in kept], np.full(len(self.periods), np.nan)
+        exact = [member.advantages if member.shown is None else None for member in shown]
         yield Evidences(
             [{"model": member.name, "team": member.team} for member in shown],
             weights_of(members)[kept],
             np.column_stack([member.log_e for member in shown]),
-            np.column_stack([unknown if m.advantages is None else m.advantages for m in shown]),
+            np.column_stack([unknown if each is None else each for each in exact]),
+            study_log_e(members),
         )
 
     def contest(self) -> Contest:
-        rounds, sources = self._season.rounds, self._inputs.series
+        rounds, sources = self._rounds, self._inputs.series
         histories = [self._season.history(source) for source in sources]
         rows: list[Row] = [
             source.row(name)
             for source, history in zip(sources, histories, strict=True)
             for name in history.names
         ]
-        advantages = [bets_of(history, rounds).advantages for history in histories]
+        advantages = [bets_of(history, rounds).totals for history in histories]
         return Contest(
             [*rows, self._inputs.benchmark_row],
             np.column_stack([*advantages, np.zeros(len(self.periods))]),

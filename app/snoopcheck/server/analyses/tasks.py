@@ -76,7 +76,7 @@ def run_analysis(context: JobContext, analysis_id: str) -> None:
                     raise
             else:
                 if not kind.was_rescored(database, view.contributions):
-                    # Sequential evidence uses neither stale nor backfilled models.
+                    # Sequential evidence does not rest on the bootstrap's models.
                     if analysis.entry and not isinstance(request, Anytime):
                         result.notes[:0] = kind.cautions()
                     return result, contributing.prepare(request, inputs.design, result)

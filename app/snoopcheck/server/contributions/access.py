@@ -32,7 +32,7 @@ def series_for(team: TeamRow | None) -> ColumnElement[bool]:
 
 def maxima_for(team: TeamRow | None, study: StudyRow) -> ColumnElement[bool]:
     """The contributions whose maxima a team may read. The study's owner may read all, to audit."""
-    return true() if studies.owns(team, study) else whole_for(team)
+    return true() if studies.owns(team, study) and not study.live else whole_for(team)
 
 
 def visible_to(team: TeamRow | None) -> Select[ContributionRow]:

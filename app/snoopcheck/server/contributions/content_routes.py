@@ -130,6 +130,7 @@ def list_models(
             .join_from(ModelRow, ContributionRow)
             .join(TeamRow)
             .where(ContributionRow.study_id == study.id, ContributionRow.exclusion.is_(None))
+            .where(ContributionRow.id.not_in(study.withheld) | access.sent_by(team))
             .order_by(ContributionRow.entry, ModelRow.position)
         )
         return paging.page(db, query, summary)

@@ -25,6 +25,7 @@ class Details(BaseModel):
     table_salt: str = ""
     # A sketch or maxima: the study's columns that gave its design.
     design: dict[str, Any] = {}
+    late: bool = False  # Whether its forecasts are not shown to have come in time.
     # Series that introduced models: what has become of those models since.
     maxima_salt: str = ""
     joined: dict[str, int] = {}

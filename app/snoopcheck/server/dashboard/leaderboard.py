@@ -182,6 +182,7 @@ def _arrivals(db: Session, study: StudyRow) -> pl.DataFrame:
         _after_exclusions(db, study, contributions)
     figures = (ModelRow.advantage, ModelRow.standard_error)
     named = select(ContributionRow.entry, ModelRow.position, ModelRow.name, *figures)
+    named = named.where(ContributionRow.id.not_in(study.withheld))
     models = db.execute(named.join_from(ModelRow, ContributionRow).where(counted))
     after = ("best_after", "p_after", "robust_after")
     kinds = STEPS | dict.fromkeys((*after, "standard_error"), pl.Float64)

@@ -121,7 +121,7 @@ def _added(
     row: ContributionRow,
     sent: SentForecasts,
 ) -> _Taken:
-    """Add a table to its team's earlier forecasts, in memory. Refuses one that contradicts them."""
+    """Add a table to its team's earlier forecasts, in memory."""
     assert row.arrival is not None
     sizes.check_series(settings, study, len(sent.values))
     taken, is_open = _Taken(sent, rounds), seasons.open_rows(study, rounds, row.created_at)
@@ -239,6 +239,6 @@ def _notes(taken: _Taken) -> list[str]:
         return taken.sent.notes
     return [
         *taken.sent.notes,
-        f"Marked {counted(late, 'forecast')} as backfilled, since their rows had closed. They "
-        "count in the search, and earn no sequential evidence.",
+        f"Marked {counted(late, 'forecast')} as backfilled, since their rows had closed. Such a "
+        "row keeps the forecast that came in time, or else gets the benchmark's score.",
     ]

@@ -112,7 +112,7 @@ def _entrants(
 ) -> list[Entrant]:
     members = {
         (each.team, each.name, each.advantages is None): each
-        for each in live_tally.members(db, study, rounds)
+        for each in live_tally.members(db, study, rounds, [reader and reader.name])
     }
     found = []
     for first in live_tally.first_submissions(db, study):
@@ -184,7 +184,8 @@ def get_season_figure(
     with snapshot(database) as db:
         study = live_rounds.live_study(db, team, name)
         rounds = seasons.rounds_of(db, study)
-        members = live_tally.members(db, study, rounds)
+        shared = live_tally.members(db, study, rounds)
+        members = live_tally.members(db, study, rounds, [team.name]) if team else shared
     playing = [member for member in members if np.isfinite(member.log_e).any()]
     if not playing or not has_evidence(rounds):
         raise Conflict("This study has no sequential evidence yet.")
@@ -192,9 +193,10 @@ def get_season_figure(
     named = {f"{m.name} ({m.team})" if several else m.name: m for m in playing}
     periods = rounds.counted_periods
     if kind == "ranks":
-        advantages = {key: m.advantages for key, m in named.items() if m.advantages is not None}
+        exact = {key: m.advantages for key, m in named.items() if m.shown is None}
+        advantages = {key: each for key, each in exact.items() if each is not None}
         return _answer(charts.ranks(periods, advantages))
     leaders = sorted(named, key=lambda key: -named[key].log_e[-1])[: MOST_LINES - 1]
-    logs = {charts.TOGETHER: study_log_e(members)} | {key: named[key].log_e for key in leaders}
+    logs = {charts.TOGETHER: study_log_e(shared)} | {key: named[key].log_e for key in leaders}
     lines = {key: np.where(np.isfinite(log), e_values(log), np.nan) for key, log in logs.items()}
     return _answer(charts.evidence(periods, lines, DEFAULT_ALPHA))

@@ -5,15 +5,17 @@ numbers from the openings of its commitments.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import compress
 from pathlib import Path
+from uuid import UUID
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from snoopcheck.errors import InputError
-from snoopcheck.formats.canonical import reals
 from snoopcheck.formats.live_ledger import CommitmentBody, PooledBody, PooledProofBody
+from snoopcheck.ingest.proofs import difference
 from snoopcheck.live import pooling
 from snoopcheck.live.evidence import has_evidence
 from snoopcheck.live.pooling import playable_periods, slot_ranges
@@ -21,8 +23,9 @@ from snoopcheck.live.season import Committed
 from snoopcheck.schemas.live import CommitmentRequest, PooledRequest, PrivateSearch
 from snoopcheck.schemas.work import UNFINISHED
 from snoopcheck.server.contributions import recording
-from snoopcheck.server.contributions.service import Submission, require_contributor
+from snoopcheck.server.contributions.service import Submission, require_contributor, sketch_in
 from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.contributions.tally import read_maxima
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import renewals, seasons
 from snoopcheck.server.live import tally as live_tally
@@ -36,7 +39,7 @@ from snoopcheck.server.platform.queue import jobs, work
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.proofs.tables import ProofRow
-from snoopcheck.server.studies import access, terms
+from snoopcheck.server.studies import access, designs, terms
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.limits import TooLarge
@@ -154,8 +157,8 @@ def add_numbers(
             )
     if new := {at: value for at, value in request.e_values.items() if at not in search.e_values}:
         search.e_values = search.e_values | new
-        spelt = {period: reals(value) for period, value in new.items()}
-        ledger.append(db, study, PooledBody(team=team.name, name=search.name, e_values=spelt))
+        body = PooledBody(team=team.name, name=search.name, e_values=dict.fromkeys(new))
+        ledger.append(db, study, body)
         live_tally.publish_results(db, study, {})
     return search
 
@@ -173,18 +176,46 @@ def describe(search: PrivateSearchRow) -> PrivateSearch:
     )
 
 
+def as_seen(
+    db: Session, reader: TeamRow | None, study: StudyRow, search: PrivateSearchRow
+) -> PrivateSearch:
+    """Other teams see only the numbers that the study's evidence shows."""
+    found = describe(search)
+    if reader is None or reader.id != search.team_id:
+        rounds, sent = seasons.rounds_of(db, study), search.e_values
+        shown = live_tally.private_member(search, sent, rounds).coarse(closed=study.closed).shown
+        assert shown is not None
+        found.e_values = {
+            at: sent[at] for at in compress(rounds.counted_periods, shown) if at in sent
+        }
+    return found
+
+
 @dataclass(frozen=True)
 class _Checked:
+    """`late` tells, of each sketch or maxima, whether it differs from what was committed to."""
+
     search_id: int
     rounds: int
     finding: str | None
+    late: dict[UUID, bool] = field(default_factory=dict)
+
+
+def _reductions(db: Session, search: PrivateSearchRow) -> list[ContributionRow]:
+    """The sketches and maxima of the search's name on the present data, while they can change."""
+    study = db.get_one(StudyRow, search.study_id)
+    rows = [] if study.closed else renewals.counted_for(db, study, search.team_id)
+    return [
+        row for row in rows if row.kind != "series" and row.name == search.name and not row.stale
+    ]
 
 
 def check_provable(db: Session, search: PrivateSearchRow) -> None:
     waiting = select(ProofRow.id).filter_by(contribution_id=search.contribution_id)
+    is_proven = len(search.e_values) == search.proven_rounds and not _reductions(db, search)
     for is_so, obstacle in (
         (search.proof == "refuted", "was refuted"),
-        (len(search.e_values) == search.proven_rounds, "has no pooled number that awaits proof"),
+        (is_proven, "has no pooled number that awaits proof"),
         (db.scalar(waiting.where(ProofRow.status.in_(UNFINISHED))), "is being checked already"),
     ):
         if is_so:
@@ -213,14 +244,21 @@ def recompute(database: Database, settings: Settings, proof: ProofRow, _: work.R
     with snapshot(database) as db:
         query = select(PrivateSearchRow).filter_by(contribution_id=proof.contribution_id)
         search = db.scalars(query).one()
-        rounds = seasons.rounds_of(db, db.get_one(StudyRow, search.study_id))
+        study = db.get_one(StudyRow, search.study_id)
+        rounds = seasons.rounds_of(db, study)
+        reduced = {
+            row.id: sketch_in(db, row, study) or read_maxima(row.maxima or "", study)
+            for row in _reductions(db, search)
+        }
+        design = designs.design_of(db, study) if reduced else None
         openings = pooling.read_openings(blobs.read(db, proof.series_blob))
     # A wrong file is a slip, and refutes nothing. A bad table that was committed to does.
     commitments = pooling.needed(rounds, commitments_of(search))
     pooling.require_openings(commitments, openings)
     try:
         with sizes.held_whole(settings):
-            true = pooling.pooled_e_values(rounds, commitments, openings, search.models)
+            history = pooling.committed_forecasts(rounds, commitments, openings, search.models)
+            true = pooling.pooled_e_values(rounds, commitments, history, search.models)
     except TooLarge:
         raise
     except InputError as error:
@@ -230,7 +268,10 @@ def recompute(database: Database, settings: Settings, proof: ProofRow, _: work.R
         for period, sent in search.e_values.items()
         if not math.isclose(sent, true.get(period, 1), rel_tol=_TOLERANCE)
     )
-    return _Checked(search.id, len(search.e_values), next(findings, None))
+    scored = history.scored(rounds)
+    sketch = scored.sketch(rounds, design)[0] if design and scored.names else None
+    late = {key: not sketch or bool(difference(sketch, sent)) for key, sent in reduced.items()}
+    return _Checked(search.id, len(search.e_values), next(findings, None), late)
 
 
 def record_proof(db: Session, proof: ProofRow, checked: _Checked) -> None:
@@ -238,6 +279,8 @@ def record_proof(db: Session, proof: ProofRow, checked: _Checked) -> None:
     search = db.get_one(PrivateSearchRow, checked.search_id, populate_existing=True)
     search.proof = proof.outcome = "refuted" if checked.finding else "proven"
     search.proven_rounds, proof.finding = 0 if checked.finding else checked.rounds, checked.finding
+    for row in _reductions(db, search):
+        row.change_details(late=bool(checked.finding) or checked.late.get(row.id, row.details.late))
     # The service has no more use for the forecasts, which their team wants to keep private.
     blobs.discard(db, proof.series_blob)
     proof.series_blob = None

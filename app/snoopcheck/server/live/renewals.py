@@ -7,9 +7,12 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from snoopcheck.formats.live_ledger import ScoredPart, SearchBody
+from snoopcheck.live.pooling import covered_rows
+from snoopcheck.live.season import Committed
 from snoopcheck.server.contributions import recording
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
+from snoopcheck.server.live import seasons
 from snoopcheck.server.live import tally as live_tally
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.studies.tables import StudyRow
@@ -32,6 +35,7 @@ def record(db: Session, contribution: ContributionRow, reduction: recording.Redu
         )
     design = {name: getattr(study, name) for name in ("periods", "block_length", "fingerprint")}
     contribution.change_details(design=design | {"data_blob": str(study.data_blob)})
+    contribution.change_details(late=not _is_committed(db, study, contribution))
     earlier = counted_for(db, study, contribution.team_id)
     renewed = _by_models(earlier, contribution) if named else _by_name(earlier, contribution)
     for row in renewed:
@@ -40,6 +44,20 @@ def record(db: Session, contribution: ContributionRow, reduction: recording.Redu
     recording.admit(db, study, contribution)
     salt = enter(db, study, contribution, renewed)
     live_tally.publish_results(db, study, {str(contribution.id): ScoredPart.of(maxima, salt)})
+
+
+def _is_committed(db: Session, study: StudyRow, row: ContributionRow) -> bool:
+    """Whether the private search of its name committed to as many models, in every scored row."""
+    rounds = seasons.rounds_of(db, study)
+    return any(
+        covered_rows(rounds, [Committed(**each) for each in search.commitments])[
+            rounds.scored
+        ].all()
+        for search in live_tally.private_searches(db, study)
+        if (search.team_id, search.name) == (row.team_id, row.name)
+        and search.models >= row.details.models
+        and search.proof != "refuted"
+    )
 
 
 def enter(

@@ -158,7 +158,7 @@ def _long_table(
     return with_columns(every.take(places), frame.to_dict() | outcomes)
 
 
-def evidence_over_time(db: Session, study: StudyRow) -> pl.DataFrame:
+def evidence_over_time(db: Session, reader: TeamRow | None, study: StudyRow) -> pl.DataFrame:
     """The fields of `SequentialStep`: the study's own rows, and then each member's."""
     rounds = seasons.rounds_of(db, study)
     schema = {"period": pl.String, "team": pl.String, "model": pl.String, "private": pl.Boolean}
@@ -166,14 +166,19 @@ def evidence_over_time(db: Session, study: StudyRow) -> pl.DataFrame:
     members = live_tally.members(db, study, rounds)
     if not (members and rounds.counted_periods and has_evidence(rounds)):
         return frames[0]
-    paths: list[tuple[Any, ...]] = [(None, None, False, study_log_e(members), None)]
-    paths += [(m.team, m.name, m.advantages is None, m.log_e, m.advantages) for m in members]
-    for team, model, private, log_e, advantages in paths:
+    paths: list[tuple[Any, ...]] = [(None, None, False, study_log_e(members), None, None)]
+    if reader is not None:
+        members = live_tally.members(db, study, rounds, [reader.name])
+    paths += [
+        (m.team, m.name, m.advantages is None, m.log_e, m.advantages, m.shown) for m in members
+    ]
+    for team, model, private, log_e, advantages, shown in paths:
         means = np.full(len(log_e), np.nan)
         if advantages is not None:
             played = np.maximum(np.cumsum(~np.isnan(advantages)), 1)
             means = np.nancumsum(advantages) / played
         columns: dict[str, Any] = {"period": rounds.counted_periods, "team": team, "model": model}
         columns |= {"private": private, "e_value": e_values(log_e), "advantage": means}
-        frames.append(pl.DataFrame(columns, schema=frames[0].schema).filter(np.isfinite(log_e)))
+        told = np.isfinite(log_e) & (True if shown is None else shown)
+        frames.append(pl.DataFrame(columns, schema=frames[0].schema).filter(told))
     return pl.concat(frames).with_columns(pl.col("advantage").fill_nan(None))

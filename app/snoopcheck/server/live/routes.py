@@ -1,5 +1,6 @@
 """A live study's rounds, forecasts and evidence, and its private searches."""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Response
@@ -91,9 +92,12 @@ def get_forecasts(
 def list_evidence(
     name: str, team: Reader, paging: Paging, database: TheDatabase
 ) -> Page[SequentialStep]:
-    """The e-value after each round: first the study's, then each model's and private search's."""
+    """The e-value after each round: first the study's, then each model's and private search's.
+
+    Another team's unpublished ones have only a few rounds.
+    """
     with snapshot(database) as db:
-        steps = rounds.evidence_over_time(db, rounds.live_study(db, team, name))
+        steps = rounds.evidence_over_time(db, team, rounds.live_study(db, team, name))
     items = steps.slice(min(paging.offset, len(steps)), paging.limit).to_dicts()
     found = [SequentialStep(**item) for item in items]
     return Page(items=found, total=len(steps), next=paging.next_url(len(steps)))
@@ -103,10 +107,11 @@ def list_evidence(
 def list_private_searches(
     name: str, team: Reader, paging: Paging, database: TheDatabase
 ) -> Page[PrivateSearch]:
-    """Each private search, with its commitments and its pooled numbers."""
+    """Each private search, with its commitments and the pooled numbers that the caller may see."""
     with database.begin() as db:
-        query = select(PrivateSearchRow).filter_by(study_id=live_study(db, team, name).id)
-        return paging.page(db, query.order_by(PrivateSearchRow.id), private_searches.describe)
+        study = live_study(db, team, name)
+        query = select(PrivateSearchRow).filter_by(study_id=study.id).order_by(PrivateSearchRow.id)
+        return paging.page(db, query, partial(private_searches.as_seen, db, team, study))
 
 
 @router.post("/studies/{name}/private/commitments", status_code=201)

@@ -82,7 +82,7 @@ def compute(
         if design is not None and rescores and (found := Rescored.of(history, rounds, design)):
             rescored[first.id] = found
         if counts:
-            before = book.bets.get(str(first.id)) or Bets.none(start, len(history.names))
+            before = book.bets.get(str(first.id)) or Bets.none(start, len(history.names), rounds)
             book.bets[str(first.id)] = before.then(bets_of(history, rounds, start))
     return _Scored(stage, version.updated_at, rescored, book)
 
@@ -99,6 +99,8 @@ def record(db: Session, scoring: ScoringRow, scored: _Scored | None) -> None:
     study.bets_blob = blobs.store(db, scored.book.to_bytes())
     study.dataset_version = scoring.version
     study.change_state(handled_version=scoring.version, problem=None)
+    if scored.rescored:
+        study.change_state(backfilled_models=0)
     body = VersionBody(
         version=scoring.version,
         published_at=spelled_time(scored.published_at),

@@ -90,11 +90,6 @@ def first_columns(
     bootstrap: Bootstrap,
 ) -> dict[str, Any]:
     """The columns of a new live study, on its data set's newest version."""
-    if request.rivals:
-        raise InputError(
-            "rivals: A live study cannot be for rivals, since its readers can work out each named "
-            "model's score in every round. Set only one of the two."
-        )
     # No update can come between this version and the study's creation, and so be missed.
     db.refresh(dataset, with_for_update={"read": True, "of": DatasetRow})
     if dataset.sealed_blob is not None:

@@ -1,13 +1,13 @@
 """A live study's contributions, as an analysis sees them: on the version that it is scored on."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from uuid import UUID
 
 from snoopcheck.design.design import Design
 from snoopcheck.live.forecasts import ForecastHistory
-from snoopcheck.methods.shared.inputs import LiveSeason, Source, joined_maxima
+from snoopcheck.methods.shared.inputs import Inputs, LiveSeason, Source, joined_maxima
 from snoopcheck.methods.shared.result import LeftOut
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.live import seasons
@@ -60,8 +60,9 @@ class _Others:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Stale(Source):
-    """A sketch or maxima of earlier data. It counts as maxima that allow for any values."""
+    """Figures that are of earlier data, or withheld. They count as maxima of any values."""
 
+    why: str
     others: _Others
     design: Design
 
@@ -71,7 +72,7 @@ class _Stale(Source):
         return replace(stand_in(others.stale, others.maxima, plan, fingerprint), models=self.models)
 
     def left_out(self, reason: str) -> LeftOut:
-        return super().left_out("It is stale: its team has not sent it for the present data.")
+        return super().left_out(self.why)
 
     def names(self) -> Sequence[str]:
         raise PermissionError(f"{self.contribution} is stale.")
@@ -84,32 +85,45 @@ class _Stale(Source):
 
 
 def live_sources(
-    database: Database, design: Design, rows: Sequence[ContributionRow], stored: Sequence[Source]
+    database: Database, study: StudyRow, sent: Inputs, rows: Sequence[ContributionRow]
 ) -> list[Source]:
-    """In place of the `stored` sources of these rows, which hold what was first sent."""
-    pairs = list(zip(rows, stored, strict=True))
-    others = _Others(
-        [source for row, source in pairs if not row.stale],
-        [source.models for row, source in pairs if row.stale],
-    )
+    """In place of the sources of these rows, which hold what was first `sent`."""
+    design, withheld = sent.design, study.withheld
 
-    def live(row: ContributionRow, source: Source) -> Source:
-        who = (source.readable, source.team, source.contribution)
+    def why_set_aside(row: ContributionRow, source: Source) -> str:
         if row.stale:
-            return _Stale("maxima", source.models, *who, others=others, design=design)
+            return "It is stale: its team has not sent it for the present data."
+        if row.id in withheld and row.details.late:
+            return "Its forecasts are not shown to have come in time."
+        is_secret = row.id in withheld and not source.readable
+        return "It is unpublished, so its figures await the closing." * is_secret
+
+    def present(row: ContributionRow, source: Source) -> Source:
         if row.kind != "series":
             return source
         models = row.details.scored
+        who = (source.readable, source.team, source.contribution)
         return _Forecasts("series", models, *who, stored=source, database=database, design=design)
 
-    return [live(*pair) for pair in pairs]
+    found = [
+        (present(*each), why_set_aside(*each)) for each in zip(rows, sent.sources, strict=True)
+    ]
+    others = _Others(
+        [source for source, why in found if not why], [each.models for each, why in found if why]
+    )
+
+    def set_aside(source: Source, why: str) -> Source:
+        who = (source.readable, source.team, source.contribution)
+        return _Stale("maxima", source.models, *who, why=why, others=others, design=design)
+
+    return [set_aside(source, why) if why else source for source, why in found]
 
 
-def live_season(database: Database, study_id: int) -> LiveSeason:
+def live_season(database: Database, study_id: int, own: Collection[str | None]) -> LiveSeason:
     with snapshot(database) as db:
         study = db.get_one(StudyRow, study_id)
         rounds = seasons.rounds_of(db, study)
-        members = live_tally.members(db, study, rounds)
+        members = live_tally.members(db, study, rounds, own)
 
     def history(source: Source) -> ForecastHistory:
         """No forecast in a counted round can come in time any more, so a later read agrees."""

@@ -75,6 +75,9 @@ class LiveStudy:
         return self.study.state.handled_version < self.study.state.latest_version
 
     def prepare_to_close(self, db: Session) -> bool:
+        if self.study.result_entry and not self.has_scoring_due():
+            self.study.closed = True  # So that the unpublished models join the last result.
+            tally.publish_results(db, self.study, {})
         return True
 
     def asked_bootstrap(self) -> Bootstrap:
@@ -84,7 +87,7 @@ class LiveStudy:
         state = self.study.state
         if result := document.result:
             result.notes[:0] = state.cautions()
-            result.stale_models = state.stale_models
+            result.stale_models = state.set_aside
             if result.stale_models and not result.beaten:
                 result.verdict = result.decided_by(
                     result.test, result.alpha, self.study.replicates
@@ -133,10 +136,11 @@ class LiveStudy:
         return {key: maxima for key, maxima in db.execute(readable) if maxima}
 
     def inputs(self, database: Database, sent: Inputs, rows: Sequence[ContributionRow]) -> Inputs:
+        own = {each.team for each in sent.sources if each.contribution in sent.own}
         return replace(
             sent,
-            sources=sources.live_sources(database, sent.design, rows, sent.sources),
-            season=partial(sources.live_season, database, self.study.id),
+            sources=sources.live_sources(database, self.study, sent, rows),
+            season=partial(sources.live_season, database, self.study.id, own),
         )
 
     def entry_to_analyse(self, asked: int | None) -> int | None:

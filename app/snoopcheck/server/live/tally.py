@@ -3,7 +3,7 @@
 Every function here that changes a study needs its lock to be held.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -94,13 +94,22 @@ def bets_in(db: Session, study: StudyRow) -> BetBook:
 
 
 def recount(db: Session, study: StudyRow) -> None:
-    """Merge the maxima that belong to the study's data, and allow for the stale ones."""
+    """Merge the maxima that belong to the study's data, and allow for those set aside."""
     row = ContributionRow
     query = select(row).where(row.study_id == study.id, row.entry.is_not(None))
     rows = db.scalars(query.options(undefer(row.maxima)).order_by(row.entry)).all()
     kept = [each for each in rows if each.exclusion is None]
     study.deposited_models = sum(each.models or 0 for each in kept)
-    study.change_state(stale_models=sum(each.models or 0 for each in kept if each.stale))
+    present = [each for each in rows if not each.stale and each.maxima is not None]
+    late = [each for each in present if each.details.late]
+    # Figures that follow the data would give away each round's score, so they await the closing.
+    secret = [each for each in present if not (each.published or study.closed or each in late)]
+    study.change_state(
+        stale_models=sum(each.models or 0 for each in kept if each.stale),
+        late_models=sum(_tried(each) for each in late if each in kept),
+        unpublished_models=sum(_tried(each) for each in secret if each in kept),
+        withheld=[str(each.id) for each in (*late, *secret)],
+    )
     counting = everything = None
     if study.has_plan:
         counting = _search(study, kept)
@@ -111,13 +120,19 @@ def recount(db: Session, study: StudyRow) -> None:
     tally.state(db, study, counting, everything)
 
 
+def _tried(row: ContributionRow) -> int:
+    return row.details.scored if row.kind == "series" else row.models or 0
+
+
 def _search(study: StudyRow, rows: Sequence[ContributionRow]) -> tally.Search | None:
-    search = None
+    search, stale, withheld = None, [], study.withheld
     for row in rows:
-        if not row.stale and row.maxima is not None:
+        if row.stale or row.id in withheld:
+            stale.append(_tried(row))
+        elif row.maxima is not None:
             maxima = tally.read_maxima(row.maxima, study)
             search = tally.Search.sent(maxima, row.team.name, row.kind).after(search)
-    if stale := [row.models or 0 for row in rows if row.stale]:
+    if stale:
         known = search.maxima if search else None
         search = tally.Search(stand_in(stale, known, study.plan, study.fingerprint), 0).after(
             search
@@ -128,17 +143,15 @@ def _search(study: StudyRow, rows: Sequence[ContributionRow]) -> tally.Search | 
 def publish_results(db: Session, study: StudyRow, parts: dict[str, ScoredPart]) -> None:
     """State both results and have the ledger vouch for them. `parts` are the changed maxima."""
     db.flush()
-    counting = [row.details for row in first_submissions(db, study) if row.exclusion is None]
-    study.change_state(
-        backfilled_models=sum(len(each.backfilled) for each in counting),
-        ruined_models=sum(each.ruined for each in counting),
-    )
+    shown = [row for row in first_submissions(db, study) if row.published or study.closed]
+    study.change_state(ruined_models=sum(row.details.ruined for row in shown if not row.exclusion))
     recount(db, study)
     sequential = _sequential(db, study)
     study.sequential = sequential.model_dump(mode="json") if sequential else None
     body = ScoreBody(
         parts=parts,
-        stale_models=study.state.stale_models,
+        stale_models=study.state.set_aside,
+        withheld=study.state.withheld,
         sequential=sequential.digest if sequential else None,
     )
     study.result_entry = ledger.append(db, study, body).number
@@ -151,26 +164,39 @@ def private_searches(db: Session, study: StudyRow) -> Sequence[PrivateSearchRow]
     return db.scalars(query.order_by(PrivateSearchRow.id)).all()
 
 
-def members(db: Session, study: StudyRow, rounds: Rounds) -> list[Member]:
-    """All who have sent a forecast or a commitment in time, with their evidence."""
+def members(
+    db: Session, study: StudyRow, rounds: Rounds, own: Collection[str | None] = ()
+) -> list[Member]:
+    """All who have sent a forecast or a commitment in time, with their evidence.
+
+    It is coarse where it is unpublished, unless their team is among the reader's `own`.
+    """
     found, book, count = [], bets_in(db, study), len(rounds.counted_periods)
     for row in first_submissions(db, study):
         details = row.details
-        bets = book.bets.get(str(row.id)) or Bets.none(count, len(details.names))
-        playing = np.logical_or.accumulate(~np.isnan(bets.advantages), axis=0)
+        bets = book.bets.get(str(row.id)) or Bets.none(count, len(details.names), rounds)
+        advantages = bets.totals
+        playing = np.logical_or.accumulate(~np.isnan(advantages), axis=0)
         log_e = np.where(playing & (row.exclusion is None), bets.log_e(rounds), -np.inf)
         found += [
-            Member(row.team.name, name, details.joined[name], log_e[:, k], bets.advantages[:, k])
+            (Member(row.team.name, name, joined, log_e[:, k], advantages[:, k]), row.published)
             for k, name in enumerate(details.names)
-            if name in details.joined
+            if (joined := details.joined.get(name)) is not None
         ]
     for search in private_searches(db, study):
-        # A missing number counts as 0. Were the last one kept, a team could hold back its losses.
         sent = {} if _is_void(db, search) else search.e_values
-        with np.errstate(divide="ignore"):
-            log_e = np.log([sent.get(period, 0.0) for period in rounds.counted_periods])
-        found.append(Member(search.team.name, search.name, search.joined, log_e))
-    return found
+        found.append((private_member(search, sent, rounds), False))
+    return [
+        member if published or member.team in own else member.coarse(closed=study.closed)
+        for member, published in found
+    ]
+
+
+def private_member(search: PrivateSearchRow, sent: Mapping[str, float], rounds: Rounds) -> Member:
+    """A missing number counts as 0. Were the last one kept, a team could hold back its losses."""
+    with np.errstate(divide="ignore"):
+        log_e = np.log([sent.get(period, 0.0) for period in rounds.counted_periods])
+    return Member(search.team.name, search.name, search.joined, log_e)
 
 
 def _is_void(db: Session, search: PrivateSearchRow) -> bool:

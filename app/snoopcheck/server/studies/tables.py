@@ -100,6 +100,11 @@ class StudyRow(Base):
     def state(self) -> Season:
         return Season.model_validate(self.season)
 
+    @property
+    def withheld(self) -> list[UUID]:
+        """The contributions to a live study whose figures its results leave out."""
+        return [UUID(each) for each in self.state.withheld] if self.live else []
+
     def change_state(self, **changes: Any) -> None:
         self.season = self.state.model_dump() | changes
 

@@ -10,7 +10,7 @@ A weighted sum of e-processes is an e-process, whatever their dependence, if eac
 before its evidence and the weights sum to at most 1 (Vovk and Wang 2021).
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,7 +72,12 @@ def over_lags(log_e: Mapping[int, Floats]) -> Floats:
     longest, last = max(log_e), len(next(iter(log_e.values()))) - 1
     rows = np.arange(last + 1)
     known = [each[np.minimum(rows + longest - lag, last)] for lag, each in log_e.items()]
-    return np.asarray(np.logaddexp.reduce(known, axis=0) - np.log(len(known)))
+    return mean_e(known)
+
+
+def mean_e(log_e: Sequence[Floats]) -> Floats:
+    """The logarithm of the mean of e-processes whose rows stand at the same moments."""
+    return np.asarray(np.logaddexp.reduce(log_e, axis=0) - np.log(len(log_e)))
 
 
 def _relative_sizes(advantages: Floats, bounds: Floats) -> Floats:
