@@ -5,17 +5,24 @@ Beside it stand the product's bootstrap test, once at the end, and a naive test 
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
 
 import numpy as np
+import polars as pl
 from scipy import stats
 
 import snoopcheck
+from snoopcheck.design.settings import Comparison
+from snoopcheck.live.evidence import Member, bets_of, study_log_e
+from snoopcheck.live.forecasts import ForecastHistory
+from snoopcheck.live.rounds import Rounds, rounds_in
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.scoring import bounds as score_bounds
 from snoopcheck.stats.sequential.betting import joining_weights, log_e_process, pool
 from snoopcheck.stats.sequential.confidence_sequences import confidence_sequence
 from snoopcheck.stats.sequential.confidence_set import sequential_set
+from snoopcheck.tables.reader import read_table
 
 PERIODS, MODELS, ALPHA = 250, 12, 0.05
 _BATCH = 250
@@ -138,6 +145,48 @@ def set_errors(runs: int, horizon: int, exact: bool) -> float:
     return lost / runs
 
 
+def hub_rounds(weeks: int) -> Rounds:
+    """A live study's rows once it has counted a season of the horizons 0 to 3."""
+    days = [date(2025, 1, 4) + timedelta(weeks=week) for week in range(weeks + 3)]
+    rows = [(days[week], h, days[week + h]) for week in range(weeks) for h in range(4)]
+    keys = pl.DataFrame(rows, ["reference_date", "horizon", "target_end_date"], orient="row")
+    comparison, rounds = Comparison(score="absolute_error", target="y", benchmark="base"), None
+    for outcome in (None, 1.0):
+        table = keys.with_columns(y=pl.lit(outcome, pl.Float64), base=0.0)
+        rounds, _ = rounds_in(read_table(table, panels=True), comparison, rounds)
+    assert rounds is not None
+    return rounds
+
+
+def hub_rates(weeks: int, runs: int, skill: float) -> dict[str, float]:
+    """How often a live study's e-value ever reaches 1/α, on forecasts of a random walk.
+
+    All the weight is on one model, or on two copies of it of which one is unpublished.
+    """
+    random, empty, found = np.random.default_rng(0), hub_rounds(weeks), []
+    week, lag = empty.round_of, empty.lag
+    timely = np.ones((1, len(week)), dtype=bool)
+    for _ in range(runs):
+        walk = random.standard_normal(weeks + 4).cumsum()
+        error = 0.7 * np.sqrt(lag) * random.standard_normal(len(week))
+        rounds = replace(empty, outcome=walk[week + lag], benchmark=(walk[week] + error)[:, None])
+        values = (walk[week] - error * (1 - skill))[None, :, None]
+        history = ForecastHistory(["model"], values, timely.astype(np.int32), timely)
+        bets, pooled = bets_of(history, rounds), rounds.pooled()
+        member = Member("team", "model", 0, bets.log_e(rounds)[:, 0], bets.totals[:, 0])
+        both = study_log_e([member, member.coarse(closed=True)]) - np.log(4 / 9)
+        paths = (member.log_e, both, bets_of(history, pooled).log_e(pooled))
+        found.append([path.max() >= -np.log(ALPHA) for path in paths])
+    return dict(zip(("by lag", "half unpublished", "pooled"), np.mean(found, axis=0), strict=True))
+
+
+def show_hub(runs: int) -> None:
+    for weeks in (26, PERIODS):
+        null, power = hub_rates(weeks, runs, 0), hub_rates(weeks, runs // 4, 1)
+        cells = (f"{name} {100 * null[name]:.1f} / {100 * power[name]:.0f}" for name in null)
+        print(f"A live hub of {weeks} rounds: {', '.join(cells)}.", flush=True)
+
+
 def rates(case: Case, runs: int, skill: float) -> dict[str, float]:
     random = np.random.default_rng(0)
     batches = [trial(case, random, skill) for _ in range(max(runs // _BATCH, 1))]
@@ -154,6 +203,7 @@ def main(runs: int = 2000) -> None:
     for horizon in (1, 4):
         exact, asymptotic = (set_errors(runs, horizon, exact) for exact in (True, False))
         print(f"The set, {horizon} ahead: {exact:.1%} exact, {asymptotic:.1%} asymptotic.")
+    show_hub(runs)
 
 
 if __name__ == "__main__":

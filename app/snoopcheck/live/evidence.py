@@ -62,8 +62,8 @@ class Bets:
         each, counted = [], rounds.turn >= 0
         for at, lag in enumerate(rounds.lags):
             # A lag's share of a turn is larger in the first and last turns, and its stakes are not.
-            share = np.bincount(rounds.turn[counted], rounds.lag[counted] == lag)
-            share = (np.maximum(share, 1) / np.bincount(rounds.turn[counted]))[:, None]
+            rows = np.bincount(rounds.turn[counted], rounds.lag[counted] == lag)
+            share = (np.maximum(rows, 1) / np.bincount(rounds.turn[counted]))[:, None]
             bounds = None if rounds.score.bound is None else self.bounds[..., at] / share
             each.append(log_e_process(self.advantages[..., at] / share, bounds, lag=lag))
         return mean_e(each)
@@ -126,7 +126,8 @@ def _by_turn(rounds: Rounds, rows: Rows, values: Floats | Flags) -> Floats:
     """Turns × lags: the weighted sums of these rows' values."""
     turns, lags = len(rounds.counted_periods), len(rounds.lags)
     cells = rounds.turn[rows] * lags + np.searchsorted(rounds.lags, rounds.lag[rows])
-    return np.bincount(cells, rounds.weight[rows] * values, turns * lags).reshape(turns, lags)
+    sums = np.bincount(cells, rounds.weight[rows] * values, turns * lags)
+    return np.asarray(sums, np.float64).reshape(turns, lags)
 
 
 def _extra_trading(history: ForecastHistory, k: int, rounds: Rounds) -> Floats:
@@ -231,7 +232,8 @@ def study_log_e(members: Sequence[Member]) -> Floats:
             is_complete |= member.shown
     with np.errstate(divide="ignore"):
         sums = pool(log_e, weights_of(members))
-    return np.maximum(sums, np.append(-np.inf, sums[is_complete])[np.cumsum(is_complete)])
+    standing: Floats = np.append(-np.inf, sums[is_complete])[np.cumsum(is_complete)]
+    return np.maximum(sums, standing)
 
 
 def sequential_of(rounds: Rounds, season: Season, members: Sequence[Member]) -> Sequential | None:

@@ -67,6 +67,6 @@ class PrivateSearch(Answer):
     models: int
     contribution: str = Field(description="What stands for these models in the bootstrap.")
     commitments: list[Committed]
-    e_values: dict[str, float]
+    e_values: dict[str, float] = Field(description="Other teams see only a few rounds' numbers.")
     proof: Outcome | None = Field(description="The outcome of the latest proof.")
     proven_rounds: int

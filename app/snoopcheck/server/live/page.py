@@ -112,7 +112,7 @@ def _entrants(
 ) -> list[Entrant]:
     members = {
         (each.team, each.name, each.advantages is None): each
-        for each in live_tally.members(db, study, rounds, [reader and reader.name])
+        for each in live_tally.members(db, study, rounds, [reader.name] if reader else [])
     }
     found = []
     for first in live_tally.first_submissions(db, study):

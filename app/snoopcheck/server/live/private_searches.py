@@ -185,9 +185,8 @@ def as_seen(
         rounds, sent = seasons.rounds_of(db, study), search.e_values
         shown = live_tally.private_member(search, sent, rounds).coarse(closed=study.closed).shown
         assert shown is not None
-        found.e_values = {
-            at: sent[at] for at in compress(rounds.counted_periods, shown) if at in sent
-        }
+        periods = compress(rounds.counted_periods, shown)
+        found.e_values = {at: sent[at] for at in periods if at in sent}
     return found
 
 

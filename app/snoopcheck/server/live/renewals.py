@@ -49,15 +49,11 @@ def record(db: Session, contribution: ContributionRow, reduction: recording.Redu
 def _is_committed(db: Session, study: StudyRow, row: ContributionRow) -> bool:
     """Whether the private search of its name committed to as many models, in every scored row."""
     rounds = seasons.rounds_of(db, study)
-    return any(
-        covered_rows(rounds, [Committed(**each) for each in search.commitments])[
-            rounds.scored
-        ].all()
-        for search in live_tally.private_searches(db, study)
-        if (search.team_id, search.name) == (row.team_id, row.name)
-        and search.models >= row.details.models
-        and search.proof != "refuted"
-    )
+    for search in live_tally.private_searches(db, study):
+        if (search.team_id, search.name) == (row.team_id, row.name) and search.proof != "refuted":
+            covered = covered_rows(rounds, [Committed(**each) for each in search.commitments])
+            return search.models >= row.details.models and bool(covered[rounds.scored].all())
+    return False
 
 
 def enter(
