@@ -44,7 +44,7 @@ def replay(client: snoopcheck.Client, folder: Path, step: int) -> None:
         start = time.perf_counter()
         study = client.mirror_hub("weekly", folder / "hub", **PLAN).study
         seconds, result = time.perf_counter() - start, study.result
-        assert study.sequential.p_value <= p_value and not study.season.backfilled_models
+        assert study.sequential.p_value <= p_value
         p_value = study.sequential.p_value
         if result is not None:
             alone = snoopcheck.check(folder / "hub", gaps="benchmark", **COMPARED, **PLAN)
@@ -56,6 +56,7 @@ def replay(client: snoopcheck.Client, folder: Path, step: int) -> None:
         print("|", " | ".join(map(str, cells)), f"| {p_value:.3g} | {seconds:.1f} |", flush=True)
     print(f"\nThe study equalled a local check on all {compared} vintages that have a result.")
 
+    assert study.sequential.p_value < 0.05, "The season gave no sequential evidence."
     once = client.mirror_hub("once", HUB, **PLAN).study
     assert (once.sequential, once.result.p_values) == (study.sequential, study.result.p_values)
     print("One run at the end of the season gave the same results.")

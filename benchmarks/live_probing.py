@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 
 from snoopcheck import Client
+from snoopcheck.live.evidence import Member
 from snoopcheck.stats.arrays import Floats
 from tests.running import RunningService
 
@@ -110,6 +111,20 @@ def measure(
     return found
 
 
+def worst_length(overlap: int, models: int = 400) -> tuple[float, int]:
+    """Without a service: the most beyond chance, and its length, among seasons that have just
+    shown a further stretch."""
+    found = []
+    for rounds in (2 * k * (k + 3) + 3 for k in (1, 2, 3, 4, 5, 6, 8, 10, 21)):
+        truths, routes = advantages(rounds, models, overlap), []
+        for truth in truths.T:
+            seen = Member("team", "model", 0, np.zeros(rounds), truth).coarse(closed=True)
+            routes.append([dict(enumerate(np.cumsum(seen.advantages), start=1))])
+        own, chance = exposure(routes, truths)
+        found.append((own - chance, rounds))
+    return max(found)
+
+
 def main(models: int = 40) -> None:
     print("Correlations, and in brackets what is beyond chance.\n")
     print(
@@ -128,6 +143,10 @@ def main(models: int = 40) -> None:
                     print(f"| {rounds} | {overlap} | {cells} |", flush=True)
                     if row[0][0] - row[0][1] > MOST or row[1][0] < 0.9:
                         misses.append(f"{rounds} rounds with an overlap of {overlap}")
+    for overlap in (1, 4):
+        beyond, rounds = worst_length(overlap)
+        print(f"Overlap {overlap}: at worst {beyond:.2f} beyond chance, in {rounds} rounds.")
+        misses += [f"{rounds} rounds with an overlap of {overlap}"] * (beyond > MOST)
     if misses:
         sys.exit(f"A model was exposed, or the control was not: {', '.join(misses)}.")
 

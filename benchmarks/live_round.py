@@ -83,7 +83,7 @@ def write_hub(folder: Path, rounds: pl.DataFrame, known: pl.DataFrame) -> None:
 def send(teams: list[Client], rows: pl.DataFrame) -> None:
     def one(team: Client, model: str) -> None:
         rows.select(*KEYS, model).write_parquet(file := io.BytesIO())
-        team.submit("hub", file.getvalue())
+        team.submit("hub", file.getvalue(), publish=True)
 
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(one, teams, MODELS))

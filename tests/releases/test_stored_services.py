@@ -17,12 +17,28 @@ RESCORED = ("queued", "closing", "sealed", "season", "rivals")
 OUTCOME = ("result", "sequential", "periods", "models", "closed")
 
 
+def without_unpublished(old, recorded):
+    """The season's unpublished figures are now withheld, and each team's own must be as before."""
+    last, evidence = recorded["sequential"]["last_period"], 0
+    # The rival joined with three members and the owner with one, each team with a third.
+    for team, weight in ((old.rival, 1 / 3 * 2 / 9), (old.owner, 1 / 3 * 2 / 3)):
+        own = (team.whoami().name, last)
+        steps = team.sequential_history("season")
+        evidence += weight * sum(each.e_value for each in steps if (each.team, each.period) == own)
+    assert evidence == pytest.approx(recorded["sequential"]["e_value"], rel=1e-9)
+    board = old.owner.analyze("season", "leaderboard").result
+    assert board.p_value == recorded["result"]["robust"]
+    return {key: recorded[key] for key in ("periods", "models", "closed")}
+
+
 def assert_outcomes(old, stage):
     for name, expected in old.expected[stage].items():
         study = old.http.get(f"/v1/studies/{name}").json()
         if name in RESCORED and study["result"]:  # A new verdict names its dates.
             dates = f",? on the data from {study['first_period']} to {study['last_period']}"
             study["result"]["verdict"] = re.sub(dates, "", study["result"]["verdict"])
+        if name == "season":
+            expected = without_unpublished(old, expected)
         assert_as_recorded(study, {key: expected[key] for key in OUTCOME if key in expected})
         assert old.owner.verify(name).problems == old.rival.verify(name).problems == ()
 

@@ -6,6 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+import snoopcheck
+from benchmarks.sequential import hub_rates
 from snoopcheck import InputError, ServiceError
 from snoopcheck.stats.sequential.betting import log_e_process
 from tests import seasons
@@ -20,10 +22,10 @@ def e_value(model, first, end):
 
 def test_evidence_takes_forecasts_in_time_and_targets_as_first_published(owner, new_team, new_live):
     name, early, late = new_live(data(5, 30)), new_team(), new_team()
-    early.submit(name, forecasts(0, 30, "good", "poor"))
+    early.submit(name, forecasts(0, 30, "good", "poor"), publish=True)
     owner.update_dataset(name, data(15, 30))
     halfway = owner.status(name).sequential
-    late.submit(name, forecasts(0, 30, "late"))
+    late.submit(name, forecasts(0, 30, "late"), publish=True)
     # The revision makes the benchmark perfect in every week so far.
     owner.update_dataset(name, data(15, 15).with_columns(y="base"))
     assert owner.status(name).sequential == halfway
@@ -74,16 +76,71 @@ def test_a_private_team_commits_sends_one_number_a_round_and_proves_it(
     pooled = (own + e_value("poor", 5, 9)) / 2
     assert list(team.send_evidence(name, kept).e_values.values()) == pytest.approx(pooled)
     found = owner.status(name).sequential
-    assert found.e_value == pytest.approx(4 / 9 * pooled[-1])
-    assert "4 pooled numbers" in found.notes[0]
+    assert (found.rounds, owner.private_searches(name)[0].e_values) == (0, {})
+    assert "4 pooled numbers" in found.notes[-1]
 
-    # A number that is held back counts as 0, and so cannot hide a loss.
     owner.update_dataset(name, data(10, 10))
-    assert owner.status(name).sequential.e_value == 0
-    team.send_evidence(name, kept)
+    last = team.send_evidence(name, kept).e_values[str(WEEKS[9])]
     assert team.prove_evidence(name, kept).outcome == "proven"
-    assert owner.status(name).sequential.notes == []
+    found = owner.close_study(name).sequential
+    assert (found.e_value, len(found.notes)) == (pytest.approx(4 / 9 * last), 1)
+    assert owner.private_searches(name)[0].e_values == {str(WEEKS[9]): last}
+    numbers = [each.body["e_values"] for each in owner.ledger(name) if each.kind == "pooled"]
+    assert {value for each in numbers for value in each.values()} == {None}
     assert owner.forecasts(name).is_empty()
+
+
+def test_a_number_that_is_held_back_counts_as_0(owner, new_live, tmp_path):
+    name, kept = new_live(data(5, 10)), tmp_path / "openings"
+    owner.commit_forecasts(name, forecasts(5, 10, "good"), kept)
+    owner.update_dataset(name, data(9, 10))
+    assert owner.send_evidence(name, kept).e_values[str(WEEKS[8])] > 1
+    owner.update_dataset(name, data(10, 10))
+    found = owner.close_study(name).sequential
+    assert (found.p_value, found.rounds) == (1, 0)
+
+
+def test_each_horizon_is_bet_on_at_its_own_lag_as_its_outcomes_come(owner, new_live):
+    rows = pl.concat(
+        ALL[h : 30 + h].with_columns(reference_date=pl.Series(WEEKS[:30]), horizon=h)
+        for h in (0, 1, 3)
+    ).rename({"week": "target_end_date"})
+    keys = ["reference_date", "horizon", "target_end_date"]
+
+    def known(week):
+        return rows.select(*keys, "base", pl.when(pl.col(keys[2]) < WEEKS[week]).then("y"))
+
+    name = new_live(known(0))
+    owner.submit(name, rows.select(*keys, "good"), publish=True)
+    for week in (1, 2, 17, 33):
+        owner.update_dataset(name, known(week))
+        assert owner.status(name).sequential.rounds == min(week, 30)
+
+    def by_date(h):
+        """Each week's e-value, from the bets whose outcomes are known by then."""
+        own, base, y = (ALL[column][:33].to_numpy()[:, None] for column in ("good", "base", "y"))
+        gains = abs(y - base) - abs(y - own)
+        gains[:h] = gains[30 + h :] = np.nan
+        return np.exp(log_e_process(gains, abs(own - base), lag=h + 1))[:, 0]
+
+    steps = [each for each in owner.sequential_history(name) if each.model]
+    assert [each.e_value for each in steps] == pytest.approx(sum(map(by_date, (0, 1, 3))) / 3)
+    assert [each.period for each in steps[29:31]] == [str(WEEKS[29]), f"{WEEKS[29]} +1"]
+    # A file's history stands at the same moments, and the set pools the horizons as on a file.
+    table = rows.select(*keys, "y", "base", "good")
+    local = snoopcheck.analyze(table, "sequential", **seasons.SETTINGS).history["e_value"]
+    assert [each.e_value for each in steps[3:30]] == pytest.approx(local[:27])
+    sets = (
+        owner.analyze(name, "sequential_mcs").result,
+        snoopcheck.analyze(table, "sequential_mcs", **seasons.SETTINGS),
+    )
+    assert sets[0].models[-1]["e_value"] == pytest.approx(sets[1].models[-1]["e_value"])
+
+
+def test_bets_by_lag_hold_their_level_and_find_more_in_a_short_season():
+    assert max(hub_rates(26, 200, 0).values()) <= 0.05
+    power = hub_rates(60, 100, 1)
+    assert power["by lag"] > power["pooled"] + 0.1
 
 
 def test_a_false_number_is_refuted_and_stops_counting(owner, new_team, new_live, tmp_path):
@@ -97,16 +154,16 @@ def test_a_false_number_is_refuted_and_stops_counting(owner, new_team, new_live,
     assert claim(5, 900) == 422
     owner.update_dataset(name, data(6, 6))
     assert [claim(4, 900), claim(5, 900), claim(5, 901)] == [422, 201, 409]
-    assert math.isclose(owner.status(name).sequential.p_value, 1 / 400)
     with pytest.raises(ServiceError, match="No round"):
         request = {"name": "private", "models": 1, "commitment": "0" * 64}
         team._transport.send("POST", f"/v1/studies/{name}/private/commitments", json=request)
 
+    assert math.isclose(owner.close_study(name).sequential.p_value, 1 / 400)
     route = f"/v1/studies/{name}/private/proof?name=private&wait=60"
     slip = team.http.post(route, content=b"snoopcheck-openings 1\n").json()
     assert (slip["status"], "lacks the opening" in slip["error"]) == ("failed", True)
     proof = team.prove_evidence(name, kept)
     assert (proof.outcome, "not 900" in proof.finding) == ("refuted", True)
     found = owner.status(name).sequential
-    assert (found.p_value, "were refuted" in found.notes[0]) == (1, True)
+    assert (found.p_value, "were refuted" in found.notes[-1]) == (1, True)
     assert seasons.checked(data(6, 6), forecasts(5, 6, "poor")).models == owner.status(name).models

@@ -26,7 +26,7 @@ def test_weekly_runs_end_where_one_late_run_does(cli, service, owner, unique, tm
     assert "Added 1 round, 1 version of the data and 8 forecasts." in said
     assert "rests on the hub's word" in said
     study, late = owner.status(weekly), owner.mirror_hub(once, tmp_path, **SETTINGS).study
-    assert study.sequential == late.sequential and study.sequential.rounds == 4
+    assert study.sequential == late.sequential and study.sequential.rounds == 5
     alone = snoopcheck.check(tmp_path, gaps="benchmark", **COMPARED, **SETTINGS)
     assert study.result.p_values == late.result.p_values == alone.result.p_values
     assert study.plan.fingerprint == alone.plan.fingerprint
@@ -60,7 +60,6 @@ def test_late_changed_and_faulty_files_hold_nothing_up(owner, unique, tmp_path):
     notes = " ".join(done.notes)
     assert f"changed 4 forecasts of 'north-sharp' in the closed round {WEEKS[0]}" in notes
     assert f"round {WEEKS[4]}. The quantiles of 'south-late' cross" in notes
-    assert done.study.season.backfilled_models == 1
     held = owner.forecasts(name, models=["north-sharp"])
     assert held.filter("backfilled")["reference_date"].cast(pl.String).unique().to_list() == [
         str(WEEKS[1])
@@ -82,7 +81,7 @@ def test_the_analyses_of_a_live_study_use_timely_forecasts_and_first_outcomes(
     name, rival = new_live(seasons.data(3, rows=30)), new_team()
     owner.submit(name, seasons.forecasts(0, 30, "good", "poor"), publish=True)
     rival.submit(name, seasons.forecasts(0, 30, "fair"))
-    with pytest.raises(ServiceError, match="no sequential evidence yet"):
+    with pytest.raises(ServiceError, match="no sequential evidence to show yet"):
         owner.analyze(name, "sequential")
     owner.update_dataset(name, seasons.data(30))
     owner.update_dataset(name, seasons.data(30).with_columns(pl.col("y") + 3))
@@ -93,6 +92,8 @@ def test_the_analyses_of_a_live_study_use_timely_forecasts_and_first_outcomes(
     )
     timely = seasons.ALL[3:30].select("week", "y", "base", "good", "poor", "fair")
     local = snoopcheck.analyze(timely, "sequential", **seasons.SETTINGS)
+    assert next(row for row in found.models if row["model"] == "fair")["advantage"] is None
+    found = rival.analyze(name, "sequential").result
     for column in ("e_value", "advantage", "lower", "periods"):
         ours, theirs = ({r["model"]: r[column] for r in each.models} for each in (found, local))
         assert ours == pytest.approx(theirs)

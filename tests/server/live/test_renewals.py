@@ -20,13 +20,20 @@ MODELS = {"series": ["late"], "sketch": ["good", "poor"], "maxima": ["fair"]}
 
 
 @pytest.fixture
-def mixed(new_team, new_live):
-    """A live study of 30 scored weeks, and a team for each level of disclosure that has sent."""
-    name, teams = new_live(data(30)), {kind: new_team(kind) for kind in MODELS}
+def mixed(owner, new_team, new_live, tmp_path):
+    """A live study of 30 scored weeks, and a team for each level of disclosure, all in time."""
+    name, teams = new_live(data(0, 33)), {kind: new_team(kind) for kind in MODELS}
 
-    def send(kind, **options):
-        return teams[kind].submit(name, forecasts(0, 40, *MODELS[kind]), disclose=kind, **options)
+    def send(kind, publish=True, **options):
+        table = forecasts(0, 40, *MODELS[kind])
+        return teams[kind].submit(
+            name, table, disclose=kind, name="private", publish=publish, **options
+        )
 
+    send("series")
+    for kind in ("sketch", "maxima"):
+        teams[kind].commit_forecasts(name, forecasts(0, 33, *MODELS[kind]), tmp_path / kind)
+    owner.update_dataset(name, data(30, 33))
     return name, teams, send
 
 
@@ -34,7 +41,7 @@ def test_stale_searches_count_cautiously_until_they_are_renewed(owner, mixed, tm
     name, teams, send = mixed
     first = [send("series"), send("sketch"), send("maxima", commit=tmp_path / "opening")]
     # New open rows change no score, so nothing goes stale.
-    owner.update_dataset(name, data(30, 33))
+    owner.update_dataset(name, data(30, 34))
     assert owner.status(name).season.stale_models == 0
     owner.update_dataset(name, data(31, 33))
     study = owner.status(name)
@@ -60,7 +67,7 @@ def test_stale_searches_count_cautiously_until_they_are_renewed(owner, mixed, tm
     renewed = [send("sketch"), send("maxima"), send("maxima")]
     study = owner.status(name)
     assert figures(study.result) == figures(whole)
-    assert (study.contributions, study.season.stale_models) == (3, 0)
+    assert (study.contributions, study.season.stale_models) == (4, 0)
     assert owner.wait(first[1]).renewed_by == renewed[0].id
     found = owner.verify(name)
     assert (found.problems, found.replayed) == ((), True)
@@ -82,6 +89,40 @@ def test_a_search_never_drops_out_by_silence_or_by_a_smaller_renewal(owner, new_
         assert owner.http.get(f"/studies/{name}{route}").status_code == 200
 
 
+@pytest.mark.parametrize("kind", ["sketch", "maxima"])
+def test_a_sketch_or_maxima_win_only_with_forecasts_committed_in_time(
+    owner, new_live, tmp_path, kind
+):
+    def season(first, sent):
+        """The study once "good" was committed to from a week on, and `sent` is reduced."""
+        name = new_live(data(first, 30))
+        owner.commit_forecasts(name, forecasts(first, 30, "good"), tmp_path / name)
+        owner.update_dataset(name, data(30, 30))
+        owner.submit(name, sent, disclose=kind, name="private", publish=True)
+        return name
+
+    def wins(name, proven=False):
+        if proven:
+            assert owner.prove_evidence(name, tmp_path / name).outcome == "proven"
+        assert owner.verify(name).problems == ()
+        return owner.status(name).result.beaten
+
+    whole = forecasts(0, 30, "good")
+    owner.submit(name := new_live(data(30)), whole, disclose=kind, publish=True)
+    result = owner.close_study(name).result
+    assert (result.models, result.p_value, "come in time" in result.notes[0]) == (1, 1, True)
+
+    # Commitments to every row are taken on trust, until a proof shows other forecasts.
+    for first, sent, expected in (
+        (0, whole, [True, True]),
+        (0, whole.with_columns(pl.col("good") + 0.1), [True, False]),
+        (5, whole, [False, False]),
+        (5, whole[5:], [False, True]),
+    ):
+        name = season(first, sent)
+        assert [wins(name), wins(name, proven=True)] == expected
+
+
 def test_a_study_with_no_bootstrap_yet_says_so(owner, new_live):
     name = new_live(data(1))
     owner.submit(name, forecasts(1, 2, "good"))
@@ -95,7 +136,7 @@ def test_a_study_with_no_bootstrap_yet_says_so(owner, new_live):
 
 
 def test_analyses_read_every_scored_forecast_and_no_other(owner, new_team, new_live):
-    name, team = new_live(data(20)), new_team()
+    name, team = new_live(data(0, 21)), new_team()
     team.submit(name, forecasts(0, 21, "good", "poor"), publish=True)
     owner.update_dataset(name, data(21, 24))
     sent = team.submit(name, forecasts(21, 24, "good", "poor", "late"), publish=True)
@@ -132,17 +173,19 @@ def test_verify_notices_a_rewritten_season(owner, mixed, tmp_path):
     sent = send("series")
     owner.update_dataset(name, data(32))
     send("sketch")
-    owner.exclude(send("maxima"), "A duplicate.")
+    owner.exclude(send("maxima", publish=False), "A duplicate.")
     found = teams["series"].verify(name, receipts=[sent])
-    assert (found.problems, found.replayed, found.own_entries) == ((), False, 1)
+    assert (found.problems, found.replayed, found.own_entries) == ((), True, 2)
     export = read_export(owner.export(name, tmp_path / "study.jsonl"))
     assert examine(rechained(export, list)).problems == ()
     assert examine(export).replayed
     place = [link.entry.kind for link in export.links].index("forecasts")
-    assert export.links[place].entry.body["counts"]["on_time"] == 1
+    assert export.links[place].entry.body["counts"]["on_time"] == 33
 
     def backdate(links):
-        links[place].entry.body["version"] = 1
+        next(link for link in links[::-1] if link.entry.kind == "forecasts").entry.body[
+            "version"
+        ] = 1
         return links
 
     def shrink(links):
@@ -153,7 +196,12 @@ def test_verify_notices_a_rewritten_season(owner, mixed, tmp_path):
         links[place].maxima.raw.upper[0] += 1
         return links
 
+    def withhold(links):
+        links[-1].entry.body["withheld"].append(links[place].entry.body["contribution"])
+        return links
+
     for change, problem in (
+        (withhold, "without cause"),
         (backdate, "judged by version 1"),
         (shrink, "takes models out of the search"),
         (swap_maxima, "do not match their digest"),
@@ -177,7 +225,7 @@ def test_a_season_from_the_command_line(cli, service, owner, unique):
     settings = "--score absolute_error --target y --benchmark base"
     assert "2 periods scored" in run(f"study create {name} --dataset {name} {settings} --live")
     assert "2999-01-01 00:00:00 UTC" in run(f"study deadline {name} {WEEKS[2]} 2999-01-01T00:00Z")
-    assert "Forecasts: 1 in time." in run(f"submit {name} ours.csv")
+    assert "Forecasts: 1 in time." in run(f"submit {name} ours.csv --publish")
     assert "1 model" in run(f"private commit {name} ours.csv kept")
     assert owner.name in run(f"study rounds {name}")
     assert "added 1 period, filled in 1 value" in run(f"dataset update {name} now.csv")

@@ -32,7 +32,8 @@ def test_the_season_goes_on_after_a_restore(new_database, tmp_path):  # noqa: F8
         assert owner.update_dataset("weeks", data(7, 7)).version == 3
         counts = [each.forecasts for each in owner.contributions("weeks")]
         assert [(each.on_time, each.backfilled) for each in counts] == [(2, 0), (1, 1)]
-        alone = seasons.checked(data(7, 7), forecasts(5, 7, "good", "late")).result
-        assert figures(owner.status("weeks").result) == figures(alone)
+        timely = [forecasts(5, 7, "good"), forecasts(6, 7, "late")]
+        alone = seasons.checked(data(7, 7), timely).result
+        assert figures(owner.close_study("weeks").result) == figures(alone)
         assert owner.dataset_data("weeks", version=1)["y"].count() == 5
         assert owner.verify("weeks").problems == ()

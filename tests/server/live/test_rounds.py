@@ -21,10 +21,10 @@ def test_a_season_equals_a_local_check_at_every_version(owner, new_team, new_liv
     name, early, late = new_live(data(0), block_length=3), new_team(), new_team()
     for week in range(8):
         # One team sends its season to date, and the other joins late and sends each week alone.
-        sent = early.submit(name, forecasts(0, week + 1, "good", "poor"))
+        sent = early.submit(name, forecasts(0, week + 1, "good", "poor"), publish=True)
         assert (sent.models, sent.forecasts.on_time, sent.forecasts.repeated) == (2, 2, 2 * week)
         if week >= 4:
-            late.submit(name, forecasts(week, week + 1, "late").write_csv().encode())
+            late.submit(name, forecasts(week, week + 1, "late").write_csv().encode(), publish=True)
         owner.update_dataset(name, data(week + 1))
         study = owner.status(name)
         assert (study.periods, study.models) == (week + 1, 2 + (week >= 4))
@@ -38,7 +38,6 @@ def test_a_season_equals_a_local_check_at_every_version(owner, new_team, new_liv
         assert study.plan.fingerprint == alone.plan.fingerprint
     assert study.contributions == 12
     assert [each.model for each in owner.models(name)] == ["good", "poor", "late"]
-    assert not any("backfilled" in note for note in study.result.notes)
     assert [(each.state, each.models) for each in owner.rounds(name)[-2:]] == [
         ("scored", 3),
         ("open", 0),
@@ -58,15 +57,16 @@ def test_a_hub_with_horizons_equals_a_local_check(owner, new_team, new_live, sco
     name = new_live(panels.of(as_of(4), "base"), **settings)
     for week in range(4, 8):
         models = panels.of(as_of(week), "good", "poor").drop("y")
-        counts = team.submit(name, models).forecasts
+        counts = team.submit(name, models, publish=True).forecasts
         assert (counts.on_time, counts.backfilled) == (8, 32 if week == 4 else 0)
         owner.update_dataset(name, panels.of(as_of(week + 1), "base"))
     study = owner.status(name)
+    timely = models.filter(pl.col("reference_date") >= panels.WEEKS[4])
     alone = snoopcheck.check(
-        panels.of(as_of(8), "base"), models=models, gaps="benchmark", **settings
+        panels.of(as_of(8), "base"), models=timely, gaps="benchmark", **settings
     )
     assert figures(study.result) == figures(alone.result)
-    assert (study.periods, study.sequential.rounds, study.sequential.lag) == (8, 3, 3)
+    assert (study.periods, study.sequential.rounds, study.sequential.lag) == (8, 4, 3)
 
 
 @pytest.mark.parametrize("settings", [{"cost": 0.001}, {"criterion": "sharpe"}])
@@ -75,44 +75,45 @@ def test_positions_on_prices_equal_a_local_check(owner, new_live, settings):
     settings = settings | {"score": "position", "target": None, "price": "price", "benchmark": 1}
     unknown = prices[30:40].with_columns(price=pl.lit(None, float))
     name = new_live(pl.concat([prices[:30], unknown]), **settings)
-    assert owner.submit(name, models := market.rules(0, 5)[:40]).forecasts.on_time == 50
+    assert owner.submit(name, market.rules(0, 5)[:40]).forecasts.on_time == 50
     owner.update_dataset(name, prices[:40])
-    study = owner.status(name)
+    study, models = owner.close_study(name), market.rules(0, 5)[30:40]
     assert figures(study.result) == figures(seasons.checked(prices[:40], models, **settings).result)
     assert (study.sequential is None) == ("criterion" in settings)
 
 
 def test_a_forecast_is_corrected_while_open_and_never_after(owner, new_team, new_live):
     name, team = new_live(), new_team()
-    team.submit(name, forecasts(5, 6, "poor").rename({"poor": "good"}))
-    assert team.submit(name, forecasts(5, 6, "good")).forecasts.corrected == 1
+    team.submit(name, forecasts(5, 6, "poor").rename({"poor": "good"}), publish=True)
+    assert team.submit(name, forecasts(5, 6, "good"), publish=True).forecasts.corrected == 1
     owner.update_dataset(name, data(6))
-    before = owner.status(name)
-    assert figures(before.result) == figures(
-        seasons.checked(data(6), forecasts(5, 6, "good")).result
-    )
-    with pytest.raises(WorkFailed, match=f"period {WEEKS[5]}.*cannot be changed"):
-        team.submit(name, forecasts(5, 7, "y").rename({"y": "good"}))
-    assert owner.status(name).ledger == before.ledger
-    assert team.forecasts(name)["value"].to_list() == [seasons.ALL["good"][5]]
-    with pytest.raises(WorkFailed, match="without --publish"):
-        team.submit(name, forecasts(6, 7, "good"), publish=True)
+    # The change to a closed row is ignored, and does not cost the open row its forecast.
+    counts = team.submit(name, forecasts(5, 7, "y").rename({"y": "good"}), publish=True).forecasts
+    assert (counts.on_time, counts.corrected, counts.backfilled) == (1, 0, 1)
+    alone = seasons.checked(data(6), forecasts(5, 6, "good"))
+    assert figures(owner.status(name).result) == figures(alone.result)
+    assert team.forecasts(name)["value"].to_list() == [seasons.ALL["good"][5], seasons.ALL["y"][6]]
+    with pytest.raises(WorkFailed, match="with --publish"):
+        team.submit(name, forecasts(6, 7, "good"))
     # Another team's model of the same name is another model.
     owner.submit(name, forecasts(6, 7, "good"))
     assert owner.status(name).models == 2
 
 
-def test_backfilled_forecasts_count_in_the_search_and_earn_no_evidence(owner, new_live):
-    name = new_live(data(20))
-    hindsight = forecasts(0, 20, "y", "good").select("week", oracle=pl.mean_horizontal("y", "good"))
-    sent = owner.submit(name, hindsight)
-    assert (sent.forecasts.backfilled, sent.forecasts.on_time) == (20, 0)
-    owner.update_dataset(name, data(21))
+@pytest.mark.parametrize("on_panel", [False, True])
+def test_a_late_model_counts_as_tried_and_has_the_benchmarks_score(owner, new_live, on_panel):
+    rows = panels.of(panels.POINTS, "base") if on_panel else data(20, 20)
+    name = new_live(rows)
+    oracle = rows.drop("base", "model", "value", strict=False).rename({"y": "oracle"})
+    sent = owner.submit(name, oracle, publish=True)
+    assert (sent.forecasts.backfilled, sent.forecasts.on_time) == (len(rows), 0)
     study = owner.status(name)
-    assert figures(study.result) == figures(seasons.checked(data(21), hindsight).result)
-    assert "1 model with backfilled forecasts" in " ".join(study.result.notes)
+    assert (study.result.models, study.result.best.advantage, study.result.p_value) == (1, 0, 1)
     assert (study.sequential.p_value, study.sequential.rounds) == (1, 0)
     assert owner.forecasts(name)["backfilled"].all()
+    board = owner.analyze(name, "leaderboard").result
+    assert [row["advantage"] for row in board.models] == [0, 0]
+    assert owner.analyze(name, "best_set").result.models[0]["p_value"] == 1
 
 
 def test_a_nearer_outcome_closes_the_other_horizons_of_its_series_alone(owner, new_live):
@@ -152,8 +153,7 @@ def test_nobody_else_reads_a_forecast_before_its_round_closes(owner, new_team, n
     # What a rival can now read, it cannot pass off as a forecast.
     counts = rival.submit(name, secrets[5:7], publish=True).forecasts
     assert (counts.backfilled, counts.on_time) == (1, 1)
-    with pytest.raises(WorkFailed, match="cannot be changed"):
-        team.submit(name, forecasts(5, 6, "good"), publish=True)
+    assert team.submit(name, forecasts(5, 6, "good"), publish=True).forecasts.corrected == 0
 
 
 def test_unpublished_forecasts_stay_with_their_team(owner, new_team, new_live):
@@ -184,15 +184,25 @@ def test_submissions_that_race_updates_are_judged_as_they_arrived(owner, new_tea
     for entry in owner.ledger(name):
         version = entry.body["version"] if entry.kind == "version" else version
         assert entry.kind != "forecasts" or entry.body["version"] == version
-    models = [forecasts(5, 15, "good").rename({"good": team.name}) for team in teams]
-    assert figures(owner.status(name).result) == figures(seasons.checked(data(15), models).result)
+    timely = [pl.Series([each.forecasts.on_time == 1 for each in own]) for own in sent]
+    models = [
+        forecasts(5, 15, "good", "base").select(
+            "week", pl.when(kept).then("good").otherwise("base").alias(team.name)
+        )
+        for team, kept in zip(teams, timely, strict=True)
+    ]
+    assert figures(owner.close_study(name).result) == figures(
+        seasons.checked(data(15), models).result
+    )
 
 
 def test_a_ruined_position_stops_nobody_else(owner, new_live):
     returns = market.DATA.select("date", "return")[:12]
     unknown = returns.with_columns(pl.when(pl.int_range(12) < 10).then("return"))
     name = new_live(unknown, **market.COMPARISON)
-    owner.submit(name, returns[10:].select("date", wild=-1e4 * pl.col("return").sign()))
+    owner.submit(
+        name, returns[10:].select("date", wild=-1e4 * pl.col("return").sign()), publish=True
+    )
     owner.update_dataset(name, returns)
     study = owner.status(name)
     assert study.result.best.advantage == pytest.approx(2 * np.log(1e-6) / 12)
@@ -227,7 +237,6 @@ def test_a_dry_run_refuses_what_the_study_refuses(owner, new_team, new_live):
 
     many = forecasts(6, 7, "good", "poor").rename({"good": "third", "poor": "fourth"})
     for table, publish, cause in (
-        (forecasts(5, 7, "y").rename({"y": "good"}), False, "cannot be changed"),
         (forecasts(6, 7, "good"), True, "without --publish"),
         (forecasts(6, 7, "poor"), False, "in a sketch"),
         (many, False, "its quota is 3"),
@@ -239,7 +248,7 @@ def test_a_dry_run_refuses_what_the_study_refuses(owner, new_team, new_live):
         assert answer["problems"][0] in str(refusal.value)
     assert tried(forecasts(5, 7, "good"))["ok"]
     changed = forecasts(5, 7, "y").rename({"y": "good"})
-    assert "cannot be changed" in team.dry_run(name, changed).problems[0]
+    assert "will change no score" in team.dry_run(name, changed).notes[0]
     assert team.dry_run(name, forecasts(5, 7, "good")).ok
     assert owner.status(name).ledger == before
 

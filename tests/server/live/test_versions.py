@@ -97,7 +97,7 @@ def test_an_update_that_a_live_study_cannot_score(owner, new_team, new_live, uni
     owner.set_dataset_visibility(name, "public")
     other, theirs = new_team(), unique("theirs")
     other.create_study(theirs, name, **seasons.SETTINGS | {"score": "percentage_error"}, live=True)
-    other.submit(theirs, seasons.forecasts(0, 6, "good"))
+    other.submit(theirs, seasons.forecasts(0, 6, "good"), publish=True)
     assert owner.update_dataset(name, bad).notes == []
     assert "cannot be 0" in other.status(theirs).result.notes[0]
     with pytest.raises(Exception, match="cannot tell which rows are open"):

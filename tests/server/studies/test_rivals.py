@@ -54,11 +54,6 @@ def test_the_quota_follows_the_setting_unless_it_is_given(owner, new_study):
     assert owner.http.patch(f"/v1/studies/{study}", json={"rivals": False}).status_code == 409
 
 
-def test_a_live_study_cannot_be_for_rivals(new_study):
-    with pytest.raises((InputError, ServiceError), match="score in every round"):
-        new_study(rivals=True, live=True)
-
-
 def test_pictures_are_blurred_unless_all_is_published(owner, new_study):
     def picture(**options):
         owner.submit(study := new_study(), market.RULES, **options)

@@ -98,7 +98,7 @@ def test_a_live_study_keeps_its_offset_and_bets_on_its_own_scale(owner, unique, 
     name, offset = unique("live"), ALL["y"][:5].min() if more is LOG else None
     owner.create_dataset(name, seasons.data(5, 30))
     owner.create_study(name, name, live=True, **SETTINGS | more)
-    owner.submit(name, sent := seasons.forecasts(5, 30, "good"))
+    owner.submit(name, sent := seasons.forecasts(5, 30, "good"), publish=True)
     owner.update_dataset(name, seasons.data(30, 30))
     study = owner.status(name)
     assert_same(study, seasons.checked(seasons.data(30, 30), sent, offset=offset, **more))
@@ -160,7 +160,10 @@ def test_the_log_scale_verdict_needs_every_series_published(owner, new_study, no
 def test_a_live_studys_leaderboard_gives_the_log_scale_verdict(owner, unique):
     owner.create_dataset(name := unique("live"), WAVE.select("week", "y", "base"))
     assert owner.create_study(name, name, live=True, **waves.SETTINGS).advice
+    owner.create_dataset(name := unique("live"), WAVE.select("week", "base", y=pl.lit(None, float)))
+    owner.create_study(name, name, live=True, **waves.SETTINGS)
     owner.submit(name, WAVE.drop("y", "base"), publish=True)
+    owner.update_dataset(name, WAVE.select("week", "y"))
     verdict = owner.analyze(name, "leaderboard").result.verdict
     alone = snoopcheck.check(WAVE, **waves.SETTINGS).result.verdict
     assert verdict.replace(f" (team {owner.name})", "") == alone

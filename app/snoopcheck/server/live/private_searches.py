@@ -122,7 +122,7 @@ def _join_the_search(
     """These models were tried, so the bootstrap counts them: as stale, until their maxima come."""
     for row in renewals.counted_for(db, study, team.id):
         if (
-            row.kind == "maxima"
+            row.kind != "series"
             and row.name == request.name
             and (row.models or 0) >= request.models
         ):

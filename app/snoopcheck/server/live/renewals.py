@@ -87,7 +87,7 @@ def counted_for(db: Session, study: StudyRow, team_id: int) -> Sequence[Contribu
 
 
 def _by_models(earlier: Sequence[ContributionRow], new: ContributionRow) -> list[ContributionRow]:
-    """A sketch renews the sketches whose models it holds."""
+    """A sketch renews the sketches whose models it holds, or else stands for a private search."""
     names = set(new.details.names)
     renewed = [row for row in earlier if not names.isdisjoint(row.details.names)]
     for row in renewed:
@@ -108,7 +108,8 @@ def _by_models(earlier: Sequence[ContributionRow], new: ContributionRow) -> list
         else:
             continue
         raise Refusal(cause, HTTPStatus.CONFLICT)
-    return renewed
+    awaited = [row for row in earlier if row.kind == "maxima" and row.maxima is None]
+    return renewed or _by_name(awaited, new)
 
 
 def _by_name(earlier: Sequence[ContributionRow], new: ContributionRow) -> list[ContributionRow]:

@@ -205,7 +205,7 @@ def _is_void(db: Session, search: PrivateSearchRow) -> bool:
         row.study_id == search.study_id,
         row.team_id == search.team_id,
         row.name == search.name,
-        row.kind == "maxima",
+        row.kind != "series",
         row.exclusion.is_not(None),
     )
     return search.proof == "refuted" or db.scalar(excluded.limit(1)) is not None
