@@ -405,7 +405,7 @@ class LiveReplay(Replay):
         if stale := [part.stale_models for part in parts if part.stale_models]:
             known, plan = merge_all(found) if found else None, self.study.plan
             found.append(stand_in(stale, known, plan.to_plan(self.study.periods), plan.fingerprint))
-        computed = sum(part.counted_models for part in used if part.is_series)
+        computed = sum(part.counted_models for part in parts if part.is_series)
         return Figures.of(merge_all(found), computed) if found else None
 
 

@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count, takewhile
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -184,6 +184,13 @@ class Member:
         if known.any() and self.advantages is not None:
             known = ~np.isnan(self.advantages)
         return int(np.append(known, True).argmax())
+
+    @property
+    def standing(self) -> dict[str, Any]:
+        """The rounds that count for it and its mean advantage in them, where those are known."""
+        played = np.empty(0) if self.advantages is None else self.advantages
+        played = played[~np.isnan(played)]
+        return {"periods": len(played), "advantage": float(played.mean()) if len(played) else None}
 
     def coarse(self, *, closed: bool) -> "Member":
         """As other teams see it while it is unpublished: after ever longer stretches of rounds.

@@ -92,7 +92,8 @@ def test_the_analyses_of_a_live_study_use_timely_forecasts_and_first_outcomes(
     )
     timely = seasons.ALL[3:30].select("week", "y", "base", "good", "poor", "fair")
     local = snoopcheck.analyze(timely, "sequential", **seasons.SETTINGS)
-    assert next(row for row in found.models if row["model"] == "fair")["advantage"] is None
+    coarse = next(row for row in found.models if row["model"] == "fair")
+    assert (coarse["periods"], coarse["lower"]) == (20, None)
     found = rival.analyze(name, "sequential").result
     for column in ("e_value", "advantage", "lower", "periods"):
         ours, theirs = ({r["model"]: r[column] for r in each.models} for each in (found, local))

@@ -19,7 +19,6 @@ from snoopcheck.stats.sequential.betting import (
     anytime_p_values,
     joining_weights,
     log_e_process,
-    merge,
 )
 from snoopcheck.stats.sequential.confidence_sequences import (
     confidence_sequence,
@@ -153,10 +152,6 @@ def test_weights_are_fixed_on_joining_and_never_sum_above_1():
     assert weights[:4] == pytest.approx(1 / 6)
     assert weights[:6] == pytest.approx(joining_weights(joined[:6]))
     assert joining_weights(np.arange(5000)).sum() < 1
-    numbers = np.zeros((21, 9))
-    numbers[1, 0] = np.nan
-    merged = merge(numbers, joined)
-    assert merged.e_values[[0, 1, 20]] == pytest.approx([2 / 3, 1 / 2, weights.sum()])
 
 
 def test_p_values_keep_the_best_look_and_the_weight_of_absent_models():

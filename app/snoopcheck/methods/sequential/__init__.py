@@ -241,14 +241,15 @@ def _interval(
 
 def _rows(batch: Evidences, record: Record, alpha: float) -> list[Row]:
     interval = _interval(batch.advantages, record, alpha)
-    return with_columns(
-        batch.rows,
+    rows = with_columns(
+        [dict(row) for row in batch.rows],
         periods=np.count_nonzero(~np.isnan(batch.advantages), axis=0),
         advantage=interval.mean[0],
         lower=interval.lower[0],
         upper=interval.upper[0],
         e_value=e_values(batch.log_e[-1]),
     )
+    return [row | given for row, given in zip(rows, batch.rows, strict=True)]
 
 
 def _leaders(batch: Evidences) -> Iterator[tuple[float, Row, Floats, Floats]]:

@@ -174,9 +174,10 @@ class LiveRecord:
         members = self._season.members
         kept = [k for k, member in enumerate(members) if np.isfinite(member.log_e).any()]
         shown, unknown = [members[k] for k in kept], np.full(len(self.periods), np.nan)
+        # A coarse model's rounds look too alike to give it an interval.
         exact = [member.advantages if member.shown is None else None for member in shown]
         yield Evidences(
-            [{"model": member.name, "team": member.team} for member in shown],
+            [{"model": each.name, "team": each.team} | each.standing for each in shown],
             weights_of(members)[kept],
             np.column_stack([member.log_e for member in shown]),
             np.column_stack([unknown if each is None else each for each in exact]),

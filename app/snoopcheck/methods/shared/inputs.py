@@ -281,6 +281,11 @@ class Inputs:
 
     def require_named(self) -> None:
         self.require_models()
+        if not self.named and self.season:
+            raise InputError(
+                "This live study has no named model that you may compare yet. Unpublished ones "
+                "join when it closes. Until then, use the method sequential."
+            )
         if not self.named:
             raise InputError(
                 "Every contribution came as maxima, which name no model. This method needs a "

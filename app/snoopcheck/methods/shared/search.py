@@ -68,6 +68,8 @@ def headline(result: Result, board: Leaderboard | None) -> str:
 def result_text(
     result: Result, plan: PlanDocument, periods: int, board: Leaderboard | None = None
 ) -> str:
+    if result.stale_models == result.models:  # Its figures are only those of a stand-in.
+        return plain_text.paragraphs(result.verdict, plain_text.notes(result.notes))
     best, strongest = result.best, result.strongest
     measure = board.measure if board else result.measure
     score = f"advantage {best.advantage:.4g} a period"

@@ -179,9 +179,10 @@ def _verdict(result: Result, replicates: int, beating: Beating | None) -> str:
     when, shown = f" {span.words}" if span else "", shown_p(result.p_value, replicates)
     tried, best = f"{counted(result.models, 'model')} tried", _best_score(result)
     if result.stale_models and not result.beaten:
+        others = f" None of the others is shown to beat the benchmark{when} ({shown})."
         return (
-            f"There is no verdict yet, for want of present figures on {result.stale_models:,} of "
-            f"the {tried}. None of the others is shown to beat the benchmark{when} ({shown})."
+            f"There is no verdict yet, for want of present figures on {result.stale_models:,} "
+            f"of the {tried}.{others * (result.stale_models < result.models)}"
         )
     is_open = not result.beaten
     if result.best.advantage <= 0:

@@ -137,11 +137,8 @@ def _standing(member: Member | None) -> tuple[int, float | None, float | None]:
     """The rounds that count for it, its e-value, and its mean advantage in those rounds."""
     if member is None or not np.isfinite(member.log_e).any():
         return 0, None, None
-    e_value = float(e_values(member.log_e[-1]))
-    if member.advantages is None:
-        return 0, e_value, None
-    played = member.advantages[~np.isnan(member.advantages)]
-    return len(played), e_value, float(played.mean())
+    standing = member.standing
+    return standing["periods"], float(e_values(member.log_e[-1])), standing["advantage"]
 
 
 def _answer(chart: Chart) -> Response:

@@ -134,9 +134,9 @@ def _search(study: StudyRow, rows: Sequence[ContributionRow]) -> tally.Search | 
             search = tally.Search.sent(maxima, row.team.name, row.kind).after(search)
     if stale:
         known = search.maxima if search else None
-        search = tally.Search(stand_in(stale, known, study.plan, study.fingerprint), 0).after(
-            search
-        )
+        maxima = stand_in(stale, known, study.plan, study.fingerprint)
+        computed = sum(_tried(row) for row in rows if row.kind == "series" and row.id in withheld)
+        search = tally.Search(maxima, computed).after(search)
     return search
 
 

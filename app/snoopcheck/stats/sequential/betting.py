@@ -11,7 +11,6 @@ before its evidence and the weights sum to at most 1 (Vovk and Wang 2021).
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import logsumexp
@@ -166,37 +165,6 @@ def delayed(values: Floats, periods: int) -> Floats:
     return moved
 
 
-@dataclass(frozen=True, slots=True)
-class Merged:
-    """The members' `weights`, and the logarithm of their merged e-value after each period."""
-
-    weights: Floats
-    log_e: Floats
-
-    @property
-    def e_values(self) -> Floats:
-        return e_values(self.log_e)
-
-    @property
-    def p_values(self) -> Floats:
-        return anytime_p_values(self.log_e)
-
-
-def merge(log_e: Floats, joined: Integers) -> Merged:
-    """Merge a team's models into its pooled number, or the teams' numbers into a study's.
-
-    Parameters
-    ----------
-    log_e
-        Periods × members. NaN, for a number that a team has not sent, counts as an e-value of 0:
-        carrying the last one forward would reward a team that keeps quiet after a loss.
-    joined
-        For each member, how many periods were settled when its first forecast was due.
-    """
-    weights = joining_weights(joined)
-    return Merged(weights, pool(np.where(np.isnan(log_e), -np.inf, log_e), weights, joined))
-
-
 def joining_weights(joined: Integers) -> Floats:
     """Weights for teams, or for one team's models, given the round in which each joined.
 
@@ -210,13 +178,8 @@ def joining_weights(joined: Integers) -> Floats:
     return weights
 
 
-def pool(log_e: Floats, weights: Floats, joined: Integers | None = None) -> Floats:
-    """The logarithm of the weighted sum of periods × members e-values, for each period.
-
-    A member counts from the row in which it `joined`, so a newcomer changes no earlier value.
-    """
-    if joined is not None:
-        log_e = np.where(np.arange(len(log_e))[:, None] >= joined, log_e, -np.inf)
+def pool(log_e: Floats, weights: Floats) -> Floats:
+    """The logarithm of the weighted sum of periods × members e-values, for each period."""
     # The memory layout sets the order of additions, and so the last digit.
     pooled: Floats = logsumexp(np.ascontiguousarray(log_e + np.log(weights)), axis=-1)
     return pooled
