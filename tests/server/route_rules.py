@@ -140,7 +140,7 @@ RULES = {
     ),
     f"GET {_PAGE}/figures/curves": Rule(AUDIENCE, sends=lambda _: {"params": {"curve": "1-0"}}),
     **_each("GET", Rule(READERS), f"{_CONTRIBUTION}/maxima", f"{_STUDY}/maxima"),
-    f"GET {_STUDY}/histograms": Rule(READING_TEAMS),
+    f"GET {_STUDY}/histograms": Rule(READERS),
     "GET /v1/proofs/{id}": Rule(SENDER),
     **_each("GET", Rule(TEAMS), "/new/dataset", "/new/study"),
     f"GET {_PAGE}/analyze": Rule(READING_TEAMS),

@@ -42,6 +42,7 @@ class Replay(ABC):
     contributions: dict[str, _Sent] = field(default_factory=dict)
     opened: dict[str, Maxima] = field(default_factory=dict)
     excluded: set[str] = field(default_factory=set)
+    refuted: set[str] = field(default_factory=set)
     replayed: bool = False
     # Where the histograms put the robust p-value, if the result cannot be replayed.
     bracket: tuple[float, float] | None = None
@@ -66,6 +67,8 @@ class Replay(ABC):
             yield "it comes after the study was closed."
         if isinstance(body, ledger.ClosureBody):
             self.closure, self.at_closing = body, entry.result
+        if isinstance(body, ledger.ProofBody) and body.outcome == "refuted":
+            self.refuted.add(body.contribution)
         yield from self._apply(link, body)
         if isinstance(body, ledger.ResultBody):
             yield from self._check_results(entry, body)
@@ -178,7 +181,6 @@ class OrdinaryReplay(Replay):
     _deposits: dict[str, ledger.DepositBody] = field(default_factory=dict)
     _counted: dict[str, ContributionBody] = field(default_factory=dict)
     _histograms: dict[str, Maxima] = field(default_factory=dict)
-    _refuted: set[str] = field(default_factory=set)
     _counting: _Tally = _Tally()
     _everything: _Tally = _Tally()
     _lifted: bool = False
@@ -207,8 +209,6 @@ class OrdinaryReplay(Replay):
                 self._lifted = True
             case ledger.ProofBody():
                 proven = self.contributions.get(body.contribution)
-                if body.outcome == "refuted":
-                    self._refuted.add(body.contribution)
                 if not isinstance(proven, ContributionBody) or proven.commitment is None:
                     yield "it reveals a contribution that made no commitment."
                 elif body.published and body.contribution not in self.opened:
@@ -266,7 +266,7 @@ class OrdinaryReplay(Replay):
 
     def _may_replace(self, body: ContributionBody, earlier: ContributionBody) -> bool:
         if isinstance(body, ledger.CorrectionBody):
-            return earlier.contribution in self._refuted
+            return earlier.contribution in self.refuted
         new, old = (self._histograms.get(each.contribution) for each in (body, earlier))
         return bool(new and old and covers(new, old))
 
@@ -325,6 +325,7 @@ class _Part:
     body: ForecastsBody | SearchBody
     models: int
     scored: ScoredPart | None = None
+    withheld: bool = False
 
     @property
     def is_series(self) -> bool:
@@ -332,7 +333,9 @@ class _Part:
 
     @property
     def stale_models(self) -> int:
-        return 0 if self.is_series or self.scored else self.models
+        if self.scored:
+            return self.scored.models * self.withheld
+        return 0 if self.is_series else self.models
 
     @property
     def counted_models(self) -> int:
@@ -425,6 +428,10 @@ class LiveReplay(Replay):
                 yield f"it scores models that {name} did not bring."
             else:
                 part.scored = scored
+        for name, part in self._parts.items():
+            part.withheld = name in body.withheld
+            if part.withheld and part.is_series and (part.body.published or self.closure):
+                yield f"it withholds the figures of {name} without cause."
         if body.stale_models != sum(part.stale_models for part in self._counting()):
             yield "it counts other stale models than the entries do."
 
@@ -446,7 +453,9 @@ class LiveReplay(Replay):
             elif (figures.models if figures else 0) != models:
                 yield _OTHER_MODELS
         if self.closure and self.vouching and not _same(self.vouching.result, entry.result):
-            yield "it changes a result that was final."
+            was, now = (set(each.body.get("withheld", ())) for each in (self.vouching, entry))
+            if not (now - was) & self.refuted:
+                yield "it changes a result that was final."
 
     def _counts(self) -> tuple[int, int]:
         contributions = len(self.contributions) - len(self.excluded) - self._renewed
@@ -465,13 +474,15 @@ class LiveReplay(Replay):
         for part in scored.values():
             for fault in self._open(part.link, part.body, part.is_scored_as):
                 yield f"Entry {part.link.entry.number}: {fault}"
-        self.replayed = self.study.result is not None and scored.keys() == self.opened.keys()
+        used = {name for name, part in scored.items() if not part.withheld}
+        self.replayed = self.study.result is not None and used <= self.opened.keys()
         for name, parts in self._results().items() if self.replayed else ():
             if parts and not _shows(getattr(self.study, name), self._figures(parts)):
                 yield "Replaying the maxima gives another result."
 
     def _figures(self, parts: list[_Part]) -> Figures | None:
-        found = [self.opened[part.body.contribution] for part in parts if part.scored]
+        used = [part for part in parts if part.scored and not part.withheld]
+        found = [self.opened[part.body.contribution] for part in used]
         if stale := [part.stale_models for part in parts if part.stale_models]:
             known, plan = merge_all(found) if found else None, self.study.plan
             found.append(stand_in(stale, known, plan.to_plan(self.study.periods), plan.fingerprint))

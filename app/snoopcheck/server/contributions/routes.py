@@ -203,13 +203,13 @@ def contribute_maxima(
 
 
 @router.get("/studies/{name}/histograms")
-def list_own_histograms(name: str, team: Caller, database: TheDatabase) -> dict[str, list[float]]:
+def list_own_histograms(name: str, team: Reader, database: TheDatabase) -> dict[str, list[float]]:
     """The list `studentized.upper` of each of your histograms that counts, by its id.
 
     If each number in one is that of a model in your present search, name it in `replaces`.
     """
     with database.begin() as db:
-        own = recording.histograms_of(studies.readable(db, team, name), team.id)
+        own = recording.histograms_of(studies.readable(db, team, name), team)
         found = db.execute(own.with_only_columns(ContributionRow.id, ContributionRow.maxima))
         return {str(key): json.loads(stored or "")["studentized"]["upper"] for key, stored in found}
 

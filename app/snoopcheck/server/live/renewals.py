@@ -6,10 +6,14 @@ from http import HTTPStatus
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from snoopcheck.formats.ledger import UNNAMED
 from snoopcheck.formats.live_ledger import ScoredPart, SearchBody
+from snoopcheck.live.pooling import covered_rows
+from snoopcheck.live.season import Committed
 from snoopcheck.server.contributions import recording
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
+from snoopcheck.server.live import seasons
 from snoopcheck.server.live import tally as live_tally
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.studies.tables import StudyRow
@@ -32,6 +36,7 @@ def record(db: Session, contribution: ContributionRow, reduction: recording.Redu
         )
     design = {name: getattr(study, name) for name in ("periods", "block_length", "fingerprint")}
     contribution.change_details(design=design | {"data_blob": str(study.data_blob)})
+    contribution.change_details(late=not _is_committed(db, study, contribution))
     earlier = counted_for(db, study, contribution.team_id)
     renewed = _by_models(earlier, contribution) if named else _by_name(earlier, contribution)
     for row in renewed:
@@ -40,6 +45,16 @@ def record(db: Session, contribution: ContributionRow, reduction: recording.Redu
     recording.admit(db, study, contribution)
     salt = enter(db, study, contribution, renewed)
     live_tally.publish_results(db, study, {str(contribution.id): ScoredPart.of(maxima, salt)})
+
+
+def _is_committed(db: Session, study: StudyRow, row: ContributionRow) -> bool:
+    """Whether the private search of its name committed to as many models, in every scored row."""
+    rounds = seasons.rounds_of(db, study)
+    for search in live_tally.private_searches(db, study):
+        if (search.team_id, search.name) == (row.team_id, row.name) and search.proof != "refuted":
+            covered = covered_rows(rounds, [Committed(**each) for each in search.commitments])
+            return search.models >= row.details.models and bool(covered[rounds.scored].all())
+    return False
 
 
 def enter(
@@ -73,7 +88,7 @@ def counted_for(db: Session, study: StudyRow, team_id: int) -> Sequence[Contribu
 
 
 def _by_models(earlier: Sequence[ContributionRow], new: ContributionRow) -> list[ContributionRow]:
-    """A sketch renews the sketches whose models it holds."""
+    """A sketch renews the sketches whose models it holds, or else stands for a private search."""
     names = set(new.details.names)
     renewed = [row for row in earlier if not names.isdisjoint(row.details.names)]
     for row in renewed:
@@ -94,12 +109,13 @@ def _by_models(earlier: Sequence[ContributionRow], new: ContributionRow) -> list
         else:
             continue
         raise Refusal(cause, HTTPStatus.CONFLICT)
-    return renewed
+    awaited = [row for row in earlier if row.kind == "maxima" and row.maxima is None]
+    return renewed or _by_name(awaited, new)
 
 
 def _by_name(earlier: Sequence[ContributionRow], new: ContributionRow) -> list[ContributionRow]:
     """Maxima renew stale ones of their name. On the same data, they are another search."""
-    alike = [row for row in earlier if row.kind == "maxima" and row.name == new.name]
+    alike = [row for row in earlier if row.kind in UNNAMED and row.name == new.name]
     if repeats := [row for row in alike if not row.stale and row.maxima == new.maxima]:
         return repeats[:1]
     if not (stale := [row for row in alike if row.stale]):

@@ -1,20 +1,21 @@
 """A live study's contributions, as an analysis sees them: on the version that it is scored on."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from uuid import UUID
 
 from snoopcheck.design.design import Design
 from snoopcheck.live.forecasts import ForecastHistory
-from snoopcheck.methods.shared.inputs import LiveSeason, Source, joined_maxima
+from snoopcheck.methods.shared.inputs import Inputs, LiveSeason, Source
+from snoopcheck.methods.shared.privacy import groups_of
 from snoopcheck.methods.shared.result import LeftOut
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.live import seasons
 from snoopcheck.server.live import tally as live_tally
 from snoopcheck.server.platform.database import Database, snapshot
 from snoopcheck.server.studies.tables import StudyRow
-from snoopcheck.stats.bootstrap.maxima import Maxima
+from snoopcheck.stats.bootstrap.maxima import Maxima, histogram_of, merge_all
 from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.stats.bootstrap.stale import stand_in
 from snoopcheck.tables.table import Table
@@ -52,26 +53,34 @@ class _Others:
 
     sources: Sequence[Source]
     stale: Sequence[int]
+    design: Design
 
     @cached_property
-    def maxima(self) -> Maxima | None:
-        return joined_maxima(self.sources)
+    def bound(self) -> Maxima | None:
+        """Their maxima with the teams kept apart."""
+        groups = [merge_all(each.maxima() for each in group) for group in groups_of(self.sources)]
+        return merge_all(map(histogram_of, groups)) if groups else None
+
+    def whole(self) -> Maxima:
+        """The search that the study's result is of."""
+        known = [Inputs(self.design, self.sources).maxima] if self.sources else []
+        plan, fingerprint = self.design.plan, self.design.fingerprint
+        return merge_all([*known, stand_in(self.stale, next(iter(known), None), plan, fingerprint)])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Stale(Source):
-    """A sketch or maxima of earlier data. It counts as maxima that allow for any values."""
+    """Figures that are of earlier data, or withheld. They count as a histogram of any values."""
 
+    why: str
     others: _Others
-    design: Design
 
     def maxima(self) -> Maxima:
-        plan, fingerprint, others = self.design.plan, self.design.fingerprint, self.others
-        # Each allows for them all, because merging takes their maximum and not their sum.
-        return replace(stand_in(others.stale, others.maxima, plan, fingerprint), models=self.models)
+        design, known = self.others.design, self.others.bound
+        return histogram_of(stand_in([self.models], known, design.plan, design.fingerprint))
 
     def left_out(self, reason: str) -> LeftOut:
-        return super().left_out("It is stale: its team has not sent it for the present data.")
+        return super().left_out(self.why)
 
     def names(self) -> Sequence[str]:
         raise PermissionError(f"{self.contribution} is stale.")
@@ -83,33 +92,49 @@ class _Stale(Source):
         raise PermissionError(f"{self.contribution} is stale.")
 
 
-def live_sources(
-    database: Database, design: Design, rows: Sequence[ContributionRow], stored: Sequence[Source]
-) -> list[Source]:
-    """In place of the `stored` sources of these rows, which hold what was first sent."""
-    pairs = list(zip(rows, stored, strict=True))
-    others = _Others(
-        [source for row, source in pairs if not row.stale],
-        [source.models for row, source in pairs if row.stale],
-    )
+def as_scored(
+    database: Database, study: StudyRow, sent: Inputs, rows: Sequence[ContributionRow]
+) -> Inputs:
+    """With other sources for these rows than those that hold what was first `sent`."""
+    design, withheld = sent.design, study.withheld
 
-    def live(row: ContributionRow, source: Source) -> Source:
-        who = (source.readable, source.team, source.contribution)
+    def why_set_aside(row: ContributionRow, source: Source) -> str:
         if row.stale:
-            return _Stale("maxima", source.models, *who, others=others, design=design)
+            return "It is stale: its team has not sent it for the present data."
+        if row.id in withheld and row.details.late:
+            return "Its forecasts are not shown to have come in time."
+        is_secret = row.id in withheld and not source.readable
+        return "It is unpublished, so its figures await the closing." * is_secret
+
+    def present(row: ContributionRow, source: Source) -> Source:
         if row.kind != "series":
             return source
         models = row.details.scored
+        who = (source.readable, source.team, source.contribution)
         return _Forecasts("series", models, *who, stored=source, database=database, design=design)
 
-    return [live(*pair) for pair in pairs]
+    found = [
+        (present(*each), why_set_aside(*each)) for each in zip(rows, sent.sources, strict=True)
+    ]
+    others = _Others(
+        [source for source, why in found if not why],
+        [each.models for each, why in found if why],
+        design,
+    )
+
+    def set_aside(source: Source, why: str) -> Source:
+        who = (source.readable, source.team, source.contribution)
+        return _Stale("histogram", source.models, *who, why=why, others=others)
+
+    sources = [set_aside(source, why) if why else source for source, why in found]
+    return replace(sent, sources=sources, known_maxima=others.whole if others.stale else None)
 
 
-def live_season(database: Database, study_id: int) -> LiveSeason:
+def live_season(database: Database, study_id: int, own: Collection[str | None]) -> LiveSeason:
     with snapshot(database) as db:
         study = db.get_one(StudyRow, study_id)
         rounds = seasons.rounds_of(db, study)
-        members = live_tally.members(db, study, rounds)
+        members = live_tally.members(db, study, rounds, own)
 
     def history(source: Source) -> ForecastHistory:
         """No forecast in a counted round can come in time any more, so a later read agrees."""

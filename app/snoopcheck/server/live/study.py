@@ -62,16 +62,19 @@ class LiveStudy:
         renewals.record(db, contribution, reduction)
 
     def correct(self, db: Session, refuted: ContributionRow, revealed: Sketch) -> None:
-        pass
+        # Series that were revealed after their rounds cannot win, so it counts only as tried.
+        study = self.study
+        if refuted.entry is not None and not (refuted.stale or refuted.details.late):
+            refuted.change_details(late=True)
+            if study.closed:
+                study.result_at_closing = study.result_at_closing or study.result
+            tally.publish_results(db, study, {})
 
     def check_withdrawal(self) -> None:
         # An outcome may have been published while the table was waiting.
         raise Conflict(
             "A live study gives no forecast back. While its round is open, send a correction."
         )
-
-    def recount(self, db: Session) -> None:
-        tally.recount(db, self.study)
 
     def record_exclusion(self, db: Session, body: ExclusionBody) -> None:
         tally.recount(db, self.study)
@@ -82,6 +85,9 @@ class LiveStudy:
         return self.study.state.handled_version < self.study.state.latest_version
 
     def prepare_to_close(self, db: Session) -> bool:
+        if self.study.result_entry and not self.has_scoring_due():
+            self.study.closed = True  # So that the unpublished models join the last result.
+            tally.publish_results(db, self.study, {})
         return True
 
     def asked_bootstrap(self) -> Bootstrap:
@@ -91,11 +97,13 @@ class LiveStudy:
         state = self.study.state
         if result := document.result:
             result.notes[:0] = state.cautions()
-            result.stale_models = state.stale_models
+            result.stale_models = state.set_aside
             if result.stale_models and not result.beaten:
                 result.verdict = result.decided_by(
                     result.test, result.alpha, self.study.replicates
                 ).verdict
+                if state.unpublished_models:
+                    result.verdict += " Unpublished models join when the study closes."
         models = self.study.deposited_models  # Also those that are not scored yet.
         return document.model_copy(update={"models": models, "mirrored": state.mirrored})
 
@@ -140,11 +148,9 @@ class LiveStudy:
         return {key: maxima for key, maxima in db.execute(readable) if maxima}
 
     def inputs(self, database: Database, sent: Inputs, rows: Sequence[ContributionRow]) -> Inputs:
-        return replace(
-            sent,
-            sources=sources.live_sources(database, sent.design, rows, sent.sources),
-            season=partial(sources.live_season, database, self.study.id),
-        )
+        own = {each.team for each in sent.sources if each.contribution in sent.own}
+        season = partial(sources.live_season, database, self.study.id, own)
+        return replace(sources.as_scored(database, self.study, sent, rows), season=season)
 
     def entry_to_analyse(self, asked: int | None) -> int | None:
         # Only the present figures are kept.

@@ -40,7 +40,7 @@ def settle(db: Session, study: StudyRow) -> None:
     study.closed = True
     was_apart, study.apart = study.apart, []
     if was_apart:
-        kind.recount(db)
+        tally.recount(db, study)
     else:
         tally.restate(db, study)
     unscored = select(ContributionRow.id).where(
