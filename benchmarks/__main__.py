@@ -13,6 +13,7 @@ COMMANDS = (
     "network",
     "rules",
     "reading",
+    "trials speed",
     "load",
     "spread",
     "dashboard",

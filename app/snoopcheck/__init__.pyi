@@ -54,3 +54,4 @@ from .tables.options import Reading as Reading
 from .trading.persistence import Persistence as Persistence
 from .trading.rules.rule import Rule as Rule
 from .trading.universe import Universe as Universe
+from .trials.log import Trials as Trials

@@ -21,6 +21,7 @@ from snoopcheck.cli.commands import (
     serve,
     studies,
     tokens,
+    trials,
     verify,
 )
 from snoopcheck.cli.options.help import PlainHelp
@@ -60,6 +61,7 @@ _STUDY_GROUPS = (datasets.group, studies.group, contribute.group, private.group)
 for panel, commands in _COMMANDS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
+app.add_typer(trials.group, rich_help_panel="On your own files")
 app.add_typer(analyze.group, rich_help_panel="On a file or a study")
 for group in (*tokens.GROUPS, tokens.group, *_STUDY_GROUPS, *verify.GROUPS):
     app.add_typer(group, rich_help_panel="Teams, data sets and studies")

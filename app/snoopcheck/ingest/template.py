@@ -52,10 +52,15 @@ def filled_template(panel: Panel, tables: Iterable[Table]) -> Table:
         for entries in (PanelModels(panel, table) for table in tables)
         for name in entries.names
     }
+    return replace(with_forecasts(panel, values), as_is=as_is)
+
+
+def with_forecasts(panel: Panel, values: Mapping[str, Floats]) -> Table:
+    """The panel's template, with a column for each model's cases × P values."""
     if outputs := panel.outputs:
         columns = [pl.Series(name, each[outputs.used]) for name, each in values.items()]
         return _rows_in(panel.cases, outputs).with_cells(columns)
-    return replace(side_by_side(panel.cases, panel.score, panel.levels, values), as_is=as_is)
+    return side_by_side(panel.cases, panel.score, panel.levels, values)
 
 
 def side_by_side(cases: Table, score: Score, levels: Floats, values: Mapping[str, Floats]) -> Table:

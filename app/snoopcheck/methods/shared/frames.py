@@ -19,14 +19,14 @@ from snoopcheck.tables.table import Table
 _TAKE_A_SERIES = ("target", "benchmark", "risk_free")
 
 
-def _is_pandas(source: Any, kind: str = "DataFrame") -> bool:
+def is_pandas(source: Any, kind: str = "DataFrame") -> bool:
     pandas = sys.modules.get("pandas")  # Nobody holds a frame without having imported it.
     return pandas is not None and isinstance(source, getattr(pandas, kind))
 
 
 def column_labels(source: Any) -> dict[str, Hashable]:
     """A pandas frame's own label for each name that its columns get. Empty for anything else."""
-    if not _is_pandas(source):
+    if not is_pandas(source):
         return {}
     return dict(zip(column_names(source), source.columns, strict=True))
 
@@ -72,9 +72,9 @@ def _holds(table: Table, name: str, values: Floats) -> bool:
 
 def _on_rows(role: str, given: Any, table: Table, data: Any, reading: ReadingOptions) -> Floats:
     """A pandas series is matched by its index, and anything else by position."""
-    if _is_pandas(given) and given.shape[1] == 1:
+    if is_pandas(given) and given.shape[1] == 1:
         given = given.iloc[:, 0]
-    if _is_pandas(given, "Series") and not _lines_up(given, data):
+    if is_pandas(given, "Series") and not lines_up(given, data):
         dates = as_reading(reading).model_dump(include={"dates", "timezone", "period_unit"})
         series = read_table(given.rename(role), dates)
         rows = series.rows_or_gaps(table.periods)
@@ -85,25 +85,30 @@ def _on_rows(role: str, given: Any, table: Table, data: Any, reading: ReadingOpt
                 "index, or use .to_numpy() to match it by position."
             )
         return np.where(rows >= 0, series.doubles(role)[rows], np.nan)
-    try:
-        values = np.ma.filled(np.ma.asarray(given, dtype=np.float64), np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The {role} must hold numbers: {error}.") from None
     if table.cell_rows:
         raise InputError(
             f"These data have a row for each model, so the {role} cannot be matched by position. "
             "Make it a column of the data, and give its name."
         )
-    if values.shape not in ((len(table.periods),), (len(table.periods), 1)):
+    return by_position(role, given, len(table.periods))
+
+
+def by_position(role: str, given: Any, rows: int) -> Floats:
+    """One number for each of so many rows, with NaN for a gap."""
+    try:
+        values = np.ma.filled(np.ma.asarray(given, dtype=np.float64), np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The {role} must hold numbers: {error}.") from None
+    if values.shape not in ((rows,), (rows, 1)):
         raise InputError(
-            f"The {role} has shape {values.shape}, and the data have {len(table.periods):,} rows. "
+            f"The {role} has shape {values.shape}, and the data have {rows:,} rows. "
             "Give one value a row, or a pandas series whose index holds the periods."
         )
     return np.asarray(values).ravel()
 
 
-def _lines_up(series: Any, data: Any) -> bool:
+def lines_up(series: Any, data: Any) -> bool:
     """Whether its index is the data's own, or only counts rows that the data do not count."""
-    if _is_pandas(data):
+    if is_pandas(data):
         return bool(series.index.equals(data.index))
     return bool(series.index.equals(sys.modules["pandas"].RangeIndex(len(series))))

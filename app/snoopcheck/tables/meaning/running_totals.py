@@ -20,7 +20,9 @@ _FEWEST_PERIODS, _MOST_COLUMNS = 25, 200
 _OPTIONS = ("equity", "compounded", "cumulative")
 
 
-def refuse_totals(table: Table, names: Sequence[str], rows: Rows, score: str) -> None:
+def refuse_totals(
+    table: Table, names: Sequence[str], rows: Rows, score: str, fewest: int = 2
+) -> None:
     """Refuse columns of a gain or loss that look like running totals. `rows` are in time order."""
     if score not in ("gain", "loss") or len(rows) < _FEWEST_PERIODS:
         return
@@ -30,7 +32,7 @@ def refuse_totals(table: Table, names: Sequence[str], rows: Rows, score: str) ->
     curves = [name for name in doubted if kinds[name] == "equity"]
     sums = [name for name in doubted if kinds[name] == "sum"]
     # One persistent series among others may be an interest rate, or a model that is far off.
-    if not curves and (2 * len(sums) <= len(doubted) or (len(sums) < 2 and score == "gain")):
+    if not curves and (2 * len(sums) <= len(doubted) or (len(sums) < fewest and score == "gain")):
         return
     others = table.models[:_MOST_COLUMNS]
     alike = [

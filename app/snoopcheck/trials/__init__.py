@@ -1,0 +1,1 @@
+"""A log of trials in a folder, which counts a search as it is made and keeps a holdout from it."""
