@@ -4,6 +4,7 @@ nav:
       - index.md
       - start/backtest.md
       - start/forecasts.md
+      - start/trials.md
       - start/hub.md
       - start/private.md
       - start/*.md

@@ -18,6 +18,7 @@ PAGES = [
     "README.md",
     "docs/start/backtest.md",
     "docs/start/forecasts.md",
+    "docs/start/trials.md",
     "docs/start/hub.md",
     "docs/start/private.md",
     "docs/start/reading-a-result.md",

@@ -46,6 +46,7 @@ def test_the_same_series_counts_once_and_a_changed_one_again(tmp_path):
     for same in (RULE[::-1], RULE.to_numpy(), list(RULE), pl.Series(RULE), np.nextafter(RULE, 1)):
         trials.add(same, name="again")
     trials.add(RULE.reset_index(drop=True))
+    assert list(trials.add(RULES.to_numpy()).values()) == pytest.approx(list(RULES.mean()))
     assert len(trials) == trials.check().models == 12
     trials.add(RULE * 1.0001)
     trials.add(RULE + 0.001, name="Market")
@@ -74,7 +75,7 @@ def test_a_search_that_is_repeated_takes_no_more_room(tmp_path):
 def test_gaps_get_the_benchmarks_score_unless_they_are_refused(tmp_path):
     trials, whole = log(tmp_path, holdout=0), pd.concat([DATA.market[:100], RULE[100:]])
     assert trials.add(RULE[100:]) == pytest.approx(whole.mean())
-    assert trials.add(RULE.astype("Float64").mask(DAYS < DAYS[100])) == pytest.approx(whole.mean())
+    assert trials.add(RULE.astype("Float64").mask(DAYS[100] > DAYS)) == pytest.approx(whole.mean())
     assert "100 gaps in 1 of 1 model" in " ".join(trials.check().result.notes)
     with pytest.raises(InputError, match="refuse gaps"):
         log(tmp_path / "strict", gaps="refuse").add(RULE[100:])
@@ -84,7 +85,7 @@ def test_gaps_get_the_benchmarks_score_unless_they_are_refused(tmp_path):
     ("series", "message"),
     [
         (RULE.to_numpy()[:300], "400 rows"),
-        (RULE.mask(DAYS == DAYS[390], np.inf), "'inf'.*2021-06-30"),
+        (RULE.mask(DAYS[390] == DAYS, np.inf), "'inf'.*2021-06-30"),
         (RULE[300:], "nothing to score"),
         (RULES.assign(late=RULE[300:]), "nothing to score for 'late'"),
         (RULE.shift(50, freq="YE")[:1], "missing 400 of the 400 periods"),
@@ -127,12 +128,15 @@ def test_a_logs_settings_are_fixed(tmp_path):
         ({"holdout": 30}, "holdout"),
         ({"block_length": 100}, "half of the 120"),
         ({"bechmark": 0}, "no such field"),
+        ({"by": "horizon"}, "no column 'horizon'"),
     ]:
         with pytest.raises(InputError, match=message):
             log(tmp_path, **slip)
     log(tmp_path).add(RULE)
     with pytest.raises(InputError, match=r"has holdout 0\.3, not 0"):
         log(tmp_path, holdout=0)
+    with pytest.raises(InputError, match="has reading"):
+        Trials(tmp_path / "log", reading={"percent": "*"})
     assert len(pickle.loads(pickle.dumps(log(tmp_path)))) == 1
 
 

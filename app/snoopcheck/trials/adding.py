@@ -8,7 +8,7 @@ import polars as pl
 
 from snoopcheck.errors import InputError
 from snoopcheck.ingest.alignment import Aligner
-from snoopcheck.methods.shared.frames import as_frame, by_position, is_pandas, lines_up
+from snoopcheck.methods.shared.frames import by_position, is_pandas, lines_up
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.tables.meaning.running_totals import refuse_totals
 from snoopcheck.tables.options import Reading
@@ -27,10 +27,12 @@ _OF_VALUES = {"missing", "percent", "equity", "compounded", "cumulative", "initi
 def read_trials(stage: Stage, given: Any, reading: Reading) -> dict[str, tuple[Floats, float]]:
     """Each trial's values and score. A series comes under the name `LONE`."""
     search, values = stage.search, None
-    if isinstance(given, pl.Series) or is_pandas(given, "Series") or not is_table(as_frame(given)):
+    if isinstance(given, np.ndarray) and given.ndim == 2 and given.shape[1] > 1:
+        given = _on_data(stage.data, {str(at): column for at, column in enumerate(given.T)})
+    if isinstance(given, pl.Series) or is_pandas(given, "Series") or not is_table(given):
         table, values = _lone(stage, given, reading)
     else:
-        table = read_table(as_frame(given), reading, panels=True, like=stage.data, alone=False)
+        table = read_table(given, reading, panels=True, like=stage.data, alone=False)
     aligner = Aligner(search)
     aligned = aligner.take(table)
     if empty := [*aligner.gaps.empty, *filter(aligner.gaps.is_empty, aligned.names)]:
@@ -71,8 +73,14 @@ def _lone(stage: Stage, series: Any, reading: Reading) -> tuple[Table, Floats | 
     if is_labelled:
         source = type(series)(numbers, series.index, name=LONE)
     else:
-        source = to_parquet(data.with_cells([pl.Series(LONE, numbers)]))
+        source = _on_data(data, {LONE: numbers})
     return read_table(source, options, panels=True, like=data, alone=False), None
+
+
+def _on_data(data: Table, columns: dict[str, Any]) -> bytes:
+    """As a file with the data's rows, to which the reading options then apply."""
+    cells = (pl.Series(k, by_position("trial", v, len(data.periods))) for k, v in columns.items())
+    return to_parquet(data.with_cells(cells))
 
 
 def _rows(stage: Stage, series: Any, reading: Reading) -> Any:

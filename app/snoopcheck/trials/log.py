@@ -98,8 +98,10 @@ class Trials:
             if is_new:
                 create(self._folder, table, Settings.of(given), options)
         stage = self._stage()
-        for name, value in Settings.of(stage.state.settings | given):
-            if value != (fixed := getattr(stage.settings, name)):
+        kept = dict(stage.settings, reading=stage.reading.given())
+        asked = dict(Settings.of(stage.state.settings | given), reading=options.given())
+        for name, value in asked.items():
+            if value != (fixed := kept[name]):
                 raise InputError(
                     f"The log in {folder} has {name} {fixed!r}, not {value!r}. Its settings are "
                     "fixed: leave that one out, or name another folder."
@@ -254,8 +256,9 @@ class Trials:
         **options
             Those of `Client.submit`, such as `disclose`. It always waits for the count.
         """
+        options["wait"] = True
         with self._sending(client.status(study)) as table:
-            return table and client.submit(study, table, **options | {"wait": True})
+            return client.submit(study, table, **options) if table else None
 
     def to_frame(self) -> pl.DataFrame:
         """The distinct trials, best first, with their scores up to the `boundary`."""

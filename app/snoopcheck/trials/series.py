@@ -48,8 +48,8 @@ def cases_of(design: Design) -> Table:
 def filled(design: Design, values: Floats) -> Floats:
     """With the benchmark's values in its gaps."""
     benchmark = design.panel.benchmark.values if design.panel else design.benchmark_values[:, None]
-    gaps, width = np.isnan(values).all(axis=1), max(values.shape[1], benchmark.shape[1])
-    return np.where(gaps[:, None], padded(benchmark, width), padded(values, width))
+    gaps, width = np.isnan(values).all(1, keepdims=True), max(values.shape[1], benchmark.shape[1])
+    return np.where(gaps, padded(benchmark, width), padded(values, width))
 
 
 def advantages(design: Design, aligned: AlignedTable) -> dict[str, float]:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from snoopcheck.design.design import Design
+from snoopcheck.design.panel import considered_cases
 from snoopcheck.design.settings import Bootstrap, Comparison, GapRule
 from snoopcheck.documents import Label, input_errors
 from snoopcheck.errors import InputError
@@ -130,6 +131,8 @@ def create(folder: Folder, data: Table, settings: Settings, reading: Reading) ->
             f"them. Give more data, or another share with {option('holdout')}."
         )
     settings.design(data, **{"start": stage.held[0]} if settings.holdout else {})
+    if settings.by:
+        considered_cases(data, stage.whole.comparison).labels(settings.by)
     folder.commit(1, state, {"data.parquet": to_parquet(data)})
 
 

@@ -82,7 +82,7 @@ def add(
     params = dict(pair.split("=", 1) for pair in param or ())
     found = _log(folder, author=author).add(file, name, params, reading=reading)
     scores = found if isinstance(found, dict) else {name: found}
-    rows = [["name", "score"], *([key, f"{score:.6g}"] for key, score in scores.items())]
+    rows = [("name", "score"), *((key, f"{score:.6g}") for key, score in scores.items())]
     output.Shown(scores, lambda: output.say_table(rows)).print(as_json)
 
 
