@@ -10,6 +10,7 @@ import pytest
 
 import snoopcheck
 from snoopcheck import InputError, Trials
+from tests import panels
 from tests.trials.searches import DATA, DAYS, RULES, SETTINGS, figures, log, names
 
 RULE = RULES["rule 0"]
@@ -37,6 +38,14 @@ def test_with_no_holdout_a_log_is_check_and_add_gives_its_scores(tmp_path, setti
     assert figures(Trials(tmp_path / "log").check()) == figures(plain)
     board = {row["model"]: row["score"] for row in plain.leaderboard.models}
     assert scores == pytest.approx({name: board[name] for name in models})
+
+
+@pytest.mark.parametrize("score", ["scaled_error", "log_score", "wis", "crps", "normal_log_score"])
+def test_so_it_is_on_a_panel_of_any_kind_of_forecast(tmp_path, score):
+    table, settings = panels.BY_SCORE[score], panels.settings(score)
+    trials = Trials(tmp_path, table, holdout=0, **settings)
+    trials.add(table)
+    assert figures(trials.check()) == figures(snoopcheck.check(table, **settings))
 
 
 def test_the_same_series_counts_once_and_a_changed_one_again(tmp_path):

@@ -10,6 +10,7 @@ from sklearn.model_selection import ParameterGrid
 
 import snoopcheck
 from snoopcheck import InputError, Trials
+from tests import panels
 from tests.trials.searches import DATA, RULES, SETTINGS, day, figures, log
 
 
@@ -107,6 +108,19 @@ def test_a_fixed_list_is_contributed_as_it_grows(tmp_path, owner, study_of, cli,
     result = owner.status(study).result
     assert (result.models, result.p_value) == (12, trials.check().p_value)
     assert trials.submit(owner, study_of()).models == 12
+
+
+@pytest.mark.parametrize("disclose", ["series", "maxima"])
+def test_a_panel_with_gaps_is_contributed(tmp_path, owner, unique, disclose):
+    settings, table = panels.settings("wis"), panels.QUANTILES
+    trials = Trials(tmp_path, table, **settings)
+    trials.add(table.filter(table["reference_date"] != panels.WEEKS[35]))
+    owner.create_dataset(name := unique("trials"), panels.of(table, "base"))
+    owner.create_study(name, name, start=trials.held_out[0], **settings)
+    assert trials.submit(owner, name, disclose=disclose).models == 3
+    assert owner.status(name).result.best.advantage == pytest.approx(
+        trials.check().result.best.advantage
+    )
 
 
 def test_a_log_with_a_holdout_goes_only_to_a_study_of_it(tmp_path, owner, study_of, caplog):

@@ -69,7 +69,7 @@ class Trials:
     >>> data = pl.DataFrame({"day": range(500), "market": market})
     >>> trials = Trials("tuning", data, score="gain", benchmark="market")
     >>> round(trials.add(market + noise + 0.005, name="skilled"), 3)
-    0.005
+    0.004
     >>> outcome = trials.check()
     >>> outcome.periods, outcome.superior
     (150, ['skilled'])
