@@ -132,7 +132,7 @@ def speed(count: int, periods: int, folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["speed", "errors"])
-    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--runs", type=int, default=800)
     parser.add_argument("--trials", type=int, default=20_000)
     parser.add_argument("--periods", type=int, default=2500)
     asked = parser.parse_args()
