@@ -381,10 +381,10 @@ snoopcheck_submit <- function(study, models, name = "", publish = FALSE, scores 
       maxima[[form]][[centring]] <- I(sort(as.vector(maxima[[form]][[centring]])))
     maxima[c("sorted", "version")] <- list(TRUE, 3)
   }
+  if (length(covered)) maxima$replaces <- I(covered)
   body <- jsonlite::toJSON(c(fingerprint = found$plan$fingerprint, transform = found$transform, maxima),
                            auto_unbox = TRUE, digits = I(17))
-  query <- paste0("?name=", curl::curl_escape(name), "&publish=", tolower(publish),
-                  paste0(sprintf("&replaces=%s", covered), collapse = ""))
+  query <- paste0("?name=", curl::curl_escape(name), "&publish=", tolower(publish))
   snoopcheck_request(paste0(route, "/contributions/maxima", query), body)
   jsonlite::parse_json(snoopcheck_request(route))$result
 }

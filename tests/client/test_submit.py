@@ -80,7 +80,7 @@ def test_maxima_carry_no_names_or_series_unless_asked(new_study, owner):
     assert b"rule" not in body
     assert set(json.loads(body)) == {
         *("format", "version", "plan", "fingerprint", "probe", "models"),
-        *("best", "strongest", "raw", "studentized", "robust"),
+        *("best", "strongest", "raw", "studentized", "robust", "checked"),
     }
     result = owner.status(study).result
     assert (result.best.model, result.strongest.model) == (None, None)

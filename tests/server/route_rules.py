@@ -74,7 +74,9 @@ _CONTRIBUTION = "/v1/contributions/{id}"
 RULES = {
     **_each("GET", Rule(ANYONE), "/healthz", "/readyz"),
     **_each("GET", Rule(ANYONE), "/openapi.json", "/docs", "/docs/oauth2-redirect"),
-    **_each("GET", Rule(ANYONE), "/static/{name}", "/v1/snoopcheck.R", "/v1/keys"),
+    **_each(
+        "GET", Rule(ANYONE), "/static/{name}", "/v1/snoopcheck.R", "/v1/contribute.py", "/v1/keys"
+    ),
     "MOUNT /static-offline-docs": Rule(ANYONE),
     **_each("GET", Rule(VISITORS), "/", "/sign-in", "/v1/studies", "/v1/datasets"),
     "GET /v1/whoami": Rule(TEAMS),

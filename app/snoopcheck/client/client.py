@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, datetime
 from pathlib import Path
 from types import EllipsisType
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import polars as pl
 
@@ -466,6 +466,8 @@ class Client:
             The study's name.
         models
             A file or frame with one column for each model, an iterator of those, or a `Universe`.
+            Or a file of maxima: one from `prepare` goes as it is, and any other as a histogram
+            unless it is `exact` or published.
         disclose
             What the service receives. "series" sends the values themselves. "sketch" sends each
             model's resampled means, "maxima" only the largest statistic of each resample, and
@@ -501,6 +503,50 @@ class Client:
         opening = None if commit is None else Path(commit)
         sent = sending.send(models, disclose, as_reading(reading), opening)
         return submission.once_counted(self._transport, sent, progress) if wait else sent
+
+    def prepare(
+        self,
+        study: str | os.PathLike[str],
+        models: Any,
+        *,
+        disclose: Literal["maxima", "histogram"] = "maxima",
+        exact: bool = False,
+        send_names: bool = False,
+        commit: str | os.PathLike[str] | None = None,
+        reading: ReadingOptions = None,
+    ) -> str:
+        """Exactly what `submit` would send, as JSON. Saved as a file, it can be submitted later.
+
+        Parameters
+        ----------
+        study
+            The study's name, or the path of its export. With that, no service is needed.
+        models, disclose, exact, send_names, commit, reading
+            As in `submit`.
+        """
+        export = verification.read_export(Path(study)) if verification.is_file(study) else None
+        sending = submission.Submission(
+            self._transport, str(study), None, False, send_names, exact, None, export
+        )
+        return sending.prepare(
+            models, disclose, as_reading(reading), Path(commit) if commit else None
+        )
+
+    def own_results(self, sent: Contribution, *, alpha: float = DEFAULT_ALPHA) -> pl.DataFrame:
+        """Your unnamed models' scores and adjusted p-values, worked out on this machine.
+
+        Parameters
+        ----------
+        sent
+            What `submit` returned for maxima or a histogram.
+        alpha
+            The level at which a model is `superior`. Its p-value allows for the whole study.
+        """
+        if not sent._own:
+            raise InputError(
+                "Give what submit returned in this program, for maxima or a histogram."
+            )
+        return submission.own_results(sent, self.status(sent.study), self.maxima(sent.study), alpha)
 
     def wait(
         self,

@@ -13,6 +13,7 @@ from snoopcheck.formats.exports import Link
 from snoopcheck.formats.figures import Figures
 from snoopcheck.formats.ledger import ContributionBody, LedgerEntry
 from snoopcheck.formats.live_ledger import ForecastsBody, ScoredPart, SearchBody
+from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.live.season import UNSCORED
 from snoopcheck.methods.shared.verdict import Result
 from snoopcheck.schemas.studies import Study
@@ -88,6 +89,19 @@ class Replay(ABC):
             yield "The published result is not the one that the ledger's last entry vouches for."
         if study.closed != closed or (study.result and study.result.provisional == closed):
             yield "The study and its ledger disagree on whether it is closed."
+
+    def allows(self, search: MaximaDocument) -> bool:
+        """Whether these could be the study's maxima: nothing in the ledger contradicts them."""
+        result, plan = self.study.as_corrected().result, self.study.plan
+        try:
+            maxima = search.to_maxima(plan.to_plan(self.study.periods), plan.fingerprint)
+        except InputError:
+            return False
+        is_as_many = result is not None and maxima.models == result.models
+        return is_as_many and all(covers(maxima, each) for each in self._counted_histograms())
+
+    def _counted_histograms(self) -> Iterable[Maxima]:
+        return ()
 
     @abstractmethod
     def _apply(self, link: Link, body: ledger.Body) -> Iterator[str]: ...
@@ -263,6 +277,10 @@ class OrdinaryReplay(Replay):
             yield "its histogram is withheld, or does not match its digest."
         elif maxima:
             self._histograms[body.contribution] = histogram_of(maxima)
+
+    def _counted_histograms(self) -> Iterable[Maxima]:
+        counted = self._counted.keys() - self.excluded
+        return (each for name, each in self._histograms.items() if name in counted)
 
     def _may_replace(self, body: ContributionBody, earlier: ContributionBody) -> bool:
         if isinstance(body, ledger.CorrectionBody):

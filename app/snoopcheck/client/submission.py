@@ -1,26 +1,30 @@
 """Sending a contribution, with nothing more than its level of disclosure allows."""
 
+import os
 import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, get_args
 
+import numpy as np
+import polars as pl
 from pydantic import TypeAdapter
 
-from snoopcheck.client.designs import fetch_design, fetch_rounds, once_scored, open_rows
+from snoopcheck.client.designs import design_in, fetch_design, fetch_rounds, once_scored, open_rows
 from snoopcheck.client.openings import Opening
 from snoopcheck.client.polling import Watcher, follow
 from snoopcheck.client.transport import Transport, path
 from snoopcheck.client.uploads import goes_whole, spooled, table_body
+from snoopcheck.client.verification import Export
 from snoopcheck.design.design import Design
 from snoopcheck.design.seals import SERIES_ONLY
 from snoopcheck.design.settings import DryRun
 from snoopcheck.errors import ConsentNeeded, DisclosureWarning, InputError
-from snoopcheck.formats.ledger import Disclosure
+from snoopcheck.formats.ledger import UNNAMED, Disclosure
 from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.formats.sketches import sketch_to_bytes
 from snoopcheck.ingest.alignment import Aligner
@@ -31,9 +35,11 @@ from snoopcheck.ingest.streams import encode
 from snoopcheck.ingest.template import filled_template
 from snoopcheck.live.dry_run import live_dry_run
 from snoopcheck.live.forecasts import SentForecasts, read_submission
+from snoopcheck.methods.maxima_files import load_maxima
 from snoopcheck.schemas.contributions import Contribution
 from snoopcheck.schemas.studies import Study
-from snoopcheck.stats.bootstrap.maxima import histogram_of
+from snoopcheck.stats.bootstrap.maxima import Maxima, histogram_of
+from snoopcheck.stats.bootstrap.p_values import beats, shares_at_or_above
 from snoopcheck.stats.bootstrap.sketch import join
 from snoopcheck.stats.scoring.scores import SCORES
 from snoopcheck.tables.formats.frames import is_frame
@@ -41,7 +47,7 @@ from snoopcheck.tables.options import AS_FOUND, Reading
 from snoopcheck.tables.reader import read_table, with_reading
 from snoopcheck.tables.write.serialize import to_parquet
 
-_CALLER = 5  # Points a warning at the line that called `Client.submit`.
+_CALLER = 6  # Points a warning at the line that called `Client.submit`.
 _HISTOGRAMS = TypeAdapter(dict[str, list[float]])
 
 
@@ -52,11 +58,14 @@ class _Upload:
     body: IO[bytes] | bytes
     reading: Reading = AS_FOUND
     read_here: Intake | SentForecasts | None = None
+    kind: Disclosure = "series"
+    commitment: str | None = None
+    own: Sequence[tuple[str, float, float]] = ()
 
 
 @dataclass
 class Submission:
-    """One call of `Client.submit`."""
+    """One call of `Client.submit` or `Client.prepare`. With an `export`, nothing is fetched."""
 
     transport: Transport
     study: str
@@ -65,6 +74,7 @@ class Submission:
     send_names: bool
     exact: bool
     progress: Watcher | None
+    export: Export | None = None
 
     def send(
         self, models: Any, disclose: Disclosure, reading: Reading, commit: Path | None
@@ -73,14 +83,35 @@ class Submission:
             raise InputError(f"Disclose series, sketch, maxima or histogram, not {disclose!r}.")
         if self.exact and disclose == "histogram":
             raise InputError("A histogram cannot be exact. Disclose maxima, or leave out exact.")
+        if isinstance(models, str | os.PathLike) and _is_maxima_file(Path(models)):
+            return self._send_file(Path(models), disclose)
         if disclose != "series":
-            return self._send_reduced(models, disclose, reading, commit)
+            with self._reduced(models, disclose, reading, commit) as upload:
+                return self._post(upload)
         if commit is not None:
             raise InputError("Series need no commitment: the service computes them itself.")
         if not goes_whole(models, reading) and self._status.live:
-            return self._post("series", self._as_forecasts(with_reading(models, reading)))
+            return self._post(self._as_forecasts(with_reading(models, reading)))
         with self._as_series(models, reading) as series:
-            return self._post("series", series)
+            return self._post(series)
+
+    def prepare(
+        self, models: Any, disclose: Disclosure, reading: Reading, commit: Path | None
+    ) -> str:
+        if disclose not in UNNAMED:
+            raise InputError("Only maxima or a histogram are saved to be sent later. Disclose one.")
+        with self._reduced(models, disclose, reading, commit) as upload:
+            assert isinstance(upload.body, bytes)
+            return upload.body.decode()
+
+    def _send_file(self, file: Path, disclose: Disclosure) -> Contribution:
+        """One that `prepare` wrote goes as it is. What any other exposes cannot be measured."""
+        maxima, body = load_maxima(file), file.read_bytes()
+        if disclose == "histogram" or not MaximaDocument.model_validate_json(body).checked:
+            if disclose == "histogram" or not (self.exact or self.publish):
+                maxima = histogram_of(maxima)
+            body = MaximaDocument.of(maxima, names=self.send_names).model_dump_json().encode()
+        return self._post(_Upload(body, kind="maxima"))
 
     @cached_property
     def _status(self) -> Study:
@@ -88,11 +119,14 @@ class Submission:
 
     @cached_property
     def _design(self) -> Design:
+        if self.export:
+            return design_in(self.export.study, self.export.data)
         return fetch_design(self.transport, self.study)
 
-    def _send_reduced(
+    @contextmanager
+    def _reduced(
         self, models: Any, disclose: Disclosure, reading: Reading, commit: Path | None
-    ) -> Contribution:
+    ) -> Iterator[_Upload]:
         if self._design.sealed:
             raise InputError(SERIES_ONLY)
         with Opening(commit) if commit else nullcontext() as opening:
@@ -102,13 +136,15 @@ class Submission:
                     # Reduced from the very bytes that will be revealed, so that they must agree.
                     first, source = series.read_here, opening.stage(series.body, series.reading)
             intake = Intake(self._design, source, self._report)
-            replaces = list[str]()
             if disclose == "sketch":
-                body = self._as_sketch(intake)
-            else:
-                disclose, body, replaces = self._as_maxima(intake, disclose)
-            upload = _Upload(body, read_here=first or intake)
-            return self._post(disclose, upload, opening.write() if opening else None, replaces)
+                body, commitment = self._as_sketch(intake), opening.write() if opening else None
+                yield _Upload(body, AS_FOUND, first or intake, disclose, commitment)
+                return
+            watch = Watch(intake, self._earlier_histograms())
+            document = self._as_maxima(watch, disclose)
+            more = {"checked": True, "commitment": opening.write() if opening else None}
+            body = document.model_copy(update=more).model_dump_json().encode()
+            yield _Upload(body, AS_FOUND, first or intake, "maxima", own=watch.models)
 
     def _as_sketch(self, intake: Intake) -> bytes:
         if self.exact or self.publish:
@@ -125,12 +161,19 @@ class Submission:
             )
         return body
 
-    def _as_maxima(
-        self, intake: Intake, disclose: Disclosure
-    ) -> tuple[Disclosure, bytes, list[str]]:
-        """What is sent, and the team's earlier histograms that it makes needless."""
-        earlier = self.transport.download(path("studies", self.study, "histograms"))
-        watch = Watch(intake, _HISTOGRAMS.validate_json(earlier))
+    def _earlier_histograms(self) -> dict[str, list[float]]:
+        """An export does not know whose they are, and the service replaces only the sender's."""
+        if self.export is None:
+            found = self.transport.download(path("studies", self.study, "histograms"))
+            return _HISTOGRAMS.validate_json(found)
+        return {
+            link.entry.body["contribution"]: shown.studentized.upper
+            for link in self.export.counted()
+            if link.entry.body["disclosure"] == "histogram"
+            and (shown := link.maxima or link.histogram)
+        }
+
+    def _as_maxima(self, watch: Watch, disclose: Disclosure) -> MaximaDocument:
         deque(watch.sketches(), maxlen=0)
         is_guarded = disclose == "maxima" and not (self.exact or self.publish)
         if is_guarded and (exposed := watch.exposed(by_sketch=False)):
@@ -144,7 +187,7 @@ class Submission:
             )
         maxima = histogram_of(watch.maxima) if disclose == "histogram" else watch.maxima
         document = MaximaDocument.of(maxima, names=self.send_names)
-        return disclose, document.model_dump_json().encode(), watch.covered
+        return document.model_copy(update={"replaces": watch.covered})
 
     def _as_forecasts(self, source: Any) -> _Upload:
         """Frames, folders and batches as one table, which has only what the live study takes."""
@@ -184,28 +227,40 @@ class Submission:
                 )
             yield _Upload(body, read_here=intake)
 
-    def _post(
-        self,
-        kind: Disclosure,
-        upload: _Upload,
-        commitment: str | None = None,
-        replaces: Sequence[str] = (),
-    ) -> Contribution:
-        route = path("studies", self.study, "contributions", kind)
-        params: dict[str, Any] = {
-            "name": self.name,
-            "publish": self.publish,
-            "commitment": commitment,
-        }
-        params |= upload.reading.given() | {"replaces": list(replaces)}
+    def _post(self, upload: _Upload) -> Contribution:
+        route = path("studies", self.study, "contributions", upload.kind)
+        params = {"name": self.name, "publish": self.publish, "commitment": upload.commitment}
+        params |= upload.reading.given()
         sent = self.transport.ask(Contribution, "POST", route, params=params, content=upload.body)
         if read := upload.read_here:  # The service never saw the rows that were left out here.
             sent.rows_left_out, sent.notes = read.rows_left_out, read.notes
+        sent._own = list(upload.own)
         return sent
 
     def _report(self, done: int, total: int | None) -> None:
         if self.progress:
             self.progress(done / total if total else None)
+
+
+def _is_maxima_file(file: Path) -> bool:
+    with suppress(OSError), file.open("rb") as stream:
+        return b'"snoopcheck-maxima"' in stream.read(100)
+    return False
+
+
+def own_results(sent: Contribution, study: Study, search: Maxima, alpha: float) -> pl.DataFrame:
+    """Each model against the largest of the whole search, which is StepM's first step."""
+    assert study.result is not None
+    result, columns = study.as_corrected().result or study.result, ("model", "advantage", "t")
+    models = pl.DataFrame(sent._own, columns, orient="row").sort("t", descending=True)
+    advantage, t = models["advantage"].to_numpy(), models["t"].to_numpy()
+    shares = shares_at_or_above(search.robust.consistent[:, None], t)
+    p_values = np.maximum(shares * (t < search.robust.observed), result.p_value)
+    return models.select("model", "advantage").with_columns(
+        score=result.measure.of(advantage) if result.measure else advantage,
+        p_value=p_values,
+        superior=beats(p_values, advantage, alpha),
+    )
 
 
 def once_counted(

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from snoopcheck.client.designs import design_in
 from snoopcheck.client.files import open_file
 from snoopcheck.client.replay import LiveReplay, OrdinaryReplay
 from snoopcheck.client.transport import Transport, path
+from snoopcheck.documents import NAME_PATTERN
 from snoopcheck.errors import InputError
 from snoopcheck.formats import exports, ledger
 from snoopcheck.formats.live_ledger import table_digest
@@ -125,6 +127,12 @@ def verify_export(file: str | os.PathLike[str], *, receipts: Receipts = ()) -> V
     return examine(read_export(Path(file)), receipts)
 
 
+def is_file(study: str | os.PathLike[str]) -> bool:
+    """Whether this names an export file. A plain study name never does."""
+    text = os.fspath(study)
+    return not re.fullmatch(NAME_PATTERN, text) or ("." in text and Path(text).is_file())
+
+
 def read_export(file: Path) -> Export:
     with open_file(file) as stream:
         return exports.read(stream, Study)
@@ -169,6 +177,8 @@ def examine(
     for link in export.links:
         problems += (f"Entry {link.entry.number}: {fault}" for fault in history.take(link))
     problems += history.finish()
+    if export.search and not history.allows(export.search):
+        problems.append("The search that it offers for continuing is not the study's.")
     for each in finished or ():
         if each.id not in history.senders:
             whose = "Your" if each.team == export.team else "The"

@@ -35,6 +35,7 @@ class _StudyLine(Answer, Generic[Study]):
 class _DataLine(Answer):
     data: str = Field(description="The study's periods and columns: Parquet, in base 64.")
     search: MaximaDocument | None = Field(None, description="What a later search continues from.")
+    benchmark: str | None = Field(None, description="Its score in each period, as CSV.")
 
 
 class Link(Answer):
@@ -69,6 +70,21 @@ class Export(Generic[Study]):
     links: list[Link]
     search: MaximaDocument | None = None
 
+    def counted(self) -> list[Link]:
+        """The entries of the contributions that count in an ordinary study's result."""
+        found: dict[str, Link] = {}
+        for link in self.links:
+            body = link.entry.body
+            for gone in body.get("replaces", [body["contribution"]] if "reason" in body else ()):
+                found.pop(gone, None)
+            if "maxima_digest" in body:
+                found[body["contribution"]] = link
+        return list(found.values())
+
+
+def is_export(start: bytes) -> bool:
+    return b'"snoopcheck-export"' in start[:_FIRST_LINE_BYTES].partition(b"\n")[0]
+
 
 def write(
     team: str | None,
@@ -76,11 +92,12 @@ def write(
     data: bytes,
     links: Iterable[Link],
     search: MaximaDocument | None = None,
+    benchmark: str | None = None,
 ) -> Iterator[bytes]:
     def documents() -> Iterator[Answer]:
         yield Header(format="snoopcheck-export", version=VERSION, team=team)
         yield _StudyLine[Any](study=study)
-        yield _DataLine(data=base64.b64encode(data).decode(), search=search)
+        yield _DataLine(data=base64.b64encode(data).decode(), search=search, benchmark=benchmark)
         yield from links
         yield _End(sha256=checksum.hexdigest())
 
@@ -93,7 +110,7 @@ def write(
 
 def read(stream: IO[bytes], kind: type[Study]) -> Export[Study]:
     first = stream.readline(_FIRST_LINE_BYTES).removeprefix(codecs.BOM_UTF8)
-    if b'"snoopcheck-export"' not in first:
+    if not is_export(first):
         raise InputError(
             "This is no export: its first line does not name 'snoopcheck-export' in UTF-8."
         )

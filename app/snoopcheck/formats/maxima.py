@@ -1,6 +1,6 @@
 """Maxima as JSON: what a contributor sends, and the file that continues a search offline."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from operator import not_
 from typing import Annotated, Any, Literal, Self
 
@@ -9,11 +9,13 @@ from pydantic import Field
 
 from snoopcheck.documents import Label, Numbers, Request, Whole
 from snoopcheck.errors import InputError
+from snoopcheck.formats.proofs import Commitment
 from snoopcheck.stats.bootstrap.maxima import (
     CENTRINGS,
     Form,
     Leader,
     Maxima,
+    Origin,
     histogram_of,
     merge_all,
 )
@@ -77,6 +79,21 @@ class FilePlan(Request):
     seed: Whole
 
 
+class OriginDocument(Request):
+    key: Label
+    models: Whole = Field(ge=1, le=MOST_MODELS)
+    study: Label | None = None
+    entry: Whole = 0
+    head: Label | None = None
+
+
+class About(Request):
+    """What a saved file knows of its search. A study ignores it."""
+
+    origins: list[OriginDocument]
+    setting: dict[str, Any] | None
+
+
 class MaximaDocument(Request):
     """A contribution's maxima. A file also has `format`, `version` and `plan`, and can be sent.
 
@@ -113,11 +130,25 @@ class MaximaDocument(Request):
     transform: Transform | None = Field(
         None, exclude_if=not_, description="The study's, which a post with no `format` must repeat."
     )
+    replaces: list[Label] = Field(
+        [],
+        exclude_if=not_,
+        description="Your earlier histograms whose models are all among these. One stays if it "
+        "has more models, or larger replicates.",
+    )
+    commitment: Commitment | None = Field(None, exclude_if=not_)
+    checked: bool = Field(
+        False, exclude_if=not_, description="Whether its sender has measured what it exposes."
+    )
+    about: About | None = Field(None, exclude_if=not_)
 
     @classmethod
-    def of(cls, maxima: Maxima, *, names: bool = True) -> Self:
+    def of(cls, maxima: Maxima, *, names: bool = True, about: bool = False) -> Self:
         if maxima.parts:
-            ordered, added = (cls.of(part, names=names) for part in maxima.parts)
+            ordered, added = (
+                cls.of(replace(part, setting=maxima.setting), names=names, about=about)
+                for part in maxima.parts
+            )
             return ordered.model_copy(update={"version": 3, "added": added})
         plan: dict[str, Any] = {name: getattr(maxima.plan, name) for name in FilePlan.model_fields}
         robust = None
@@ -130,9 +161,16 @@ class MaximaDocument(Request):
                 ),
                 uncorrected=maxima.uncorrected,
             )
+        origins = [OriginDocument(**asdict(origin)) for origin in maxima.origins]
+        setting = dict(maxima.setting) if maxima.setting else None
         return cls(
+            about=About(origins=origins, setting=setting) if about else None,
             format="snoopcheck-maxima",
-            version=3 if maxima.has_signs or maxima.histograms else 1 if robust is None else 2,
+            version=3
+            if maxima.has_signs or maxima.histograms or about
+            else 1
+            if robust is None
+            else 2,
             plan=FilePlan(**plan),
             fingerprint=maxima.fingerprint,
             probe=probe(maxima.plan).tolist(),
@@ -152,6 +190,9 @@ class MaximaDocument(Request):
         """These maxima, after checking that they belong to this plan and fingerprint."""
         own = self._alone(plan, fingerprint, team)
         own = histogram_of(replace(own, histograms=self.searches)) if self.sorted else own
+        if self.about:
+            origins = tuple(Origin(**dict(origin)) for origin in self.about.origins)
+            own = replace(own, origins=origins, setting=self.about.setting)
         if self.added is None:
             return own
         if self.added.added or not self.added.sorted:

@@ -29,6 +29,8 @@ class Watch:
     """
 
     maxima: Maxima
+    # Each model's name, advantage and robust t.
+    models: list[tuple[str, float, float]]
 
     def __init__(
         self, intake: Intake, earlier: Mapping[str, Sequence[float]] | None = None
@@ -38,9 +40,12 @@ class Watch:
 
     def sketches(self) -> Iterator[Sketch]:
         """Each batch's sketch. After the last, `maxima` are those of the whole search."""
-        design, winners = self._intake.design, None
+        design, winners, self.models = self._intake.design, None, []
         for names, values, locate in self._intake.values():
             sketch = self._intake.sketch(names, values, locate)
+            self.models += zip(
+                names, sketch.advantage.tolist(), sketch.robust_t.tolist(), strict=True
+            )
             maxima, places = reduce_sketch(sketch)
             own = np.array(names, dtype=object)[places]
             if winners is not None:

@@ -23,10 +23,11 @@ from snoopcheck.errors import InputError
 from snoopcheck.ingest.alignment import Aligner, CaseGains
 from snoopcheck.ingest.intake import Intake, Progress
 from snoopcheck.ingest.streams import Stream, opened
+from snoopcheck.methods.continuing import measure_in, require_same, setting_of
 from snoopcheck.methods.leaderboard.board import Leaderboard, breakdown_text
 from snoopcheck.methods.leaderboard.breakdown import Cases
 from snoopcheck.methods.leaderboard.standings import Standings
-from snoopcheck.methods.maxima_files import MaximaSource, merge
+from snoopcheck.methods.maxima_files import MaximaSource, merge, resumed
 from snoopcheck.methods.search_path import STEPS, FollowSearch
 from snoopcheck.methods.shared.arrays import InMemory
 from snoopcheck.methods.shared.frames import as_frame, column_labels, with_series
@@ -98,7 +99,8 @@ class Check(Holder):
     def of(cls, maxima: Maxima) -> Self:
         """The outcome that these `maxima` give, with all their models taken on trust."""
         plan = PlanDocument.of(maxima.plan, maxima.fingerprint)
-        return cls(maxima.plan.periods, maxima.models, plan, result_of(maxima, 0), maxima)
+        result = result_of(maxima, 0, measure=measure_in(maxima))
+        return cls(maxima.plan.periods, maxima.models, plan, result, maxima)
 
     @property
     def p_value(self) -> float:
@@ -202,7 +204,7 @@ def check(
     block_length: float | None = None,
     seed: int | None = None,
     scheme: Scheme | None = None,
-    resume: MaximaSource | None = None,
+    resume: MaximaSource | Sequence[MaximaSource] | None = None,
     verdict: Test = "robust",
     alpha: float = DEFAULT_ALPHA,
     keep_sketch: bool = False,
@@ -277,8 +279,8 @@ def check(
     scheme
         How blocks are drawn, as in `Plan`.
     resume
-        The maxima of an earlier search on the same data, or their file. The test then allows for
-        its models too, and uses its resamples.
+        The maxima of an earlier search on the same data, their file, a study's export, or a list of
+        those. The test then allows for their models too, and uses their resamples.
     verdict
         The p-value that decides: "robust", or the published "spa" or "reality_check".
     alpha
@@ -312,7 +314,7 @@ def check(
     # Each field of `Comparison` and `Bootstrap` is an argument of the same name.
     settings = {name: value for name, value in locals().items() if name in SETTINGS}
     settings["where"] = dict(where or {})
-    earlier = None if resume is None else merge(resume)
+    earlier = resumed(resume)
     if by is not None and earlier is not None:
         raise InputError("Earlier maxima cannot be split into subgroups. Leave out by or resume.")
     given = as_frame(data)
@@ -379,11 +381,8 @@ def design_of(
         bootstrap = _bootstrap(asked, earlier.plan if earlier else None)
     design = design_on_file(table, models, comparison, bootstrap)
     if earlier and earlier.fingerprint != design.fingerprint:
-        raise InputError(
-            f"The earlier search has the fingerprint {earlier.fingerprint} and this one "
-            f"{design.fingerprint}. It continues only with the same target, benchmark, score and "
-            f"periods ({earlier.plan.periods:,} then, {design.plan.periods:,} now)."
-        )
+        setting = setting_of(design.comparison.model_dump(mode="json"), measure_of(design))
+        require_same(earlier, design.plan, design.fingerprint, setting)
     return design
 
 
@@ -411,7 +410,8 @@ def check_design(
         require_fit(design.plan, intake.source.models, copies=2)
     batches = kept.sketches(intake)
     fresh = merge_all(map(kept.add, while_they_fit(batches) if keep_sketch else batches))
-    maxima = merge(earlier, fresh) if earlier else fresh
+    setting = setting_of(design.comparison.model_dump(mode="json"), measure)
+    maxima = replace(merge(earlier, fresh) if earlier else fresh, setting=setting)
     if not design.ordered:  # Rows in no order cannot show a shift over time.
         maxima = replace(maxima, leader=replace(maxima.leader, unstable=False))
     sketch, labels = kept.sketch, labels or {}

@@ -1,5 +1,6 @@
 """A published universe judged on its own price file."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -11,7 +12,7 @@ from snoopcheck.design.settings import as_bound
 from snoopcheck.errors import InputError
 from snoopcheck.ingest.intake import Progress
 from snoopcheck.methods.check import Check, check_design, design_of
-from snoopcheck.methods.maxima_files import MaximaSource, merge
+from snoopcheck.methods.maxima_files import MaximaSource, resumed
 from snoopcheck.methods.overfitting import OverfittingTest
 from snoopcheck.methods.persistence import PersistenceTest
 from snoopcheck.methods.shared.inputs import Inputs
@@ -153,7 +154,7 @@ def check_rules(
     volume: str | None = None,
     saturday_as_friday: bool = False,
     periods_per_year: float | None = None,
-    resume: MaximaSource | None = None,
+    resume: MaximaSource | Sequence[MaximaSource] | None = None,
     verdict: Test = "robust",
     alpha: float = DEFAULT_ALPHA,
     keep_sketch: bool = False,
@@ -225,7 +226,7 @@ def check_rules(
         end=settings.get("end"),
         saturday_as_friday=saturday_as_friday,
     )
-    earlier = None if resume is None else merge(resume)
+    earlier = resumed(resume)
     design = design_of(table, rule_settings(rules, table, settings), earlier)
     is_assumed = periods_per_year is None and frequency_of(design.periods).per_year is None
     in_year = periods_a_year(design, periods_per_year)

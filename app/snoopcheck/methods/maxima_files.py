@@ -1,14 +1,18 @@
 """Saving, loading and merging maxima, so that a search continues with no server."""
 
+import io
 import json
 import os
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from snoopcheck.documents import input_errors
 from snoopcheck.errors import InputError
+from snoopcheck.formats.exports import is_export
 from snoopcheck.formats.maxima import MaximaDocument
-from snoopcheck.stats.bootstrap.maxima import Maxima, histogram_of, maxima_of, merge_all
+from snoopcheck.methods.continuing import once_each, search_in_export
+from snoopcheck.stats.bootstrap.maxima import Maxima, histogram_of, maxima_of
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import Sketch
 
@@ -43,9 +47,9 @@ def save_maxima(
     >>> snoopcheck.load_maxima("search.json").models
     20
     """
-    found = _as_maxima(maxima)
+    found = merge(maxima)
     text = MaximaDocument.of(
-        histogram_of(found) if histogram else found, names=names
+        histogram_of(found) if histogram else found, names=names, about=True
     ).model_dump_json()
     target = Path(path)
     # The target may be the file that this search continued, so it is replaced whole or not at all.
@@ -59,12 +63,13 @@ def save_maxima(
 
 
 def load_maxima(path: str | os.PathLike[str]) -> Maxima:
-    """Read maxima from a file.
+    """Read maxima from a file, or from a study's export.
 
     Parameters
     ----------
     path
-        A file that `save_maxima` or ``--save-maxima`` wrote.
+        A file that `save_maxima` or ``--save-maxima`` wrote, or `Client.export`. An export gives
+        the study's published work exactly, and the rest as histograms.
 
     Examples
     --------
@@ -75,11 +80,13 @@ def load_maxima(path: str | os.PathLike[str]) -> Maxima:
     """
     try:
         body = Path(path).read_bytes()
-        fields = json.loads(body)
+        fields = {} if is_export(body) else json.loads(body)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not a maxima file, or is cut short: {error}.") from None
+    if is_export(body):
+        return search_in_export(io.BytesIO(body))
     if not isinstance(fields, dict) or fields.get("format") != "snoopcheck-maxima":
         raise InputError(f"{path} is not a maxima file.")
     if fields.get("version") not in (1, 2, 3):
@@ -103,8 +110,8 @@ def merge(*parts: MaximaSource) -> Maxima:
     Parameters
     ----------
     *parts
-        Maxima, sketches or files of maxima. All must share one plan, and come from the same data
-        and settings.
+        Maxima, sketches, files of maxima or studies' exports. All must share one plan, and come
+        from the same data and settings. A search that is given twice counts once.
 
     Examples
     --------
@@ -113,7 +120,13 @@ def merge(*parts: MaximaSource) -> Maxima:
     >>> snoopcheck.spa(both).p_value == snoopcheck.spa(noise).p_value
     True
     """
-    return merge_all(map(_as_maxima, parts))
+    return once_each(map(_as_maxima, parts))
+
+
+def resumed(resume: MaximaSource | Sequence[MaximaSource] | None) -> Maxima | None:
+    if isinstance(resume, list | tuple):
+        return merge(*resume) if resume else None
+    return None if resume is None else merge(resume)  # type: ignore[arg-type]
 
 
 def _as_maxima(part: MaximaSource) -> Maxima:

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, PrivateAttr
 
 from snoopcheck.documents import Prose, Request
 from snoopcheck.formats.ledger import Disclosure
@@ -49,6 +49,8 @@ class Contribution(Work):
     forecasts: ForecastCounts | None = Field(None, description="What became of its series.")
     table_salt: str | None = Field(None, description="For its team: opens its ledger digest.")
     stale: bool = Field(False, description="Whether it is a sketch or maxima of earlier data.")
+    # Where a search was reduced on this machine: each model's name, advantage and robust t.
+    _own: list[tuple[str, float, float]] = PrivateAttr(default_factory=list)
 
 
 class Proof(Work):

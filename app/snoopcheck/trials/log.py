@@ -5,7 +5,7 @@ import json
 import os
 import time
 from collections.abc import Callable, Hashable, Mapping
-from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -21,12 +21,12 @@ from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.defaults import Test
 from snoopcheck.tables.options import Reading, ReadingOptions, as_reading
 from snoopcheck.tables.reader import read_table
-from snoopcheck.tables.table import Table, check_names
+from snoopcheck.tables.table import check_names
 from snoopcheck.trials import opening
 from snoopcheck.trials.adding import LONE, read_trials
 from snoopcheck.trials.counting import UNNAMED, distinct_trials, series_id
 from snoopcheck.trials.folder import Folder, digest
-from snoopcheck.trials.sending import sending
+from snoopcheck.trials.sending import Send, send_log
 from snoopcheck.trials.stage import Settings, Stage, create, grow
 from snoopcheck.words import counted
 
@@ -247,7 +247,7 @@ class Trials:
         """Contribute the trials that this study has not had yet. None if there are none.
 
         A log with a holdout goes only to a study of those periods, which opens it. Trials that come
-        after that are kept back.
+        after that are kept back. Maxima or a histogram replace the log's earlier histogram.
 
         Parameters
         ----------
@@ -257,8 +257,8 @@ class Trials:
             Those of `Client.submit`, such as `disclose`. It always waits for the count.
         """
         options["wait"] = True
-        with self._sending(client.status(study)) as table:
-            return client.submit(study, table, **options) if table else None
+        send = partial(client.submit, study, **options)
+        return self._send(client.status(study), options.get("disclose"), send)
 
     def to_frame(self) -> pl.DataFrame:
         """The distinct trials, best first, with their scores up to the `boundary`."""
@@ -307,8 +307,8 @@ class Trials:
                 "has one, or Optuna's RandomSampler or GridSampler."
             )
 
-    def _sending(self, study: Study) -> AbstractContextManager[Table | None]:
-        return sending(self._stage, study, self._author)
+    def _send(self, study: Study, disclose: str | None, send: Send) -> Contribution | None:
+        return send_log(self._stage, study, self._author, disclose, send)
 
     def _record(self, stage: Stage, values: Mapping[str, Floats], params: Any) -> None:
         names, count = [name[:_LONGEST_NAME] for name in values], len(values)

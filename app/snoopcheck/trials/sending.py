@@ -1,28 +1,27 @@
 """Contributing a log to a study."""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 from snoopcheck.errors import InputError
+from snoopcheck.formats.ledger import UNNAMED
+from snoopcheck.schemas.contributions import Contribution
 from snoopcheck.schemas.studies import Study
 from snoopcheck.tables.table import Table
-from snoopcheck.trials.counting import Trial, distinct_trials
+from snoopcheck.trials.counting import distinct_trials
 from snoopcheck.trials.folder import digest
 from snoopcheck.trials.opening import known_at, open_holdout, opening_for, reaches, with_series
 from snoopcheck.trials.series import as_table, filled
 from snoopcheck.trials.stage import Stage
 from snoopcheck.words import counted
 
-
-def to_send(trials: list[Trial], sent: set[str]) -> list[Trial]:
-    """Of the trials that the study may have, those that go now."""
-    return [trial for trial in trials if sent.isdisjoint(trial.ids)]
+Send = Callable[[Table], Contribution]
 
 
-@contextmanager
-def sending(present: Callable[[], Stage], study: Study, author: str) -> Iterator[Table | None]:
-    """The table to submit, if there is any. It counts as sent once the block ends with no error."""
+def send_log(
+    present: Callable[[], Stage], study: Study, author: str, disclose: str | None, send: Send
+) -> Contribution | None:
+    """Send the trials that the study lacks, if there are any."""
     stage = present()
     ours, theirs = stage.whole.score.takes, study.scoring.takes
     if study.ending or study.closed:
@@ -46,10 +45,15 @@ def sending(present: Callable[[], Stage], study: Study, author: str) -> Iterator
     trials = [
         each for each in trials if each.values is not None and reaches(stage, each.values, first)
     ]
-    if not (chosen := to_send(trials, stage.folder.sent(key))):
-        yield None
-        return
+    for_good, in_histogram = stage.folder.sent(key), stage.folder.sent(f"sorted-{key}")
+    trials = [trial for trial in trials if for_good.isdisjoint(trial.ids)]
+    if not (new := [trial for trial in trials if in_histogram.isdisjoint(trial.ids)]):
+        return None
+    # Bounds add up, so the trials of an earlier histogram go again, and it is replaced.
+    chosen = trials if disclose in UNNAMED else new
     values = {name: filled(stage.whole, each) for name, each in with_series(chosen).items()}
     table = as_table(stage.whole, values)
-    yield table.take(table.periods.window(first))
-    stage.folder.mark_sent(key, (each for trial in chosen for each in trial.ids))
+    sent = send(table.take(table.periods.window(first)))
+    mark = f"sorted-{key}" if sent.kind == "histogram" else key
+    stage.folder.mark_sent(mark, (each for trial in chosen for each in trial.ids))
+    return sent

@@ -160,9 +160,9 @@ def test_a_histogram_replaces_only_those_whose_models_it_holds(owner, new_team, 
     assert (owner.status(study).models, owner.status(study).contributions) == (60, 2)
 
     # A claim that the numbers do not bear out loses nothing.
-    small = MaximaDocument.of(histogram_of(alone(rules(0, 5)).maxima)).model_dump_json()
-    route = f"/v1/studies/{study}/contributions/histogram?replaces={other.id}&replaces={whole.id}"
-    team.http.post(route, content=small).raise_for_status()
+    small = MaximaDocument.of(histogram_of(alone(rules(0, 5)).maxima)).model_dump()
+    route = f"/v1/studies/{study}/contributions/histogram"
+    team.http.post(route, json=small | {"replaces": [other.id, whole.id]}).raise_for_status()
     assert owner.status(study).models == 65
 
     team.submit(study, market.RULES, disclose="histogram")

@@ -148,8 +148,6 @@ def test_the_rule_matches_the_slow_formula(n, length, scheme, overlap):
     plan, advantages = Plan(n, 200, length, 2**53 - 1, scheme, overlap), mixed(n)[:, :5]
     observed, expected, _ = slow.robust(advantages, plan)
     flipped = [True, True, length == 1, False, False]
-    for model in np.flatnonzero(flipped):
-        observed[model], expected[:, model] = slow.sign_flips(advantages[:, model], plan)
     sketch = bootstrap(advantages, plan)
     assert sketch.correction.flipped.tolist() == flipped
     np.testing.assert_allclose(sketch.robust_t, observed, atol=2e-5)

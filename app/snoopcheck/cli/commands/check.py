@@ -24,7 +24,8 @@ Save = Annotated[
     ),
 ]
 Resume = Annotated[
-    list[Path] | None, Option(help="Continue the search in this maxima file. Repeatable.")
+    list[Path] | None,
+    Option(help="Continue the search in this maxima file, or a study's export. Repeatable."),
 ]
 Names = Annotated[bool, Option(help="Whether the file of --save-maxima names the leading models.")]
 Histogram = Annotated[
@@ -90,7 +91,8 @@ def check(
 
 def merge(
     files: Annotated[
-        list[Path], Argument(help="Maxima files made from the same data and settings.")
+        list[Path],
+        Argument(help="Maxima files or studies' exports, made from the same data and settings."),
     ],
     save: Save = None,
     names: Names = True,
@@ -99,7 +101,7 @@ def merge(
     alpha: common.Alpha = DEFAULT_ALPHA,
     as_json: common.Json = False,
 ) -> None:
-    """Test several searches as one, from the files that `check --save-maxima` wrote."""
+    """Test several searches as one, from files of `check --save-maxima` or `export`."""
     from snoopcheck.methods import check as offline
     from snoopcheck.methods import maxima_files
 

@@ -70,8 +70,13 @@ def plain_warnings() -> Iterator[None]:
 
 @reads_tables
 def submit(
-    study: common.StudyName,
-    file: Annotated[Path, Argument(help="A table: the periods, then one column for each model.")],
+    study: Annotated[str, Argument(help="The study's name. With --save, also its export's file.")],
+    file: Annotated[
+        Path,
+        Argument(
+            help="A table: the periods, then one column for each model. Or a file from --save."
+        ),
+    ],
     disclose: Disclose = "series",
     name: Name = None,
     publish: Publish = False,
@@ -84,6 +89,10 @@ def submit(
     dry_run: Annotated[
         bool, Option("--dry-run", help="Report every problem, and send nothing.")
     ] = False,
+    save: Annotated[
+        Path | None,
+        Option(help="Write the maxima or histogram here, or print them with -, and send nothing."),
+    ] = None,
     yes: Yes = False,
     as_json: common.Json = False,
     url: common.Url = None,
@@ -92,6 +101,8 @@ def submit(
     reading: Reading,
 ) -> None:
     """Contribute models to a study, disclosing as much or as little as you choose."""
+    from snoopcheck.client.files import write_private
+
     sending: dict[str, Any] = {
         "disclose": disclose,
         "name": name,
@@ -103,6 +114,16 @@ def submit(
     with common.connect(url, token) as client:
         if dry_run:
             show_dry_run(client.dry_run(study, file, reading=reading), as_json)
+        elif save:
+            del sending["name"]
+            sending["exact"] |= sending.pop("publish")
+            with plain_warnings():
+                body = client.prepare(study, file, reading=reading, **sending)
+            if str(save) == "-":
+                output.say(body)
+            else:
+                write_private(save, body.encode())
+                output.say(f"Wrote {save}, and sent nothing. Submit that file to send just that.")
         else:
             sending |= {"wait": wait, "reading": reading}
             contribute(client, study, file, file.name, sending, token, yes=yes, as_json=as_json)
@@ -118,11 +139,11 @@ def contribute(
     *,
     yes: bool,
     as_json: bool,
-) -> None:
+) -> "Contribution":
     """Submit with these options of `Client.submit`, and show the outcome."""
     from snoopcheck.cli import receipts
     from snoopcheck.cli.render.live import describe_counts
-    from snoopcheck.cli.render.results import show_study
+    from snoopcheck.cli.render.results import show_own, show_study
 
     def submitted(*, agreed: bool) -> "Contribution":
         options = sending | {"exact": True} if agreed else sending
@@ -138,13 +159,13 @@ def contribute(
         sent = submitted(agreed=True)
     if sent.receipt is None or sent.models is None:
         Shown(sent, f"Contribution {sent.id} is {sent.status}.").print(as_json)
-        return
+        return sent
     found = client.status(study)
     receipts.keep(receipts.files_for(found, token), sent.receipt)
     signed = sent.signed_receipt and receipts.keep_signed(sent.receipt, sent.signed_receipt)
     if as_json:
         output.say_json(sent)
-        return
+        return sent
     verb = "Took" if sent.sealed or sent.forecasts else "Counted"
     what = f"{verb} {counted(sent.models, 'model')}, sent as {sent.kind} ({sent.id})."
     if sent.forecasts:
@@ -156,6 +177,9 @@ def contribute(
         output.say(f"Keep {opening} safe and private: it holds the series, and alone proves them.")
     output.say()
     show_study(found)
+    if sent._own and not found.live:
+        show_own(client.own_results(sent), found)
+    return sent
 
 
 @writes_for_a_paper

@@ -118,7 +118,7 @@ def check(
 
     log = _log(folder, author=author)
     outcome = log.check(verdict=verdict, alpha=alpha, by=by, keep_sketch=bool(paper.paths))
-    conclude(outcome, as_json, None, True)
+    conclude(outcome, as_json, None)
     if paper.paths:
         reports.write_check(paper, outcome, [folder])
 
@@ -143,20 +143,23 @@ def update(
 def submit(folder: Log, study: common.StudyName, *, options: Values) -> None:
     """Contribute the trials that a study has not had yet. This opens the holdout."""
     url, token, yes, as_json = map(options.pop, ("url", "token", "yes", "as_json"))
-    with common.connect(url, token) as client, _log(folder)._sending(client.status(study)) as table:
-        if table is None:
-            output.Shown(None, f"There is no trial to send to {study!r}.").print(as_json)
-        else:
-            contribute.contribute(
+    with common.connect(url, token) as client:
+
+        def send(table: Any) -> Any:
+            return contribute.contribute(
                 client, study, table, folder.name, options, token, yes=yes, as_json=as_json
             )
+
+        if _log(folder)._send(client.status(study), options["disclose"], send) is None:
+            output.Shown(None, f"There is no trial to send to {study!r}.").print(as_json)
 
 
 # It has the options of `snoopcheck submit`, but for those that concern a file.
 _SHARED = [
     option
     for name, option in signature(contribute.submit).parameters.items()
-    if name not in ("study", "file", "wait", "dry_run", "table") and not name.startswith("reading_")
+    if name not in ("study", "file", "wait", "dry_run", "save", "table")
+    and not name.startswith("reading_")
 ]
 group.command()(
     with_options(submit, "options", _SHARED, lambda flags, own: submit(**own, options=flags))

@@ -1,6 +1,5 @@
 """Commands that export a study, and check its ledger and its signed receipts."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -34,7 +33,9 @@ def verify(
     token: common.Token = None,
 ) -> None:
     """Check a study's result against its ledger, the record of every step. Exits 1 on a fault."""
-    is_file, given = _is_file(study), receipt or []
+    from snoopcheck.client import verification
+
+    is_file, given = verification.is_file(study), receipt or []
     with output.progress_bar("Verifying"):
         found = _of_file(Path(study), given) if is_file else _of_study(study, given, url, token)
     if as_json:
@@ -71,13 +72,6 @@ def _of_file(file: Path, given: list[str]) -> "Verification":
     kept = receipts.kept(receipts.files_for(export.study, None), export.study.name)
     # An export is of its own day, and rightly lacks what came later.
     return examine(export, [*(each for each in kept if each.entry <= len(export.links)), *given])
-
-
-def _is_file(text: str) -> bool:
-    """Whether an argument names an export file. A plain study name never does."""
-    from snoopcheck.documents import NAME_PATTERN
-
-    return not re.fullmatch(NAME_PATTERN, text) or ("." in text and Path(text).is_file())
 
 
 def export(

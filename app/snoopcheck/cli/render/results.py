@@ -1,5 +1,7 @@
 """A study on the terminal."""
 
+import polars as pl
+
 from snoopcheck.cli.options import terms
 from snoopcheck.cli.render.live import show_season
 from snoopcheck.cli.render.output import say
@@ -10,7 +12,7 @@ from snoopcheck.methods.shared.search import describe_benchmark, describe_judgin
 from snoopcheck.report import plain_text
 from snoopcheck.schemas.studies import Study
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
-from snoopcheck.words import counted
+from snoopcheck.words import counted, format_p
 
 
 def show_read_as(line: str | None) -> None:
@@ -51,6 +53,25 @@ def show_study(
         f"{counted(study.contributions, 'contribution')}; the service computed {computed:,} of "
         f"{counted(study.models, 'model')} itself.\n{terms.describe(study)}"
     )
+
+
+def show_own(models: pl.DataFrame, study: Study) -> None:
+    """From `Client.own_results`."""
+    measure = study.result and study.result.measure
+    rows = [
+        [
+            name,
+            measure.shown(score) if measure else f"{score:.4g}",
+            format_p(p_value, study.plan.replicates),
+        ]
+        for name, score, p_value in models.select("model", "score", "p_value")[
+            :LEADERS_SHOWN
+        ].rows()
+    ]
+    head = ["your model", measure.name if measure else "advantage", "adjusted p"]
+    found = f"Of your {counted(len(models), 'model')}, {models['superior'].sum():,} beat"
+    say(f"\n{found} the benchmark, allowing for the whole study. Only this machine knows which.")
+    say(plain_text.table([head, *rows]))
 
 
 def _why_no_result(study: Study) -> str:

@@ -71,7 +71,7 @@ class Result(SearchFigures, Viewable):
     verdict: str
     notes: list[str]
     measure: Measure | None = Field(
-        default=None, description="What was compared. Null for maxima files, which do not say."
+        default=None, description="What was compared. Null for maxima that do not say."
     )
     periods: int | None = None
     unstable: bool = Field(default=False, description="Whether the lead shifts over time.")
@@ -150,6 +150,12 @@ def result_of(
     """By the robust p-value, at the usual level."""
     figures = Figures.of(maxima, computed_models)
     notes = bound_notes(maxima) + uncorrected_notes(maxima.uncorrected, maxima.models)
+    latest = {each.study: each for each in sorted(maxima.origins, key=lambda each: each.entry)}
+    notes += [
+        f"This continues the study {study!r}, as of its ledger's head {each.entry}:{each.head}."
+        for study, each in latest.items()
+        if study
+    ]
     if maxima.raw.observed == 0 and not (maxima.raw.upper.any() or maxima.raw.lower.any()):
         notes.append("The best model and the benchmark are identical in every resample.")
     if unseen := maxima.models - computed_models - proven_models:

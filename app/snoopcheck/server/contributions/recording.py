@@ -69,7 +69,7 @@ class Reduction:
     sketch: NamedModels | None = None
     rows_left_out: int = 0
     notes: tuple[str, ...] = ()
-    replaces: Collection[UUID] = ()
+    replaces: Collection[str] = ()
 
     @property
     def kind(self) -> Disclosure:
@@ -90,13 +90,11 @@ def record(
 
     study, replaced = studies.locked(db, contribution.study_id), []
     if reduction.replaces:
-        named = histograms_of(study, contribution.team).where(
-            ContributionRow.id.in_(reduction.replaces)
-        )
         replaced = [
             row
-            for row in db.scalars(named)
-            if covers(reduction.maxima, groups.read_maxima(row.maxima or "", study))
+            for row in db.scalars(histograms_of(study, contribution.team))
+            if str(row.id) in reduction.replaces
+            and covers(reduction.maxima, groups.read_maxima(row.maxima or "", study))
         ]
     _retire(study, replaced, contribution)
     if arriving:

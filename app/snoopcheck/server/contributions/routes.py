@@ -3,7 +3,6 @@
 import json
 from importlib.resources import files
 from typing import Annotated
-from uuid import UUID
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from sqlalchemy.orm import Session
@@ -83,13 +82,6 @@ SeriesOffer = Annotated[service.Submission, Depends(_series_offer)]
 ReducedOffer = Annotated[service.Submission, Depends(_reduced_offer)]
 Committed = Annotated[
     Commitment | None, Query(description="The SHA-256 of an opening, to be revealed later.")
-]
-Replaces = Annotated[
-    list[UUID] | None,
-    Query(
-        description="Your earlier histograms whose models are all among these. One stays if it "
-        "has more models, or larger replicates."
-    ),
 ]
 _NOT_ROBUST = (
     "This lacks the robust form, without which skewed data raise many false alarms. Make it again "
@@ -183,7 +175,6 @@ def contribute_maxima(
     settings: TheSettings,
     request: Request,
     commitment: Committed = None,
-    replaces: Replaces = None,
 ) -> Contribution:
     """Count maxima, or a histogram, which is maxima that are `sorted`. The answer is final."""
     study = submission.study
@@ -198,15 +189,17 @@ def contribute_maxima(
         raise InputError(_OTHER_SCALE.format(json.dumps(study.comparison.get("transform"))))
     if maxima.parts or request.url.path.endswith("histogram") or is_ascending(maxima):
         maxima = histogram_of(maxima)
-    reduction = Reduction(maxima, replaces=replaces or ())
-    return _count(once.with_upload(upload), submission, reduction, commitment)
+    reduction = Reduction(maxima, replaces=document.replaces)
+    return _count(
+        once.with_upload(upload), submission, reduction, commitment or document.commitment
+    )
 
 
 @router.get("/studies/{name}/histograms")
 def list_own_histograms(name: str, team: Reader, database: TheDatabase) -> dict[str, list[float]]:
     """The list `studentized.upper` of each of your histograms that counts, by its id.
 
-    If each number in one is that of a model in your present search, name it in `replaces`.
+    If each number in one is that of a model in your present search, name it in the field `replaces`.
     """
     with database.begin() as db:
         own = recording.histograms_of(studies.readable(db, team, name), team)
@@ -266,6 +259,12 @@ def inspect_table(_: Caller, reading: TheReading, upload: Upload) -> Inspection:
 def get_r_script() -> Response:
     """An R script that reduces models on its user's machine, and posts their maxima."""
     return download((files("snoopcheck") / "snoopcheck.R").read_bytes(), "snoopcheck.R")
+
+
+@router.get("/contribute.py")
+def get_python_script() -> Response:
+    """The same in one file of Python, which needs only NumPy."""
+    return download((files("snoopcheck") / "contribute.py").read_bytes(), "contribute.py")
 
 
 @router.get("/studies/{name}/contributions")

@@ -26,11 +26,14 @@ def lines(
     team: TeamRow | None,
     present: Present,
     search: MaximaDocument | None,
+    benchmark: str | None,
 ) -> Iterator[bytes]:
     """The export's lines. Ledger entries never change, so short transactions read them safely."""
     data = b"".join(blobs.stream(database, study.data_blob))
     links = _links(database, study, team, present)
-    return exports.write(team.name if team else None, studies.describe(study), data, links, search)
+    return exports.write(
+        team.name if team else None, studies.describe(study), data, links, search, benchmark
+    )
 
 
 def _links(

@@ -1,7 +1,7 @@
 """Running maxima: a search reduced to what its p-values need, in a form that merges."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass, field, replace
 from functools import reduce
 from typing import Any
@@ -51,6 +51,17 @@ class Leader:
     unstable: bool = False  # Whether its advantage was found to shift over time.
 
 
+@dataclass(frozen=True)
+class Origin:
+    """A search that maxima hold. That of a `study` has its ledger's last `entry` and `head`."""
+
+    key: str
+    models: int
+    study: str | None = None
+    entry: int = 0
+    head: str | None = None
+
+
 _NOT_GIVEN = Form(0.0, np.empty(0), np.empty(0), np.empty(0))
 
 
@@ -84,6 +95,8 @@ class Maxima(Viewable):
         Above 1, every p-value is an upper bound (Bonferroni).
     parts
         Where both kinds were merged: the maxima in order, and the sum of the histograms.
+    origins, setting
+        The searches that were merged, and what was compared, as far as those are known.
     """
 
     plan: Plan
@@ -99,6 +112,8 @@ class Maxima(Viewable):
     has_signs: bool = False
     histograms: int = 0
     parts: tuple["Maxima", ...] = field(default=(), repr=False)
+    origins: tuple[Origin, ...] = field(default=(), repr=False)
+    setting: Mapping[str, Any] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.robust is _NOT_GIVEN or self.uncorrected >= self.models:
@@ -294,6 +309,8 @@ def _merge(left: Maxima, right: Maxima) -> Maxima:
         left.uncorrected + right.uncorrected,
         left.has_signs or right.has_signs,
         (max(left.histograms, 1) + max(right.histograms, 1)) * is_sum,
+        origins=left.origins + right.origins,
+        setting=left.setting or right.setting,
     )
 
 
