@@ -126,9 +126,9 @@ def statistics(d: Array, w: Array, plan: Plan, beside: Array = None) -> dict[str
     s = np.maximum(np.sqrt((z**2).mean(axis=0)), 1e-12 * abs(m))
     poor = m < -s * math.sqrt(2 * math.log(math.log(n)))
     raw = z + np.array([np.minimum(m, 0), m * poor, 0 * m])[:, None]
-    v, h = (x**2).mean(axis=0), np.round(over(abs(d).sum(0), np.sqrt((d**2).sum(0))), 3)
+    h: Array = np.round(over(abs(d).sum(axis=0), np.sqrt((d**2).sum(axis=0))), 3)
+    v = (x**2).mean(axis=0)
     r = np.sqrt(np.maximum(1 + over(w @ x**2 - (w @ x) ** 2, v), 0.04))
-    robust: Array
     robust, t = np.minimum(over(raw, s) / np.minimum(r, 1 + (h / 9) ** 4), h), over(m, s)
     for k, a in enumerate(over((x[1:] * x[:-1]).sum(axis=0), n * v)):
         lowered = t[k] / math.sqrt(missed(a, n, plan.block_length, plan.scheme != "stationary"))
@@ -180,11 +180,14 @@ def ask(route: str, body: bytes | None = None) -> str:
         raise ValueError(f"The service refused: {refusal.read().decode()}") from None
 
 
-def advantages(file: Path, table: list[list[str]]) -> tuple[list[str], Array]:
+def advantages(file: Path, table: list[list[str]], study: Any) -> tuple[list[str], Array]:
     """Each model's gain less the benchmark's, in the order of the study's `table`."""
     header, *rows = filter(None, csv.reader(file.read_text("utf-8-sig").splitlines()))
     by_period, names = {row[0].removesuffix(" 00:00:00"): row[1:] for row in rows}, header[1:]
-    if len(by_period) < len(rows) or "benchmark" not in names or len(names) < 2:
+    names = ["benchmark" if name == study["benchmark"] else name for name in names]
+    if outcomes := {study["target"], study["price"]} & set(names):
+        raise ValueError(f"Column {outcomes.pop()!r} is no model's score. Leave it out.")
+    if len(by_period) < len(rows) or names.count("benchmark") != 1 or len(names) < 2:
         raise ValueError("Give one row a period, a column 'benchmark' and one for each model.")
     scores = np.empty((len(table) - 1, len(names)))
     for own, (period, *_) in zip(scores, table[1:], strict=True):
@@ -210,7 +213,7 @@ def reduce(given: Any, study: Any, benchmark: str, earlier: Any) -> tuple[str, d
     if study["criterion"] == "alpha" or not benchmark:
         raise ValueError("This study is sealed, or compares alphas. Use `snoopcheck submit`.")
     table = list(csv.reader(benchmark.splitlines()))
-    names, d = advantages(Path(given.file), table)
+    names, d = advantages(Path(given.file), table, study)
     beside = np.array([row[1:] for row in table[1:]], float)
     overlap = beside[0, 1] if table[0][-1] == "overlap" else 1
     w = weights(plan := SimpleNamespace(**study["plan"] | {"periods": len(d), "overlap": overlap}))

@@ -199,7 +199,7 @@ def contribute_maxima(
 def list_own_histograms(name: str, team: Reader, database: TheDatabase) -> dict[str, list[float]]:
     """The list `studentized.upper` of each of your histograms that counts, by its id.
 
-    If each number in one is that of a model in your present search, name it in the field `replaces`.
+    If each of its numbers is that of a model in your present search, list it under `replaces`.
     """
     with database.begin() as db:
         own = recording.histograms_of(studies.readable(db, team, name), team)
