@@ -186,8 +186,13 @@ class Run:
         entered = Counter(entry.body["contribution"] for entry in owner.ledger(study))
         verification, result = owner.verify(study), figures(owner.status(study).result)
         grown = [sent for sent in self.accepted if SENDERS[sent.sender] == "histogram"]
-        sent = (self.models(*sent[:2]) for sent in self.accepted if sent not in grown)
-        latest = check(self.data(), models=self.models(*grown[-1][:2]), **SETTINGS, **PLAN).maxima
+        sent = (
+            self.models(sent.sender, sent.number) for sent in self.accepted if sent not in grown
+        )
+        last = grown[-1]
+        latest = check(
+            self.data(), models=self.models(last.sender, last.number), **SETTINGS, **PLAN
+        ).maxima
         offline = check(self.data(), models=sent, resume=histogram_of(latest), **SETTINGS).result
         with self.service.connect() as db:
             failed = db.execute(

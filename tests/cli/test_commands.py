@@ -87,9 +87,8 @@ def test_a_whole_study_needs_no_curl(cli, service, unique):
     assert guest("study", "data", study)[1].startswith("date,return\n2024-01-01,")
 
     assert "provisional" in host("submit", study, "0.csv", "--name", "\x1b[2Jwipe")[1]
-    status, out, err = guest("submit", study, "1.csv", "--disclose", "sketch", "--exact", "--json")
+    status, out, _ = guest("submit", study, "1.csv", "--disclose", "sketch", "--exact", "--json")
     assert (status, json.loads(out)["models"]) == (0, 20)
-    assert err.startswith("Warning: A sketch of positions")
     assert guest("submit", study, "2.csv", "--disclose", "maxima", "--exact")[1].startswith(
         "Counted 20 models"
     )

@@ -51,7 +51,7 @@ def test_the_r_script_takes_scores_for_any_study(
         design = given | {"benchmark": 1, "risk_free": "rate"}
     by_r, by_python = new_study(data, **design), new_study(data, **design)
     scores.reverse().write_csv(tmp_path / "scores.csv")
-    ran = shell([*rscript, "--scores", by_r, "scores.csv"], tmp_path, service, owner)
+    ran = shell([*rscript, "--scores", by_r, "scores.csv", "--exact"], tmp_path, service, owner)
     assert ran.returncode == 0, ran.stderr
     owner.submit(by_python, models, disclose="maxima", exact=True)
     assert_same(owner.status(by_r), owner.status(by_python))
@@ -82,7 +82,7 @@ def test_the_r_script_and_the_service_keep_the_floor_of_an_overlap(
     given = {"score": "absolute_error", "target": "y", "benchmark": "m0", "transform": "log"}
     by_r, by_python = new_study(data, **given), new_study(data, **given)
     data.select("reference_date", "m1", "m2").write_csv(tmp_path / "models.csv")
-    ran = shell([*rscript, by_r, "models.csv"], tmp_path, service, owner)
+    ran = shell([*rscript, by_r, "models.csv", "--exact"], tmp_path, service, owner)
     assert ran.returncode == 0, ran.stderr
     owner.submit(by_python, data.select("reference_date", "horizon", "m1", "m2"), publish=True)
     assert owner.status(by_r).result.p_value == owner.status(by_python).result.p_value >= 0.5**3.5
@@ -99,7 +99,7 @@ def test_the_r_script_flips_signs_and_keeps_floors_as_python_does(
     data = models.select("week", base=pl.lit(0.0))
     by_r, by_python = new_study(data, **given), new_study(data, **given)
     models.write_csv(tmp_path / "models.csv")
-    ran = shell([*rscript, by_r, "models.csv"], tmp_path, service, owner)
+    ran = shell([*rscript, by_r, "models.csv", "--exact"], tmp_path, service, owner)
     assert ran.returncode == 0, ran.stderr
     for level, some in zip(
         test_tables.LEVELS, np.split(np.array(models.columns[1:]), 3), strict=True

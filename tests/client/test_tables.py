@@ -183,7 +183,9 @@ def test_the_r_script_gives_the_python_clients_result(
             "NO_PROXY=",
             f"http_proxy=127.0.0.1:{proxy.getsockname()[1]}",
         ]
-        ran = shell([*proxied, *rscript, by_r, "rules.csv", "a & b"], tmp_path, service, owner)
+        ran = shell(
+            [*proxied, *rscript, by_r, "rules.csv", "a & b", "--exact"], tmp_path, service, owner
+        )
     assert ran.returncode == 0, ran.stderr
     owner.submit(by_python, models, disclose="maxima", exact=True)
     assert_same(owner.status(by_r), owner.status(by_python))

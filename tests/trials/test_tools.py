@@ -97,17 +97,27 @@ def test_a_fixed_list_is_contributed_as_it_grows(tmp_path, owner, study_of, cli,
     trials, study = log(tmp_path, holdout=0), study_of()
 
     def submit():
-        command = ("trials", "submit", "log", study, "--disclose", disclose, "--yes")
+        command = ("trials", "submit", "log", study, "--disclose", disclose, "--exact")
         return cli(*command, url=service.url, token=owner.token)[1]
 
     trials.add(RULES.iloc[20:, :7])
     assert f"Counted 7 models, sent as {disclose}" in submit()
     assert "no trial to send" in submit()
     trials.add(RULES.iloc[20:])
-    assert trials.submit(owner, study, disclose=disclose).models == 5
+    assert trials.submit(owner, study, disclose=disclose, exact=True).models == 5
     result = owner.status(study).result
     assert (result.models, result.p_value) == (12, trials.check().p_value)
     assert trials.submit(owner, study_of()).models == 12
+
+
+def test_a_logs_histogram_replaces_the_one_before(tmp_path, owner, study_of):
+    trials, study = log(tmp_path, holdout=0), study_of()
+    for count in (7, 12):
+        trials.add(RULES.iloc[20:, :count])
+        assert trials.submit(owner, study, disclose="histogram").models == count
+    assert trials.submit(owner, study, disclose="histogram") is None
+    result = owner.status(study).result
+    assert (result.models, result.p_value, result.bound) == (12, trials.check().p_value, False)
 
 
 @pytest.mark.parametrize("disclose", ["series", "maxima"])

@@ -495,7 +495,7 @@ class LiveReplay(Replay):
         used = {name for name, part in scored.items() if not part.withheld}
         self.replayed = self.study.result is not None and used <= self.opened.keys()
         for name, parts in self._results().items() if self.replayed else ():
-            if parts and not _shows(getattr(self.study, name), self._figures(parts)):
+            if parts and not _shows(getattr(study.as_corrected(), name), self._figures(parts)):
                 yield "Replaying the maxima gives another result."
 
     def _figures(self, parts: list[_Part]) -> Figures | None:

@@ -38,16 +38,21 @@ def send_and_reveal(team, study, sent, revealed):
     return contribution, proof["id"]
 
 
-def test_a_refuted_contribution_is_marked_and_once_excluded_leaves_every_figure(
-    new_study, owner, new_team, nobody
-):
+def test_a_refuted_sketch_gives_way_on_the_page(new_study, new_team, nobody):
+    send_and_reveal(new_team("forger"), study := new_study(), SEER, rules(0, 1))
+    page = words(nobody, f"/studies/{study}")
+    assert "✗ refuted replaced" in page and "rule 0 ✓ series proven" in page and "seer" not in page
+    assert "the series that were revealed, in place of entry 1" in page
+
+
+def test_an_excluded_contribution_leaves_every_figure(new_study, owner, new_team, nobody):
     study = new_study()
     home = f"/studies/{study}"
-    forged, _ = send_and_reveal(new_team("forger"), study, SEER, rules(0, 1))
+    forged = new_team("forger").submit(study, SEER, disclose="sketch", publish=True).id
     owner.submit(study, rules(10, 30), disclose="maxima", exact=True)
     send_and_reveal(owner, study, rules(0, 10), rules(0, 10))
     page = words(nobody, home)
-    assert "seer ✗ refuted" in page
+    assert "seer" in page
     assert "rule 3 ✓ series proven" in page
     lead = [alone(SEER).result.best.advantage]
     assert shows(nobody.get(home + FIGURES[0]).text, lead)

@@ -165,7 +165,7 @@ def test_a_live_study_is_created_and_fed_in_the_browser(service, new_page, owner
         expect(page.locator("main")).to_contain_text(re.compile(outcome))
     inspect(page, "dataset")
     eventually(lambda: owner.status(name).periods == 6)
-    assert owner.status(name).sequential.rounds == 1
+    assert owner.analyze(name, "sequential").result.models[0]["periods"] == 1
     assert verify_receipt(owner.signed_receipt(name), owner.signing_keys()).study == name
 
 

@@ -49,7 +49,7 @@ def test_the_r_script_gives_the_same_maxima(rscript, service, owner, new_study, 
         models = models.with_columns(pl.col("poor") - 40)  # Some forecasts are below 0.
     by_r, by_python = (new_study(DATA, **SETTINGS | more) for _ in range(2))
     models.write_csv(tmp_path / "models.csv")
-    ran = shell([*rscript, by_r, "models.csv"], tmp_path, service, owner)
+    ran = shell([*rscript, by_r, "models.csv", "--exact"], tmp_path, service, owner)
     assert ran.returncode == 0, ran.stderr
     owner.submit(by_python, models, disclose="maxima", exact=True)
     assert_same(owner.status(by_r), owner.status(by_python))
