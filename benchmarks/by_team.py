@@ -7,16 +7,18 @@ import numpy as np
 from scipy.signal import lfilter
 
 from snoopcheck.stats.arrays import Floats
-from snoopcheck.stats.bootstrap.maxima import maxima_of
+from snoopcheck.stats.bootstrap.maxima import histogram_of, maxima_of, merge_all
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import Sketch, sketch_of
 from snoopcheck.stats.inference.by_team import (
     Team,
     confidence_set_by_team,
+    named_parts,
     ranks_by_team,
     winner_by_team,
 )
 from snoopcheck.stats.inference.mcs import confidence_set, with_benchmark
+from snoopcheck.stats.inference.reality_check import spa
 from snoopcheck.stats.inference.stepm import step_down
 
 PERIODS, TEAMS, EACH = 250, 4, 5
@@ -78,6 +80,18 @@ def rates(draw: Draw, runs: int, replicates: int = 500, centring: str = "consist
     return np.append(found[:2].max(), found[2:])
 
 
+def verdicts(draw: Draw, runs: int) -> Floats:
+    """How often the benchmark is beaten, without skill and with it: by histograms, and exactly."""
+    random, plan, found = np.random.default_rng(1), Plan(PERIODS, 500, 6, 1), []
+    for noise in (draw(random) for _ in range(runs)):
+        for lead in (0.0, 3.0):
+            sketch = _shifted(noise, plan, lead * (np.arange(MODELS) == 0))
+            teams = [maxima_of(own) for _, own in named_parts(sketch, PLACES)]
+            searches = merge_all(map(histogram_of, teams)), merge_all(teams)
+            found.append([spa(search).p_value <= 0.05 for search in searches])
+    return np.asarray(np.reshape(found, (runs, 2, 2)).mean(axis=0))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000)
@@ -87,6 +101,10 @@ def main() -> None:
         found = 100 * rates(draw, runs)
         cells = [f"{each:.1f}" for each in found[:5]]
         cells += [f"{ours:.0f} ({exact:.0f})" for ours, exact in found[5:].reshape(2, 2)]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    print("\n| advantages | false alarms | power |\n|---|---|---|")
+    for name, draw in CASES.items():
+        cells = [f"{ours:.1f} ({exact:.1f})" for ours, exact in 100 * verdicts(draw, runs)]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 

@@ -97,7 +97,8 @@ class Fairness:
         marked = (
             select(row)
             .where(
-                row.study_id == study.id, row.exclusion.is_not(None) | row.commitment.is_not(None)
+                row.study_id == study.id,
+                row.exclusion.is_not(None) | row.commitment.is_not(None) | row.proof.is_not(None),
             )
             .order_by(row.exclusion.is_(None), row.proof.is_distinct_from("refuted"), row.entry)
         )
