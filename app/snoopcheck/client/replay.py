@@ -13,6 +13,7 @@ from snoopcheck.formats.exports import Link
 from snoopcheck.formats.figures import Figures
 from snoopcheck.formats.ledger import ContributionBody, LedgerEntry
 from snoopcheck.formats.live_ledger import ForecastsBody, ScoredPart, SearchBody
+from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.live.season import UNSCORED
 from snoopcheck.methods.shared.verdict import Result
 from snoopcheck.schemas.studies import Study
@@ -42,6 +43,7 @@ class Replay(ABC):
     contributions: dict[str, _Sent] = field(default_factory=dict)
     opened: dict[str, Maxima] = field(default_factory=dict)
     excluded: set[str] = field(default_factory=set)
+    refuted: set[str] = field(default_factory=set)
     replayed: bool = False
     # Where the histograms put the robust p-value, if the result cannot be replayed.
     bracket: tuple[float, float] | None = None
@@ -66,6 +68,8 @@ class Replay(ABC):
             yield "it comes after the study was closed."
         if isinstance(body, ledger.ClosureBody):
             self.closure, self.at_closing = body, entry.result
+        if isinstance(body, ledger.ProofBody) and body.outcome == "refuted":
+            self.refuted.add(body.contribution)
         yield from self._apply(link, body)
         if isinstance(body, ledger.ResultBody):
             yield from self._check_results(entry, body)
@@ -85,6 +89,19 @@ class Replay(ABC):
             yield "The published result is not the one that the ledger's last entry vouches for."
         if study.closed != closed or (study.result and study.result.provisional == closed):
             yield "The study and its ledger disagree on whether it is closed."
+
+    def allows(self, search: MaximaDocument) -> bool:
+        """Whether these could be the study's maxima: nothing in the ledger contradicts them."""
+        result, plan = self.study.as_corrected().result, self.study.plan
+        try:
+            maxima = search.to_maxima(plan.to_plan(self.study.periods), plan.fingerprint)
+        except InputError:
+            return False
+        is_as_many = result is not None and maxima.models == result.models
+        return is_as_many and all(covers(maxima, each) for each in self._counted_histograms())
+
+    def _counted_histograms(self) -> Iterable[Maxima]:
+        return ()
 
     @abstractmethod
     def _apply(self, link: Link, body: ledger.Body) -> Iterator[str]: ...
@@ -178,7 +195,6 @@ class OrdinaryReplay(Replay):
     _deposits: dict[str, ledger.DepositBody] = field(default_factory=dict)
     _counted: dict[str, ContributionBody] = field(default_factory=dict)
     _histograms: dict[str, Maxima] = field(default_factory=dict)
-    _refuted: set[str] = field(default_factory=set)
     _counting: _Tally = _Tally()
     _everything: _Tally = _Tally()
     _lifted: bool = False
@@ -207,8 +223,6 @@ class OrdinaryReplay(Replay):
                 self._lifted = True
             case ledger.ProofBody():
                 proven = self.contributions.get(body.contribution)
-                if body.outcome == "refuted":
-                    self._refuted.add(body.contribution)
                 if not isinstance(proven, ContributionBody) or proven.commitment is None:
                     yield "it reveals a contribution that made no commitment."
                 elif body.published and body.contribution not in self.opened:
@@ -264,9 +278,13 @@ class OrdinaryReplay(Replay):
         elif maxima:
             self._histograms[body.contribution] = histogram_of(maxima)
 
+    def _counted_histograms(self) -> Iterable[Maxima]:
+        counted = self._counted.keys() - self.excluded
+        return (each for name, each in self._histograms.items() if name in counted)
+
     def _may_replace(self, body: ContributionBody, earlier: ContributionBody) -> bool:
         if isinstance(body, ledger.CorrectionBody):
-            return earlier.contribution in self._refuted
+            return earlier.contribution in self.refuted
         new, old = (self._histograms.get(each.contribution) for each in (body, earlier))
         return bool(new and old and covers(new, old))
 
@@ -325,6 +343,7 @@ class _Part:
     body: ForecastsBody | SearchBody
     models: int
     scored: ScoredPart | None = None
+    withheld: bool = False
 
     @property
     def is_series(self) -> bool:
@@ -332,7 +351,9 @@ class _Part:
 
     @property
     def stale_models(self) -> int:
-        return 0 if self.is_series or self.scored else self.models
+        if self.scored:
+            return self.scored.models * self.withheld
+        return 0 if self.is_series else self.models
 
     @property
     def counted_models(self) -> int:
@@ -425,6 +446,10 @@ class LiveReplay(Replay):
                 yield f"it scores models that {name} did not bring."
             else:
                 part.scored = scored
+        for name, part in self._parts.items():
+            part.withheld = name in body.withheld
+            if part.withheld and part.is_series and (part.body.published or self.closure):
+                yield f"it withholds the figures of {name} without cause."
         if body.stale_models != sum(part.stale_models for part in self._counting()):
             yield "it counts other stale models than the entries do."
 
@@ -446,7 +471,9 @@ class LiveReplay(Replay):
             elif (figures.models if figures else 0) != models:
                 yield _OTHER_MODELS
         if self.closure and self.vouching and not _same(self.vouching.result, entry.result):
-            yield "it changes a result that was final."
+            was, now = (set(each.body.get("withheld", ())) for each in (self.vouching, entry))
+            if not (now - was) & self.refuted:
+                yield "it changes a result that was final."
 
     def _counts(self) -> tuple[int, int]:
         contributions = len(self.contributions) - len(self.excluded) - self._renewed
@@ -465,13 +492,15 @@ class LiveReplay(Replay):
         for part in scored.values():
             for fault in self._open(part.link, part.body, part.is_scored_as):
                 yield f"Entry {part.link.entry.number}: {fault}"
-        self.replayed = self.study.result is not None and scored.keys() == self.opened.keys()
+        used = {name for name, part in scored.items() if not part.withheld}
+        self.replayed = self.study.result is not None and used <= self.opened.keys()
         for name, parts in self._results().items() if self.replayed else ():
-            if parts and not _shows(getattr(self.study, name), self._figures(parts)):
+            if parts and not _shows(getattr(study.as_corrected(), name), self._figures(parts)):
                 yield "Replaying the maxima gives another result."
 
     def _figures(self, parts: list[_Part]) -> Figures | None:
-        found = [self.opened[part.body.contribution] for part in parts if part.scored]
+        used = [part for part in parts if part.scored and not part.withheld]
+        found = [self.opened[part.body.contribution] for part in used]
         if stale := [part.stale_models for part in parts if part.stale_models]:
             known, plan = merge_all(found) if found else None, self.study.plan
             found.append(stand_in(stale, known, plan.to_plan(self.study.periods), plan.fingerprint))

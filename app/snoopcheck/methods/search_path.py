@@ -126,9 +126,11 @@ def _as_shown(path: SearchPath, inputs: Inputs) -> SearchPath:
         seen.add(None if source.readable else source.team)
         if len(seen) > 1:
             white[start:end] = robust[start:end] = np.nan
-            shown = Figures.of(inputs.maxima, 0) if end == len(white) else source.recorded
-            if shown and shown.models == path.tried[end - 1]:
+            if (shown := source.recorded) and shown.models == path.tried[end - 1]:
                 white[end - 1], robust[end - 1] = shown.reality_check, shown.robust
+    if inputs.in_study:
+        last = Figures.of(inputs.maxima, 0)
+        white[-1], robust[-1] = last.reality_check, last.robust
     return replace(path, reality_check=white, robust=robust, p_values=robust)
 
 

@@ -49,7 +49,7 @@ def test_the_r_script_gives_the_same_maxima(rscript, service, owner, new_study, 
         models = models.with_columns(pl.col("poor") - 40)  # Some forecasts are below 0.
     by_r, by_python = (new_study(DATA, **SETTINGS | more) for _ in range(2))
     models.write_csv(tmp_path / "models.csv")
-    ran = shell([*rscript, by_r, "models.csv"], tmp_path, service, owner)
+    ran = shell([*rscript, by_r, "models.csv", "--exact"], tmp_path, service, owner)
     assert ran.returncode == 0, ran.stderr
     owner.submit(by_python, models, disclose="maxima", exact=True)
     assert_same(owner.status(by_r), owner.status(by_python))
@@ -99,7 +99,7 @@ def test_a_live_study_keeps_its_offset_and_bets_on_its_own_scale(owner, unique, 
     name, offset = unique("live"), ALL["y"][:5].min() if more is LOG else None
     owner.create_dataset(name, seasons.data(5, 30))
     owner.create_study(name, name, live=True, **SETTINGS | more)
-    owner.submit(name, sent := seasons.forecasts(5, 30, "good"))
+    owner.submit(name, sent := seasons.forecasts(5, 30, "good"), publish=True)
     owner.update_dataset(name, seasons.data(30, 30))
     study = owner.status(name)
     assert_same(study, seasons.checked(seasons.data(30, 30), sent, offset=offset, **more))
@@ -161,7 +161,10 @@ def test_the_log_scale_verdict_needs_every_series_published(owner, new_study, no
 def test_a_live_studys_leaderboard_gives_the_log_scale_verdict(owner, unique):
     owner.create_dataset(name := unique("live"), WAVE.select("week", "y", "base"))
     assert owner.create_study(name, name, live=True, **waves.SETTINGS).advice
+    owner.create_dataset(name := unique("live"), WAVE.select("week", "base", y=pl.lit(None, float)))
+    owner.create_study(name, name, live=True, **waves.SETTINGS)
     owner.submit(name, WAVE.drop("y", "base"), publish=True)
+    owner.update_dataset(name, WAVE.select("week", "y"))
     verdict = owner.analyze(name, "leaderboard").result.verdict
     alone = snoopcheck.check(WAVE, **waves.SETTINGS).result.verdict
     assert verdict.replace(f" (team {owner.name})", "") == alone

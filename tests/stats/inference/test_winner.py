@@ -1,5 +1,6 @@
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy.signal import lfilter
 
 import snoopcheck
 from snoopcheck import Plan
+from snoopcheck.stats.inference.by_team import Team, ranks_by_team
 from snoopcheck.stats.inference.optimism import chance_of_luck
 from snoopcheck.stats.inference.ranks import rank_intervals
 from snoopcheck.stats.inference.winner import Window, _window, excess
@@ -122,8 +124,8 @@ def test_rank_intervals_of_equal_models_seldom_leave_out_a_rank(noise):
     sketches = [
         snoopcheck.bootstrap(each * np.tile([1, 0.2], 10), PLAN) for each in runs(noise, 150)
     ]
-    for paired in (True, False):
-        found = [rank_intervals(sketch, paired=paired) for sketch in sketches]
+    for ranks_of in (rank_intervals, partial(ranks_by_team, teams=[Team(np.arange(MODELS))])):
+        found = [ranks_of(sketch) for sketch in sketches]
         assert np.mean([(each.lower > 1) | (each.upper < MODELS) for each in found]) < 0.08
 
 

@@ -37,7 +37,8 @@ def take_look(db: Session, study: StudyRow, team: TeamRow) -> None:
     Each contribution is a look, and so is each exclusion. After one, every contribution is two,
     since the result with the excluded work is shown as well.
     """
-    if study.closed or team.name in study.apart:
+    # Unpublished work joins a live study's result only at its closing.
+    if study.closed or study.live or team.name in study.apart:
         return
     row, other = ContributionRow, aliased(ContributionRow)
     counted = row.entry.is_not(None) | row.renewed_by.is_not(None)

@@ -28,6 +28,7 @@ from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.studies import terms
 from snoopcheck.server.studies.tables import StudyRow
+from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.maxima import Maxima, covers, histogram_of, maxima_of
 from snoopcheck.stats.bootstrap.sketch import Sketch
@@ -68,7 +69,7 @@ class Reduction:
     sketch: NamedModels | None = None
     rows_left_out: int = 0
     notes: tuple[str, ...] = ()
-    replaces: Collection[UUID] = ()
+    replaces: Collection[str] = ()
 
     @property
     def kind(self) -> Disclosure:
@@ -89,13 +90,11 @@ def record(
 
     study, replaced = studies.locked(db, contribution.study_id), []
     if reduction.replaces:
-        named = histograms_of(study, contribution.team_id).where(
-            ContributionRow.id.in_(reduction.replaces)
-        )
         replaced = [
             row
-            for row in db.scalars(named)
-            if covers(reduction.maxima, groups.read_maxima(row.maxima or "", study))
+            for row in db.scalars(histograms_of(study, contribution.team))
+            if str(row.id) in reduction.replaces
+            and covers(reduction.maxima, groups.read_maxima(row.maxima or "", study))
         ]
     _retire(study, replaced, contribution)
     if arriving:
@@ -131,9 +130,9 @@ def correct(db: Session, refuted: ContributionRow, revealed: Sketch) -> None:
     row.succeed()
 
 
-def histograms_of(study: StudyRow, team_id: int) -> Select[ContributionRow]:
+def histograms_of(study: StudyRow, team: TeamRow | None) -> Select[ContributionRow]:
     """A team's histograms that count."""
-    own = (ContributionRow.team_id == team_id) & (ContributionRow.kind == "histogram")
+    own = access.sent_by(team) & (ContributionRow.kind == "histogram")
     return access.finished_in(study).where(own)
 
 

@@ -52,9 +52,6 @@ class StudyKind(Protocol):
     def check_withdrawal(self) -> None:
         """Refuse if a team may not take back series that are waiting."""
 
-    def recount(self, db: Session) -> None:
-        """State the result anew from the contributions."""
-
     def record_exclusion(self, db: Session, body: ExclusionBody) -> None:
         """State the result without a contribution that was just excluded, and tell the ledger."""
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from snoopcheck.stats.arrays import Floats
-from snoopcheck.stats.bootstrap.maxima import CENTRINGS, Form, Maxima
+from snoopcheck.stats.bootstrap.maxima import CENTRINGS, Form, Maxima, histogram_of
 from snoopcheck.stats.bootstrap.plan import Plan
 
 # Stands for a share of 0 replicates, whose normal quantile would be infinite.
@@ -58,7 +58,7 @@ def stand_in(
         behind = -2 * abs(theirs.observed) - float(np.finfo(float).tiny)
         return Form(behind, *(replicates(getattr(theirs, name)) for name in CENTRINGS))
 
-    return Maxima(
+    found = Maxima(
         plan,
         models,
         form(known.raw, studentized=False),
@@ -66,3 +66,4 @@ def stand_in(
         fingerprint=fingerprint,
         robust=form(known.robust, studentized=True),
     )
+    return histogram_of(found) if known.histograms else found
