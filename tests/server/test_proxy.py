@@ -75,17 +75,26 @@ def test_a_sign_in_and_an_invitation_stay_on_https(service, owner, tmp_path):
         assert owner.name in http.get(link).text
 
 
-def test_a_cancelled_upload_makes_nobody_wait(service, owner, tmp_path):
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "Content-Length: 9000\r\n\r\nday,a\n",
+        "Transfer-Encoding: chunked\r\n\r\n6\r\nday,a\n\r\nzz\r\n",
+    ],
+    ids=["cancelled", "garbled"],
+)
+def test_a_broken_upload_makes_nobody_wait(service, owner, tmp_path, rest):
     with proxy(tmp_path, service.url.removeprefix("http://")) as http:
-        head = (
-            f"PUT /v1/datasets/cancelled HTTP/1.1\r\nHost: {http.base_url.netloc.decode()}\r\n"
-            f"Authorization: Bearer {owner.token}\r\nContent-Length: 9000000\r\n\r\n"
+        request = (
+            f"PUT /v1/datasets/broken HTTP/1.1\r\nHost: {http.base_url.netloc.decode()}\r\n"
+            f"Authorization: Bearer {owner.token}\r\n{rest}"
         )
-        for _ in range(6):
-            with socket.create_connection(("127.0.0.1", http.base_url.port)) as plain:
-                upload = http.tls.wrap_socket(plain, server_hostname="127.0.0.1")
-                upload.sendall(head.encode() + b"day,a\n" + b"1,2\n" * 1_000_000)
-                upload.close()
+        for _ in range(3):
+            plain = socket.create_connection(("127.0.0.1", http.base_url.port), timeout=0.3)
+            with http.tls.wrap_socket(plain, server_hostname="127.0.0.1") as upload:
+                upload.sendall(request.encode())
+                with suppress(TimeoutError):
+                    upload.recv(1)
             # Caddy would hold this for five seconds, had it marked the API as down.
             assert http.get("/healthz", timeout=4).is_success
 
@@ -95,6 +104,7 @@ def test_an_api_that_is_down_loses_no_upload(service, owner, unique, tmp_path):
         dead.bind(("127.0.0.1", 0))
         apis = (f"127.0.0.1:{dead.getsockname()[1]}", service.url.removeprefix("http://"))
         with proxy(tmp_path, *apis) as http:
+            eventually(lambda: "health_checker" in (tmp_path / "log").read_text())
             http.headers["Authorization"] = f"Bearer {owner.token}"
             for _ in range(4):
                 stored = http.put(f"/v1/datasets/{unique('data')}", content=market.DATA.write_csv())

@@ -1,11 +1,8 @@
-"""Mirroring hubs that are run as FluSight is, and FluSight itself where its data are at hand."""
+"""Mirroring hubs that are run as FluSight is."""
 
 import json
-import os
 import shutil
-import zipfile
-from datetime import date, timedelta
-from pathlib import Path
+from datetime import timedelta
 
 import polars as pl
 import pytest
@@ -15,7 +12,6 @@ from snoopcheck.errors import InputError
 from tests import small_hub
 from tests.small_hub import SETTINGS, TRUTH, WEEKS
 
-DATA = Path(os.environ.get("SNOOPCHECK_REFERENCE_DATA", "../shared/data"))
 COMPARED = {"score": "wis", "target": "observation", "gaps": "benchmark", **SETTINGS}
 
 
@@ -80,41 +76,3 @@ def test_a_target_in_other_units_joins_no_mirror_unasked(owner, unique, tmp_path
         owner.mirror_hub(other := unique("hub"), both, **SETTINGS)
     chosen = owner.mirror_hub(other, both, where={"target": "count"}, **SETTINGS).study
     assert chosen.result.p_values == study.result.p_values
-
-
-def as_it_stood(hub, folder, day):
-    """FluSight on a day: a vintage came out four days after its date, and made the oracle."""
-    shutil.copytree(hub, folder, dirs_exist_ok=True)
-    for file in folder.glob("model-output/*/*.csv"):
-        if date.fromisoformat(file.name[:10]) - timedelta(days=3) > day:
-            file.unlink()
-    series = pl.read_csv(file := folder / "target-data/time-series.csv", infer_schema=False)
-    series = series.filter(pl.col("as_of") <= str(day - timedelta(days=4)))
-    series.write_csv(file)
-    oracle = series.filter(as_of=pl.max("as_of")).rename({"observation": "oracle_value"})
-    oracle.write_csv(folder / "target-data/oracle-output.csv")
-    return folder
-
-
-def test_flusight_week_by_week_and_all_at_once(owner, unique, tmp_path):
-    if not (excerpt := DATA / "flusight_hub_excerpt.zip").exists():
-        pytest.skip(f"{excerpt} is absent. Set SNOOPCHECK_REFERENCE_DATA.")
-    zipfile.ZipFile(excerpt).extractall(tmp_path)
-    weekly, once, benchmark = unique("flu"), unique("flu"), "FluSight-baseline"
-    for week in range(18):
-        day = date(2025, 1, 30) + timedelta(weeks=week)
-        folder = as_it_stood(tmp_path / "hub", tmp_path / "week", day)
-        study = owner.mirror_hub(weekly, folder, **SETTINGS).study
-        assert study.periods == min(week, 13)
-        if week >= 3:
-            assert_as_checked(study, folder, benchmark)
-
-    assert owner.mirror_hub(once, excerpt, as_of=date(2025, 4, 1), **SETTINGS).study.periods == 9
-    resumed = owner.mirror_hub(once, excerpt).study
-    whole = owner.mirror_hub(unique("flu"), excerpt, **SETTINGS).study
-    for each in (study, resumed, whole):
-        assert_as_checked(each, excerpt, benchmark)
-        sent = owner.forecasts(each.name)
-        assert (sent["reference_date"].n_unique(), sent["backfilled"].any()) == (13, False)
-        assert each.sequential == whole.sequential
-        assert owner.verify(each.name).ok

@@ -30,7 +30,7 @@ def test_no_kind_of_study_starts_on_a_benchmark_with_the_wrong_sign(study_on):
             study_on(VAR, **PINBALL, **kind)
 
 
-def test_each_team_says_its_own_sign_and_earlier_work_is_still_proven(study_on, owner):
+def test_each_team_says_its_own_sign_and_earlier_work_is_still_proven(study_on, owner, tmp_path):
     study = study_on(VAR, {"negate": "*"}, **PINBALL)
     garch, low = (VAR.select("Date", name) for name in ("garch_95", "too_low_95"))
     with pytest.raises(WorkFailed, match="--negate"):
@@ -42,7 +42,8 @@ def test_each_team_says_its_own_sign_and_earlier_work_is_still_proven(study_on, 
     data = VAR.with_columns(-pl.col("historical_95"))
     wrong = snoopcheck.check(data, models=low, reading={"as_is": "*"}, replicates=100, **PINBALL)
     sent, opening = commit_by_hand(owner, study, wrong.maxima, low.write_csv().encode())
-    assert owner.reveal(sent, opening).outcome == "proven"
+    (tmp_path / "opening").write_bytes(opening)
+    assert owner.reveal(sent, tmp_path / "opening").outcome == "proven"
 
 
 def test_a_contribution_follows_data_that_were_read_by_the_case(study_on, owner):
