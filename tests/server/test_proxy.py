@@ -108,4 +108,4 @@ def test_an_api_that_is_down_loses_no_upload(service, owner, unique, tmp_path):
             http.headers["Authorization"] = f"Bearer {owner.token}"
             for _ in range(4):
                 stored = http.put(f"/v1/datasets/{unique('data')}", content=market.DATA.write_csv())
-                assert stored.json()["rows"] == market.DATA.height
+                assert (stored.status_code, stored.json()["periods"]) == (201, market.DATA.height)

@@ -8,8 +8,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from snoopcheck.design import means
 from snoopcheck.design.columns import with_zero_target
 from snoopcheck.design.design import Design
@@ -88,7 +86,7 @@ def without_flags(design: Design, table: Table) -> Table:
     if design.score.takes in ("positions", "signs") or not (flags := true_or_false(table)):
         return table
     if isinstance(name := design.comparison.benchmark, str):
-        are_models = name in design.held_out or np.isin(_benchmark_values(design), (0, 1)).all()
+        are_models = name in design.held_out or set(_benchmark_values(design)) <= {0, 1}
     else:
         are_models = set(table.models) <= {*flags, *map(table.find, design.data.names)}
     if are_models:
