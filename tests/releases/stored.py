@@ -25,7 +25,7 @@ def recorded(release):
 
 
 @contextmanager
-def opened(release, file, postgres, folder, workers):
+def opened(release, file, postgres, folder, workers, changes=""):
     """A service on the release's dump or backup, in a new database of the service `postgres`."""
     with postgres.connect() as db:
         db.execute(f'CREATE DATABASE "{folder.name}"')
@@ -35,7 +35,7 @@ def opened(release, file, postgres, folder, workers):
         run_cli("restore", stored, database_url=url).check_returncode()
     else:
         with psycopg.connect(url) as db:
-            db.execute(gzip.decompress(stored.read_bytes()))
+            db.execute(gzip.decompress(stored.read_bytes()) + changes.encode())
     tokens = recorded(release)["tokens"]
     with (
         RunningService(folder, workers, database_url=url) as service,

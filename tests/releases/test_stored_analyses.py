@@ -2,7 +2,9 @@
 
 import pytest
 
+from tests.conftest import http_client
 from tests.releases.stored import RELEASES, assert_as_recorded, opened, recorded
+from tests.running import eventually
 
 ANALYSES = [
     pytest.param(release, each, id=f"{release}-{place}-{each['study']}-{each['method']}")
@@ -76,3 +78,29 @@ def test_each_study_is_as_it_was_left_and_is_shown(old):
             routes += [f"/v1/studies/{name}/{file}" for file in files]
         for route in routes:
             assert old.http.get(route).status_code == 200, route
+
+
+@pytest.mark.parametrize("old", RELEASES, indirect=True)
+def test_analyses_that_set_unpublished_work_side_by_side_are_no_longer_shared(old):
+    asked = (each for each in old.expected["analyses"] if each["study"] == "levels")
+    route = next(f"/v1/analyses/{each['id']}" for each in asked if each["method"] == "stepm")
+    with http_client(old.service, old.expected["tokens"]["rival"]) as rival:
+        assert [http.get(route).status_code for http in (old.http, rival)] == [200, 404]
+
+
+def test_work_that_was_refuted_and_went_on_counting_is_corrected(service, tmp_path_factory):
+    """No release's fixture has a forgery, so an honest proof is marked as one."""
+    changes = """
+        SET search_path = public;
+        DELETE FROM procrastinate_jobs;
+        UPDATE contributions SET proof = 'refuted', series_blob = proofs.series_blob
+        FROM proofs WHERE contribution_id = contributions.id AND commitment IS NOT NULL;
+    """
+    folder = tmp_path_factory.mktemp("old-refuted")
+    with opened("release-2", "database.sql.gz", service, folder, 1, changes) as old:
+        refuted = old.expected["queued"]["unproven"]
+        eventually(lambda: old.rival.wait(refuted).renewed_by)
+        study = old.owner.status(old.rival.wait(refuted).study)
+        assert old.owner.ledger(study.name)[-1].body["replaces"] == [refuted]
+        before = old.expected["stored"][study.name]["result"]
+        assert (study.result.models, study.result.spa) == (before["models"], before["spa"])
