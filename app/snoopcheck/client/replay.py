@@ -313,8 +313,8 @@ class OrdinaryReplay(Replay):
                 self.bracket = self.bracket or (ends[0][0], ends[1][0])
                 if not all(a <= b <= c for a, c, b in zip(*ends, _bracketed(figures), strict=True)):
                     yield "its result lies outside what the histograms allow."
-        if self.closure and body.apart:
-            yield "it keeps teams apart after the closing."
+        if isinstance(body, ledger.ClosureBody) and body.apart:
+            yield "it keeps teams apart at the closing."
         # Even without the maxima, a reader can check that these entries leave the figures alone.
         is_regrouped = self.vouching and self.vouching.body.get("apart", []) != body.apart
         if self.vouching and not is_regrouped and not isinstance(body, ContributionBody):

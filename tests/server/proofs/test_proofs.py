@@ -102,13 +102,13 @@ def test_a_slip_refutes_nothing_and_loses_nothing(new_study, owner, tmp_path):
     assert owner.reveal(sent, opening).outcome == "proven"
 
 
-def forge(forger, study):
+def forge(forger, study, lead=9.0):
     true = maxima_of(sketch(rules(20, 40)))
     inflated = replace(
         true,
         raw=replace(true.raw, observed=0.5),
-        studentized=replace(true.studentized, observed=9.0),
-        robust=replace(true.robust, observed=9.0),
+        studentized=replace(true.studentized, observed=lead),
+        robust=replace(true.robust, observed=lead),
     )
     return commit_by_hand(forger, study, inflated, rules(20, 40).write_csv().encode())
 
@@ -138,6 +138,16 @@ def test_refuted_maxima_give_way_to_the_series_that_they_revealed(
     assert owner.verify(study).problems == () and forger.verify(study).replayed
     for shown in (str(found), found.result.verdict, owner.http.get(f"/studies/{study}").text):
         assert "No model beats" in shown.partition("is beaten")[0]
+
+
+def test_corrections_after_the_closing_are_looks_too(new_study, owner, new_team, tmp_path):
+    study, forger = new_study(), new_team()
+    owner.submit(study, rules(0, 20))
+    forged = [forge(forger, study, lead) for lead in (9.0, 10.0)]
+    assert not owner.close_study(study).result.bound
+    (tmp_path / "opening").write_bytes(forged[0][1])
+    forger.reveal(forged[0][0], tmp_path / "opening")
+    assert owner.status(study).corrected_result.bound and owner.verify(study).problems == ()
 
 
 def test_forged_maxima_can_be_excluded(new_study, owner, new_team):

@@ -34,11 +34,11 @@ def shown_histogram(stored: str, study: StudyRow) -> MaximaDocument | None:
 def take_look(db: Session, study: StudyRow, team: TeamRow) -> None:
     """Set a team apart if it has had its looks, and others have unpublished work to look at.
 
-    Each contribution is a look, and so is each exclusion. After one, every contribution is two,
-    since the result with the excluded work is shown as well.
+    Each contribution, correction or exclusion is a look, even after the closing. After an
+    exclusion every contribution is two, since the result with the excluded work is shown as well.
     """
     # Unpublished work joins a live study's result only at its closing.
-    if study.closed or study.live or team.name in study.apart:
+    if study.live or team.name in study.apart:
         return
     row, other = ContributionRow, aliased(ContributionRow)
     counted = row.entry.is_not(None) | row.renewed_by.is_not(None)

@@ -166,7 +166,8 @@ def _cautions(study: StudyRow, models: dict[str, int], whole: Result | None) -> 
         )
     if study.apart:
         yield (
-            f"Until the study closes, the work of {listed(study.apart)} counts by its histogram. "
+            f"The work of {listed(study.apart)} counts by its histogram"
+            f"{' until the study closes' * (not study.closed)}. "
             f"With {study.periods:,} periods a team's first "
             f"{counted(exact_looks(study.periods), 'contribution')} can join exactly, and more "
             "could give other teams' unpublished models away."
