@@ -31,7 +31,8 @@ def run(data=DATA, models=MODELS, **options):
 @pytest.mark.parametrize("score", GAINS)
 def test_each_score_matches_its_formula(score, benchmark):
     target = None if score in ("gain", "loss") else "y"
-    result = run(score=score, target=target, benchmark=benchmark, block_length=4, seed=3).result
+    settings = {"block_length": 4, "seed": 3, "reading": {"as_is": "base"}}
+    result = run(score=score, target=target, benchmark=benchmark, **settings).result
     y, base = (
         DATA[["y"]].to_numpy(),
         DATA[["base"]].to_numpy() if benchmark == "base" else benchmark,

@@ -13,10 +13,10 @@ import xlsxwriter
 
 import snoopcheck
 from snoopcheck import InputError
+from snoopcheck.tables.meaning.running_totals import refuse_totals
 from snoopcheck.tables.meaning.time_order import lacks_time_order
 from snoopcheck.tables.reader import read_table
 from tests.tables.helpers import CASES, contents, read
-from tests.tables.test_cases import refusals
 
 VAR = "var-positive/var.csv --score pinball --target portfolio_return --benchmark historical_95"
 VAR_SCORES = {"historical_95": 0.0013393, "garch_95": 0.0011852, "too_low_95": 0.0025323}
@@ -235,7 +235,10 @@ def test_rows_are_time_only_on_evidence(name, labels, is_time):
 def test_a_label_with_a_space_is_not_split():
     text = "round,sales,naive\nWeek 9,13,12\nWeek 10,14,13\n"
     assert contents(text) == (["Week 9", "Week 10"], {"sales": [13, 14], "naive": [12, 13]})
-    assert contents("t a b\n2024-01-01 0,5 1,5\n2024-01-02 0,25 2,5\n")[1]["a"] == [0.5, 0.25]
+    assert contents("t a b\n1 0.5 1.5\n2 0.25 2.5\n\nSource: us, and others\n")[1]["b"] == [
+        1.5,
+        2.5,
+    ]
 
 
 def test_a_ticker_and_an_interval_may_come_before_the_date():
@@ -266,9 +269,14 @@ def test_a_row_number_may_be_named_as_a_key():
 @pytest.mark.parametrize("periods", [120, 240])
 def test_overlapping_sums_are_no_running_totals(periods):
     def yearly(returns):
-        return pd.DataFrame(returns).rolling(12).sum().fillna(0).to_numpy()
+        return pd.DataFrame(returns).rolling(12).sum().dropna().to_numpy()
 
-    assert refusals(yearly, periods) == 0
+    for returns in np.random.default_rng(0).normal(3e-4, 0.01, (20, periods + 11, 3)):
+        table = read_table(pl.DataFrame(yearly(returns)), labelled=False)
+        refuse_totals(table, table.names, np.arange(periods), "gain")
+    walks = read_table(pl.DataFrame(returns.cumsum(axis=0)), labelled=False)
+    with pytest.raises(InputError, match="running totals"):
+        refuse_totals(walks, walks.names, np.arange(periods), "gain")
 
 
 def test_the_refusal_for_gaps_offers_only_what_would_work(run):
@@ -351,3 +359,11 @@ def test_a_search_may_try_the_same_settings_twice():
 def test_faulty_json(text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+def test_a_column_of_models_comes_before_another_that_names_the_benchmark(run):
+    frame = pl.read_csv(CASES / "classifier-name/results.csv").rename({"classifier_name": "model"})
+    frame = frame.select("dataset_name", pl.lit("mlp").alias("versus"), pl.exclude("dataset_name"))
+    assert run("--score gain --benchmark mlp", frame) == near({"mlp": 0.74695, "resnet": 0.82215})
+    backwards = frame.select(frame.columns[::-1])
+    assert run("--score gain --benchmark mlp", backwards)["resnet"] == near(0.82215)

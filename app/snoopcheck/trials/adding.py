@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from snoopcheck.design.new_design import without_flags
 from snoopcheck.errors import InputError
 from snoopcheck.ingest.alignment import Aligner
 from snoopcheck.methods.shared.frames import by_position, is_pandas, lines_up
@@ -21,7 +22,16 @@ from snoopcheck.trials.stage import Stage
 
 LONE = "this trial"
 _OF_DATES = {"dates", "first_year", "timezone", "period_unit"}
-_OF_VALUES = {"missing", "percent", "equity", "compounded", "cumulative", "initial", "as_is"}
+_OF_VALUES = {
+    "negate",
+    "missing",
+    "percent",
+    "equity",
+    "compounded",
+    "cumulative",
+    "initial",
+    "as_is",
+}
 
 
 def read_trials(stage: Stage, given: Any, reading: Reading) -> dict[str, tuple[Floats, float]]:
@@ -33,6 +43,7 @@ def read_trials(stage: Stage, given: Any, reading: Reading) -> dict[str, tuple[F
         table, values = _lone(stage, given, reading)
     else:
         table = read_table(given, reading, panels=True, like=stage.data, alone=False)
+        table = without_flags(search, table)
     aligner = Aligner(search)
     aligned = aligner.take(table)
     if empty := [*aligner.gaps.empty, *filter(aligner.gaps.is_empty, aligned.names)]:

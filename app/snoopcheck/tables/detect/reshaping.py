@@ -30,11 +30,12 @@ def with_model_found(sheet: Sheet, reading: Reading, model: object) -> Reading:
     if not isinstance(model, str) or as_number(model) is not None or find_name(model, sheet.names):
         return reading
     columns = Columns(sheet)
-    for index in [] if reading.model_column else columns.of_kind(TEXT):
+    likeliest = sorted(columns.of_kind(TEXT), key=lambda at: columns.folded[at] not in words.MODELS)
+    for index in [] if reading.model_column else likeliest:
         if (column := columns.column(index)).dtype not in (pl.String, pl.Categorical, pl.Enum):
             continue
         names = as_names(column).drop_nulls()
-        if find_name(model, names.unique().to_list()):
+        if names.n_unique() > 1 and find_name(model, names.unique().to_list()):
             turned = names.is_unique().all() and not reading.value_column
             each_row = reading.each_row or ("model" if turned else None)
             found = {"model_column": columns.names[index], "each_row": each_row}
@@ -90,14 +91,14 @@ def as_cases(table: Table, models: pl.Series | None) -> Table:
     for key in sorted(own[1:], key=lambda key: folded(key.name)):
         labels += " " + key
     labels += " #" + turns.to_series().cast(pl.String)
-    kept = [column for column in own if column.name.strip() and column.name not in table.names]
-    table.account.set_aside |= {column.name: "" for column in kept}
+    kept = {each.name: each for each in own if each.name.strip() and each.name not in table.names}
+    table.account.set_aside |= dict.fromkeys(kept, "")
     return replace(
-        table.with_cells([*table.cells.get_columns(), *kept]),
+        table.with_cells([*table.cells.get_columns(), *kept.values()]),
         period_column=words.CASE,
         periods=Periods("text", labels),
         keys=pl.DataFrame(outputs),
-        extras=table.extras | {column.name for column in kept},
+        extras=table.extras | set(kept),
     )
 
 

@@ -174,7 +174,9 @@ def _task_instead(columns: Columns, chosen: int, models: pl.Series) -> int:
             task = columns.column(index)
             if task.n_unique() > 2 and len(grouped([task, models])[0]) == len(task):
                 return chosen if is_time and not describes(column, models) else index
-    if is_time or not describes(column, models):
+    # Models share their periods, so numbers that seldom repeat are their values.
+    is_value = columns.kinds[chosen] == NUMBER and column.n_unique() > 0.9 * len(column)
+    if is_time or not (describes(column, models) or (is_value and _tasks(columns))):
         return chosen
     texts = sorted(columns.of_kind(TEXT), key=lambda index: -columns.column(index).n_unique())
     return (_tasks(columns) or texts or [chosen])[0]
