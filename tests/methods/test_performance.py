@@ -193,7 +193,8 @@ def test_giacomini_white_on_the_nord_pool_days_gives_epftoolboxs_figure():
 
 def test_fluctuation_says_who_was_better_when():
     data = frame(old=exact(0, 1, 0), new=exact(0, 1, 1) - 1.5 * (np.arange(400) >= 300))
-    found = snoopcheck.analyze(data, "fluctuation", score="loss", model="old", against="new")
+    settings = {"score": "loss", "reading": {"as_is": "*"}}
+    found = snoopcheck.analyze(data, "fluctuation", **settings, model="old", against="new")
     [spell] = found.spells
     assert (spell["better"], spell["end"]) == ("new", "399")
     assert "'new' was better than 'old' from" in found.verdict

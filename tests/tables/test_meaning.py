@@ -367,3 +367,13 @@ def test_a_column_of_models_comes_before_another_that_names_the_benchmark(run):
     assert run("--score gain --benchmark mlp", frame) == near({"mlp": 0.74695, "resnet": 0.82215})
     backwards = frame.select(frame.columns[::-1])
     assert run("--score gain --benchmark mlp", backwards)["resnet"] == near(0.82215)
+
+
+def test_a_setting_called_none_is_no_model_with_gaps(run):
+    command = "jsonl-samples/m/base.jsonl --score gain --benchmark 0.5 --ignore target"
+    assert run(command)["acc"] == near(0.475)
+
+
+def test_the_order_of_an_objects_fields_does_not_matter():
+    text = '{"acc": 1, "doc_id": 7}\n{"doc_id": 8, "acc": 0}\n'
+    assert contents(text) == (["7", "8"], {"acc": [1, 0]})

@@ -48,7 +48,8 @@ class Table:
         return [
             name
             for name, kind in self._types.items()
-            if name not in self.extras and (kind.is_numeric() or not _is_wordy(self.column(name)))
+            if name not in self.extras
+            and (kind.is_numeric() or not _is_wordy(self.column(name), self.is_as_given(name)))
         ]
 
     @cached_property
@@ -197,11 +198,13 @@ def _truths(column: pl.Series) -> pl.Series:
     return column.str.to_lowercase().replace_strict(truths, default=None, return_dtype=pl.Float64)
 
 
-def _is_wordy(column: pl.Series) -> bool:
+def _is_wordy(column: pl.Series, is_named: bool) -> bool:
     dtype = column.dtype
     if dtype not in (pl.String, pl.Categorical, pl.Enum):
         return dtype.is_temporal()
     cells = column.cast(pl.String).unique().str.strip_chars()
+    if cells.to_list() == ["none"]:  # Throughout, it is a setting and no gap.
+        return not is_named
     if is_gap_mark(cells).all() or _truths(cells).count():
         return False
     return not (kinds_of(cells.str.replace(WITH_SPREAD, "")) == NUMBER).any()

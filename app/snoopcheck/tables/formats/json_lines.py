@@ -11,8 +11,10 @@ from snoopcheck.tables.formats.archives import Content
 from snoopcheck.tables.formats.delimited import lines_of
 from snoopcheck.tables.limits import check_limit, check_shape
 from snoopcheck.tables.sheet import Account, Sheet
+from snoopcheck.tables.words import PERIODS, folded
 
 JSON = re.compile(rb'(?:\xef\xbb\xbf)?\s*(?:\{\s*"|\[\s*[\[{])')
+_ID = re.compile(r"(?i)(?:.*_)?id")
 _EXPORT = (
     "Export the table that it holds as CSV or JSON Lines, with a row for each period, such as each "
     "day's return or forecast."
@@ -32,8 +34,10 @@ def read_json_lines(content: Content, account: Account) -> Sheet:
                 names |= dict.fromkeys(rows[number])
                 check_shape(len(rows), len(names))
                 check_limit("cells in a workbook or in untidy text", len(rows) * len(names))
+        # An object's fields have no order, so those that can label a row are put first.
+        ordered = sorted(names, key=lambda n: (folded(n) not in PERIODS, not _ID.fullmatch(n)))
         columns = [
-            pl.Series(name, [row.get(name) for row in rows.values()], pl.String) for name in names
+            pl.Series(name, [row.get(name) for row in rows.values()], pl.String) for name in ordered
         ]
     except UnicodeError:
         raise InputError("The JSON is not UTF-8 text. Save it as that.") from None
