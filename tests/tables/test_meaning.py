@@ -377,3 +377,12 @@ def test_a_setting_called_none_is_no_model_with_gaps(run):
 def test_the_order_of_an_objects_fields_does_not_matter():
     text = '{"acc": 1, "doc_id": 7}\n{"doc_id": 8, "acc": 0}\n'
     assert contents(text) == (["7", "8"], {"acc": [1, 0]})
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize(
+    "remark", ["1 2 3 4 5 6 7 8 9 10 11 12\n" * 9, 'a "b"\n\nt,a\n2024-01-01,3']
+)
+def test_the_lines_of_a_quoted_cell_are_no_rows(separator, remark):
+    frame = pl.DataFrame({"task": ["k0", "k1", "k2"], "a": [0.5, 1.5, 2.5], "text": remark})
+    assert contents(frame.write_csv(separator=separator))[1] == {"a": [0.5, 1.5, 2.5]}

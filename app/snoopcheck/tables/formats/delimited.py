@@ -32,6 +32,7 @@ from snoopcheck.tables.words import LABELS, folded
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spaces"}
 _END = "\0end"
 _DATE_AND_TIME = re.compile(r'(?<!["\S])(\d+[-/.]\d+[-/.]\d+ \d\d?:\d\d\S*)')
+_QUOTED = re.compile(r'"(?<![^,;|\s]")(?:[^"]++|"")*+"')
 HEAD_BYTES, _HEAD_ROWS = 2**16, 5
 
 
@@ -69,6 +70,9 @@ def separator_of(head: list[str]) -> str:
     """The separator that leaves the most digits in cells which are numbers or dates."""
     if declared := re.match(r'(?i)"?sep=([^\w"\n])', "".join(head[:1])):
         return declared[1]
+    # The lines within a quoted cell are no rows.
+    lines = _QUOTED.sub(lambda cell: '""' if "\n" in cell[0] else cell[0], "".join(head))
+    head = list(io.StringIO(lines))
     sample = [line[:2000] for line in head[:30] + head[30:][-30:]]
 
     def merit(separator: str) -> int:

@@ -18,7 +18,7 @@ SHEET_ERROR = r"^#(?:DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)$"
 # As papers print a mean and its spread. Such cells mark a table's rows, and are then refused.
 WITH_SPREAD = r"^[-−]?\d*\.\d+%? ?(?:\([\d.]+%?\)|(?:±|\+/?-) ?[\d.]+%?)$"
 _NUMBER = (
-    rf"^{_AROUND}(?:[.,]?\d(?:[\d.,．'’\s]*[\d.])?(?:[eE][+\-−]?\d+)?|(?i:inf|infinity)){_AROUND}$"
+    rf"^{_AROUND}(?:[.,]?\d(?:[\d.,．'’\p{{Zs}}\t]*[\d.])?(?:[eE][+\-−]?\d+)?|(?i:inf|infinity)){_AROUND}$"
     f"|{SHEET_ERROR}|{WITH_SPREAD}"
 )
 _MONTH = (
