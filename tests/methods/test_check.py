@@ -155,7 +155,10 @@ def test_a_search_continues_from_a_file_and_files_merge(tmp_path):
     for maxima in (resumed.maxima, merge(second, first)):
         save_maxima(maxima, tmp_path / "parts.json")
         save_maxima(whole.maxima, tmp_path / "whole.json")
-        assert (tmp_path / "parts.json").read_text() == (tmp_path / "whole.json").read_text()
+        parts, one = (json.loads((tmp_path / f"{n}.json").read_text()) for n in ("parts", "whole"))
+        assert [each["models"] for each in parts["about"].pop("origins")] == [2, 2]
+        assert [each["models"] for each in one["about"].pop("origins")] == [4]
+        assert parts == one
 
 
 def test_a_search_does_not_continue_under_other_settings():
