@@ -60,6 +60,10 @@ BY_SCORE = {
 }
 
 
+# The methods that need a panel, and so take no table of trading rules.
+METHODS = ("calibration", "multi_horizon")
+
+
 def settings(score, **others):
     target = None if score == "log_score" else "y"
     return {"score": score, "benchmark": "base", "target": target} | PLAN | others

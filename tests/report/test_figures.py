@@ -12,7 +12,7 @@ from snoopcheck.report.histograms import histogram
 from snoopcheck.report.markup import figure_json
 from snoopcheck.report.viewable import chart_of
 from snoopcheck.report.with_bokeh import to_bokeh
-from tests import market
+from tests import market, panels
 from tests.browsing import HOSTILE, await_figures
 from tests.market import DATA, RULES, SETTINGS, rules
 from tests.vector import ADVANTAGES, PLAN
@@ -121,7 +121,11 @@ def test_each_result_shows_as_a_table_and_a_figure(make, tmp_path):
 
 @pytest.mark.parametrize(
     "method",
-    [name for name, kind in methods().items() if not issubclass(kind.result, ForecastResult)],
+    [
+        name
+        for name, kind in methods().items()
+        if not issubclass(kind.result, ForecastResult) and name not in panels.METHODS
+    ],
 )
 def test_each_analysis_shows_as_a_table_and_a_figure(method, tmp_path):
     result = snoopcheck.analyze(

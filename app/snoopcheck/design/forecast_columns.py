@@ -56,6 +56,9 @@ class Forecasts:
         elif self._takes == "means and standard deviations":
             parts = [first_with_values(_MEAN_FIRST[:2]), ("sd", "")]
             rows = np.stack([self._rows(part) for part in parts], axis=1)
+        elif self._takes == "a quantile and its shortfall":
+            parts = [quantile_output(float(self._levels[0])), ("es", "")]
+            rows = np.stack([self._rows(part) for part in parts], axis=1)
         elif self._takes != "quantiles":
             rows = self._rows(first_with_values(self._points))[:, None]
         elif self._types is None and len(self._levels) == 1:

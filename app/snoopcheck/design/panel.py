@@ -24,12 +24,13 @@ from snoopcheck.design.case_outputs import (
 from snoopcheck.design.cases import CaseIndex
 from snoopcheck.design.forecast_columns import Forecast, Forecasts
 from snoopcheck.design.gaps import Gaps
-from snoopcheck.design.horizons import naive_scales, overlap
+from snoopcheck.design.horizons import lags_of, naive_scales, overlap
 from snoopcheck.design.net_gains import NetGains
 from snoopcheck.design.settings import Comparison
 from snoopcheck.errors import InputError
 from snoopcheck.formats.canonical import reals
-from snoopcheck.stats.arrays import Floats
+from snoopcheck.stats.arrays import Floats, Integers
+from snoopcheck.stats.inference.coverage import headline_shares
 from snoopcheck.stats.scoring.scales import TIE, wins
 from snoopcheck.stats.scoring.scores import Score, score_named
 from snoopcheck.tables.options import option
@@ -102,6 +103,16 @@ class Panel:
     @cached_property
     def overlap(self) -> int:
         return overlap(self.cases)
+
+    @cached_property
+    def lags(self) -> Integers:
+        """For each case, how many periods pass before its outcome is known."""
+        return lags_of(self.cases, self.placed.table)
+
+    @cached_property
+    def case_periods(self) -> Integers:
+        """Each case's period, counted from 0."""
+        return self.cases.periods.text.rle_id().to_numpy().astype(np.int64)
 
     @cached_property
     def target(self) -> Floats:
@@ -189,6 +200,11 @@ class Panel:
         gains[cases] = earned
         return gains
 
+    def coverage(self, forecast: Forecast) -> dict[str, float]:
+        """What a leaderboard shows of the calibration of a model's own forecasts."""
+        made = ~forecast.gaps
+        return headline_shares(forecast.values[made], self.target[made], self.levels)
+
     def by_period(self, gains: Floats) -> Floats:
         starts = self._period_starts
         return np.add.reduceat(gains, starts) / np.diff(starts, append=len(gains))
@@ -253,7 +269,7 @@ def considered_cases(table: Table, comparison: Comparison) -> CaseIndex:
 
 def quantile_levels(placed: CaseIndex, comparison: Comparison) -> Floats:
     score, benchmark = score_named(comparison.score), comparison.benchmark
-    if score.takes != "quantiles":
+    if not score.takes_levels:
         return _NO_LEVELS
     levels = np.array(sorted({round(level, 9) for level in comparison.quantiles}))
     if not len(levels):
@@ -266,6 +282,17 @@ def quantile_levels(placed: CaseIndex, comparison: Comparison) -> Floats:
             f"one quantile, give its level with "
             f"{option('quantiles')}."
         )
+    if score.takes != "quantiles":
+        if len(levels) > 1 or levels[0] >= 0.5:
+            raise InputError(
+                f"The {score.name} score takes one level in the lower tail of returns, such as "
+                f"0.025. Name it with {option('quantiles')}."
+            )
+        if isinstance(benchmark, str) and Forecasts(placed, score, levels).of(benchmark).gaps.all():
+            raise InputError(
+                f"The {score.name} score takes {score.takes}. Give columns such as "
+                f"'{benchmark}_q{levels[0]:g}' and '{benchmark}-es', or rows of the output_type es."
+            )
     return levels
 
 
@@ -275,7 +302,7 @@ def case_outputs(placed: CaseIndex, comparison: Comparison, levels: Floats) -> C
     if score.takes_categories:
         return own_categories(placed, benchmark, score)
     outputs = None
-    if len(levels) and not comparison.quantiles and isinstance(benchmark, str):
+    if score.takes == "quantiles" and not comparison.quantiles and isinstance(benchmark, str):
         outputs = own_levels(placed, benchmark, levels)
     if score.central_intervals:
         check_central(levels, outputs, score.name)
@@ -294,9 +321,9 @@ def benchmark_forecast(
     score, benchmark = score_named(comparison.score), comparison.benchmark
     if isinstance(benchmark, str):
         return Forecasts(placed, score, levels, outputs).of(benchmark)
-    if score.takes == "means and standard deviations":
+    if score.takes in ("means and standard deviations", "a quantile and its shortfall"):
         raise InputError(
-            f"The benchmark of {score.name} is a model with a mean and an sd, not a number."
+            f"The benchmark of {score.name} is a model with {score.takes}, not a number."
         )
     rows = np.repeat(placed.first_rows()[:, None], max(len(levels), 1), axis=1)
     return Forecast(np.full(rows.shape, benchmark), rows, np.zeros(placed.count, dtype=bool))

@@ -9,9 +9,9 @@ from snoopcheck.tables.options import option
 
 def check_settings(comparison: Comparison, score: Score) -> None:
     _check_target(comparison, score)
-    if comparison.quantiles and score.takes != "quantiles":
-        fitting = " and ".join(score_names(lambda each: each.takes == "quantiles"))
-        raise InputError(f"Quantile levels belong to the {fitting} scores. Leave them out.")
+    if comparison.quantiles and not score.takes_levels:
+        fitting = ", ".join(score_names(lambda each: each.takes_levels))
+        raise InputError(f"Quantile levels belong to the scores {fitting}. Leave them out.")
     if comparison.scale is not None and score.scaled_by != "series":
         fitting = " or ".join(score_names(lambda each: each.scaled_by == "series"))
         raise InputError(f"A scale belongs to the {fitting} score. Choose it, or leave that out.")

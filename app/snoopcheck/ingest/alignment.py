@@ -52,10 +52,13 @@ class CaseGains:
 
     gains: dict[str, Floats] = field(default_factory=dict)
     is_full: bool = False
+    is_bounded: bool = True
+    coverage: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def add(self, name: str, gains: Floats, gaps: Flags) -> None:
         count = len(self.gains) + 1
-        if self.is_full or count > MOST_MODELS or count * len(gains) > _MOST_CELLS:
+        is_over = count > MOST_MODELS or count * len(gains) > _MOST_CELLS
+        if self.is_full or (self.is_bounded and is_over):
             self.gains, self.is_full = {}, True
         else:
             self.gains[name] = np.where(gaps, np.nan, gains)
@@ -143,6 +146,7 @@ class Aligner:
                     gains[name] = panel.by_period(each)
                     if self._cases is not None:
                         self._cases.add(name, each, forecast.gaps)
+                        self._cases.coverage[name] = panel.coverage(forecast)
         names = self._after_gaps(list(gains), gapped, lambda: "", table)
         scored = table_of(table.period_column, panel.periods, {name: gains[name] for name in names})
         return AlignedTable(

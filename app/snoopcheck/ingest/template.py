@@ -78,6 +78,7 @@ def _rows_in(cases: Table, outputs: CaseOutputs) -> Table:
 def rows_of(cases: Table, score: Score, levels: Floats, samples: int) -> Table:
     outputs = {
         "quantiles": list(map(quantile_output, levels.tolist())),
+        "a quantile and its shortfall": [*map(quantile_output, levels.tolist()), ("es", "")],
         "samples": [(SAMPLE, str(number + 1)) for number in range(samples)],
         "means and standard deviations": [("mean", ""), ("sd", "")],
     }.get(score.takes)

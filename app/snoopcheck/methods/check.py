@@ -429,6 +429,7 @@ def check_design(
         np.array([shares.get(name, 0.0) for name in sketch.models]),
         Cases.of(design, gains, by) if gains else None,
         log_scale=result.log_scale,
+        coverage=[cases.coverage.get(name, {}) for name in sketch.models],
     )
     result.best_filled = standings.best_filled
     result.notes.extend(dict.fromkeys([*design.notes, *intake.notes, *kept.notes]))

@@ -13,7 +13,7 @@ from snoopcheck.formats.sketches import sketch_to_bytes
 from snoopcheck.methods.registry import methods
 from snoopcheck.methods.shared.forecasting import ForecastResult
 from snoopcheck.stats.inference.mcs import with_benchmark
-from tests import market
+from tests import market, panels
 from tests.running import eventually
 
 OPTIONS = {
@@ -67,7 +67,9 @@ def test_every_method_agrees_with_the_same_call_on_a_file(new_study, owner):
         owner.submit(study, market.rules(0, 8), publish=study == published)
         owner.submit(study, market.rules(8, 20), publish=study == published)
     for method in (
-        name for name, kind in methods().items() if not issubclass(kind.result, ForecastResult)
+        name
+        for name, kind in methods().items()
+        if not issubclass(kind.result, ForecastResult) and name not in panels.METHODS
     ):
         options = OPTIONS.get(method, {})
         # These use the gaps between series, and every reader gets the same result.

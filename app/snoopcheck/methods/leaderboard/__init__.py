@@ -6,9 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from snoopcheck.documents import Label
-from snoopcheck.ingest.alignment import MOST_MODELS, Aligner, CaseGains
-from snoopcheck.ingest.intake import Intake
-from snoopcheck.ingest.streams import Stream
+from snoopcheck.ingest.alignment import MOST_MODELS, CaseGains
 from snoopcheck.methods.leaderboard.board import Leaderboard
 from snoopcheck.methods.leaderboard.breakdown import Cases, keys_of
 from snoopcheck.methods.leaderboard.standings import MOST_COMPARED, Standings
@@ -17,6 +15,7 @@ from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.log_scale import log_scale_of
 from snoopcheck.methods.shared.method import Alpha, OnSeries
 from snoopcheck.methods.shared.notes import plan_notes
+from snoopcheck.methods.shared.result import Row
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.stats.inference.common import Report
@@ -48,10 +47,10 @@ class RankModels(OnSeries):
 
     def run(self, inputs: Inputs, report: Report) -> Leaderboard:
         # The caller's own series add to the breakdown, and change no decision.
-        filled, cases = _single_forecasts(inputs, self.by)
+        single = _single_forecasts(inputs, self.by)
         shared = inputs.for_every_reader()
         logs = log_scale_of(shared, self.alpha)
-        standings = Standings(shared, alpha=self.alpha, filled=filled, cases=cases, log_scale=logs)
+        standings = Standings(shared, alpha=self.alpha, log_scale=logs, **single)
         board = standings.leaderboard(report)
         board.left_out, notes = inputs.without_names(), board.notes
         notes += plan_notes(inputs.plan, self.alpha)
@@ -64,25 +63,21 @@ class RankModels(OnSeries):
         return board
 
 
-def _single_forecasts(inputs: Inputs, by: str | None) -> tuple[Floats, Cases | None]:
-    """Each named model's share of gaps, and the gains of the forecasts that may be read."""
+def _single_forecasts(inputs: Inputs, by: str | None) -> Row:
+    """What `Standings` takes of the single forecasts that may be read."""
     design, fills = inputs.design, inputs.design.comparison.gaps == "benchmark"
-    filled = np.full(count(inputs.named), np.nan if fills else 0.0)
-    keeps = count(inputs.series) <= MOST_MODELS
+    keeps, filled, coverage = count(inputs.series) <= MOST_MODELS, [], []
     gains: dict[int, Floats] = {}
-    first = 0
     for source in inputs.named:
-        # A stream's gaps were filled before it was sent.
-        wanted = source.shows_series and (fills or (keeps and design.panel))
-        if wanted and not isinstance(table := source.table(), Stream):
-            cases = CaseGains(is_full=not keeps)
-            aligner = Aligner(design, cases=cases)
-            for _ in Intake(design, table, aligner=aligner).tables():
-                pass
-            shares = aligner.gaps.filled
-            for place, name in enumerate(source.names(), first):
-                filled[place] = shares.get(name, 0.0)
-                if name in cases.gains:
-                    gains[place] = cases.gains[name]
-        first += source.models
-    return filled, Cases.of(design, gains, by) if gains else None
+        cases, shares = CaseGains(is_full=not keeps), {}
+        if source.shows_series and (
+            fills or (design.panel and (keeps or design.score.takes_levels))
+        ):
+            shares = source.filled(design, cases)
+        for name in source.names():
+            if name in cases.gains:
+                gains[len(filled)] = cases.gains[name]
+            filled.append(shares.get(name, np.nan if fills else 0.0))
+            coverage.append(cases.coverage.get(name, {}))
+    found = Cases.of(design, gains, by) if gains else None
+    return {"filled": np.array(filled), "cases": found, "coverage": coverage}

@@ -35,7 +35,8 @@ class Leaderboard(AnalysisResult):
     In a row, `p_value` (StepM) decides whether the model is `superior` to the benchmark, and
     `set_p_value` (`best_set`) whether it is `included` among the best. `rank_lower` and
     `rank_upper` bound its true `rank`. `relative_skill` is its loss over the benchmark's, and
-    `filled` the share of its forecasts that were missing. What is not known is null.
+    `filled` the share of its forecasts that were missing. Quantiles add `coverage_50` and
+    `coverage_95`, or for a single level the share of `violations`. What is not known is null.
     """
 
     presentation = Presentation(
@@ -145,7 +146,7 @@ def paper_table(board: Leaderboard, kind: str) -> PaperTable:
         rows,
         [key, *filter(None, [board.winner_in_words]), *board.notes],
         board.replicates,
-        _HEADINGS | {"score": titled(measure.name)},
+        _HEADINGS | cells.COVERAGE | {"score": titled(measure.name)},
         formats={"score": measure.shown},
     )
 

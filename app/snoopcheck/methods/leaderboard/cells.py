@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 from snoopcheck.methods.ranks import without_idle
@@ -13,6 +14,11 @@ if TYPE_CHECKING:
     from snoopcheck.methods.leaderboard.board import Leaderboard
 
 MOST_VALUES_ACROSS = 8
+COVERAGE = {
+    "coverage_50": "50% coverage",
+    "coverage_95": "95% coverage",
+    "violations": "Violations",
+}
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,17 @@ def figure_columns(measure: Measure, rows: Sequence[Row]) -> list[Column]:
         ),
         Column("filled", "Filled in", lambda row: _share(row["filled"])),
     ]
-    return [each for each in columns if each.key == "score" or any(row[each.key] for row in rows)]
+    return [
+        each for each in columns if each.key == "score" or any(row[each.key] for row in rows)
+    ] + [
+        Column(key, title, partial(_coverage, key))
+        for key, title in COVERAGE.items()
+        if any(row.get(key) is not None for row in rows)
+    ]
+
+
+def _coverage(key: str, row: Row) -> str:
+    return _or_dash(row.get(key), ".1%" if key == "violations" else ".0%")
 
 
 def decision_columns(board: "Leaderboard", rows: Sequence[Row]) -> list[Column]:

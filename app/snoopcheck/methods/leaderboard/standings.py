@@ -1,5 +1,6 @@
 """The one computation of a leaderboard, from the tests that the methods of the same names run."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from snoopcheck.design.panel import Panel
 from snoopcheck.formats.figures import Best
 from snoopcheck.methods.best_set import best_set_of, bound_notes
 from snoopcheck.methods.leaderboard.board import Leaderboard
@@ -14,13 +16,16 @@ from snoopcheck.methods.leaderboard.breakdown import Cases
 from snoopcheck.methods.ranks import rank_notes, ranks_of
 from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
 from snoopcheck.methods.shared.measure import Measure
+from snoopcheck.methods.shared.result import listed
 from snoopcheck.methods.shared.verdict import Beating, LogScale, Result, result_of
 from snoopcheck.methods.stepm import as_in_the_verdict
 from snoopcheck.methods.winner import described, winner_of
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 from snoopcheck.stats.inference.common import Report, portion, silent
+from snoopcheck.stats.inference.coverage import bands_of
 from snoopcheck.stats.inference.stepm import StepM, at_least_nominal
+from snoopcheck.words import percent
 
 # The rank intervals' tests of pairs take K²·B steps, and a leaderboard comes unasked.
 MOST_COMPARED = 1000
@@ -46,6 +51,7 @@ class Standings:
     filled: Floats | None = None
     cases: Cases | None = None
     log_scale: LogScale | None = None
+    coverage: Sequence[Mapping[str, float]] = ()
 
     @cached_property
     def _whole(self) -> Result:
@@ -111,6 +117,10 @@ class Standings:
             table = table.with_columns(
                 filled=pl.Series(np.append(self.filled, 0), nan_to_null=True)
             )
+        if any(self.coverage):
+            shares = [*self.coverage, inputs.panel.coverage(inputs.panel.benchmark)]
+            table = table.hstack(pl.DataFrame(shares, infer_schema_length=None))
+            notes += _violation_notes(table, inputs.panel)
         notes += as_in_the_verdict(self.test, alpha).cautions(inputs) + bound_notes(best, inputs)
         whole = self._whole.decided_by(self.test, alpha, inputs.plan.replicates, self.beating)
         return Leaderboard(
@@ -142,6 +152,20 @@ class Standings:
         elif is_complete and measure.has_ratios and (scores > 0).all():
             skill = scores / scores[-1]
         return skill
+
+
+def _violation_notes(table: pl.DataFrame, panel: Panel) -> list[str]:
+    """A score can keep a value at risk among the best that is plainly violated too often."""
+    if "violations" not in table:
+        return []
+    due = bands_of(panel.levels)[0].tail
+    far = max(1.5 * due, due + 2 * (due / panel.placed.count) ** 0.5)
+    rows = best_first(table).filter(pl.col("violations") >= far).to_dicts()
+    warning = f"Warning: these have at least 1.5 times the violations allowed: {listed(rows)}."
+    usual = (
+        f"The quantile allows {percent(due)} of violations. The analysis calibration tests that."
+    )
+    return [usual, *[warning] * bool(rows)]
 
 
 def scored(models: pl.DataFrame, benchmark: str, measure: Measure) -> pl.DataFrame:

@@ -1,6 +1,7 @@
 """What a method works on, and how much of it the caller may read (docs/guides/disclosure.md)."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
@@ -9,10 +10,14 @@ from typing import Self
 import numpy as np
 
 from snoopcheck.design.design import Design
+from snoopcheck.design.forecast_columns import Forecast
+from snoopcheck.design.panel import Panel
+from snoopcheck.design.panel_entries import PanelModels
 from snoopcheck.design.settings import PlanDocument
 from snoopcheck.errors import InputError
 from snoopcheck.formats.figures import Figures
 from snoopcheck.formats.ledger import UNNAMED, Disclosure
+from snoopcheck.ingest.alignment import Aligner, CaseGains
 from snoopcheck.ingest.intake import Intake, batches, locator
 from snoopcheck.ingest.streams import Stream
 from snoopcheck.live.evidence import Member
@@ -85,6 +90,14 @@ class Source(ABC):
                     design.advantages(table.numbers(batch, rows), locator(table, rows, batch)),
                 )
 
+    def filled(self, design: Design, cases: CaseGains | None = None) -> dict[str, float]:
+        """Each model's share of gaps, if that is known. `cases` takes its single forecasts."""
+        if isinstance(series := self.table(), Stream) and not design.panel:
+            return {}  # Its gaps were filled before it was sent.
+        aligner = Aligner(design, cases=cases)
+        deque(Intake(design, series, aligner=aligner).tables(), maxlen=0)
+        return dict.fromkeys(self.names(), 0.0) | aligner.gaps.filled
+
     @property
     def shows_series(self) -> bool:
         return self.kind == "series" and self.readable
@@ -155,6 +168,11 @@ class Inputs:
     def design(self) -> Design:
         assert isinstance(self.setting, Design)
         return self.setting
+
+    @property
+    def panel(self) -> Panel:
+        assert self.design.panel is not None
+        return self.design.panel
 
     @property
     def is_bare(self) -> bool:
@@ -265,6 +283,14 @@ class Inputs:
                 part(0)
                 yield names, advantages, part
                 done += len(names)
+
+    def forecasts(self) -> Iterator[tuple[Source, str, Forecast]]:
+        """The readable models' own numbers, for each case of the panel."""
+        for source in self.series:
+            names = set(source.names())
+            for table in Intake(self.design, source.table()).sent():
+                entries = PanelModels(self.panel, table)
+                yield from ((source, n, entries.forecast(n)) for n in entries.names if n in names)
 
     def sample(self, most: int) -> tuple[list[Row], Floats]:
         """Up to `most` of the readable series, evenly spaced, as rows and n × k advantages."""

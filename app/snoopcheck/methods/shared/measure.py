@@ -127,6 +127,8 @@ def measure_of(design: Design, per_year: float | None = None, asked: str = "") -
     least = 0.0 if score.is_loss and score.takes in _ERRORS else None
     logarithmic = design.comparison.transform == "log" and score.is_loss and not score.needs_target
 
+    logarithmic |= score.takes == "a quantile and its shortfall"
+
     span = Span.of(design)
     # A share of a sum of logarithms would change with the losses' unit.
     concentration = None if logarithmic else Concentration.of(design, span)

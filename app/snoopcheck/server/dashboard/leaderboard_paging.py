@@ -27,6 +27,9 @@ class Choices(BaseModel):
         "score",
         "relative_skill",
         "filled",
+        "coverage_50",
+        "coverage_95",
+        "violations",
         "superior",
         "included",
         "rank_lower",
@@ -69,7 +72,7 @@ def leaderboard(table: pl.DataFrame, steps: pl.DataFrame, choices: Choices) -> L
     if choices.show != "all":
         table, unnamed = table.filter(pl.col(choices.show)), unnamed.clear()
     ordered = table.sort(
-        choices.sort,
+        choices.sort if choices.sort in table else "rank",
         descending=choices.direction == "descending",
         nulls_last=True,
         maintain_order=True,

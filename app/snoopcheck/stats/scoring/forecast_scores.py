@@ -68,6 +68,14 @@ def weighted_interval_score(quantiles: Floats, outcomes: Floats, levels: Floats)
     return 2 * pinball(quantiles, outcomes, levels)
 
 
+def fissler_ziegel(forecasts: Floats, returns: Floats, levels: Floats) -> Floats:
+    """Patton, Ziegel and Chen's (2019) FZ0, negated, of n × 2 quantiles and expected shortfalls."""
+    quantile, shortfall = forecasts.T
+    beyond = np.maximum(quantile - returns, 0) / levels[0]
+    losses = (quantile - beyond) / shortfall + np.log(-shortfall) - 1
+    return np.where(shortfall <= quantile, -losses, np.nan)
+
+
 def crps(samples: Floats, outcomes: Floats, _: Floats) -> Floats:
     """Negated CRPS of one model's n × L samples. Rows with fewer samples are padded with NaN."""
     errors = np.sort(samples - outcomes[:, None], axis=1)

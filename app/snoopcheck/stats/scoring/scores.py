@@ -27,6 +27,7 @@ Takes = Literal[
     "densities",
     "positions",
     "quantiles",
+    "a quantile and its shortfall",
     "samples",
     "means and standard deviations",
     "a pmf or a cdf",
@@ -104,8 +105,13 @@ class Score:
     @property
     def takes_distributions(self) -> bool:
         """Whether one forecast is several numbers."""
-        several = ("quantiles", "samples", "means and standard deviations")
-        return self.takes in several or self.takes_categories
+        several = ("samples", "means and standard deviations")
+        return self.takes in several or self.takes_categories or self.takes_levels
+
+    @property
+    def takes_levels(self) -> bool:
+        """Whether a forecast begins with its quantiles."""
+        return self.takes in ("quantiles", "a quantile and its shortfall")
 
     @property
     def takes_categories(self) -> bool:
@@ -267,6 +273,15 @@ SCORES = {
             central_intervals=True,
             bound=bounds.weighted_interval_score,
             abbreviation="WIS",
+        ),
+        Score(
+            "var_es",
+            "mean FZ0 loss of value at risk and expected shortfall",
+            "",
+            "a quantile and its shortfall",
+            formulas.fissler_ziegel,
+            domain="Both are returns: the shortfall is below 0, and at most the quantile.",
+            abbreviation="FZ0",
         ),
         Score(
             "crps",

@@ -24,7 +24,7 @@ from snoopcheck.tables.words import VALUES, folded
 # These give a column away even where it is its model's only one: Nixtla's ETS-lo-90, and darts'
 # sales_q0.05.
 _CERTAIN = re.compile(
-    r"(.+)-(?:(lo|hi)-(\d\d?(?:\.\d+)?)|(median|sd))|(.+)[-_]q(0?\.\d+)", re.ASCII
+    r"(.+)-(?:(lo|hi)-(\d\d?(?:\.\d+)?)|(median|sd|es))|(.+)[-_]q(0?\.\d+)", re.ASCII
 )
 # TimeGPT-q-10, neuralforecast's NHITS_ql0.1, hierarchicalforecast's ETS-sample-0, darts' sales_s0.
 _OWN = re.compile(r"(?ai)(.+)(?:-q-(\d\d?)|[_ ]ql(0?\.\d+)|-sample-(\d+)|_s(\d+))")
