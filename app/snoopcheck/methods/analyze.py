@@ -1,7 +1,7 @@
 """An analysis of one file or frame, with no server."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,7 @@ from snoopcheck.methods.shared.frames import as_frame, with_series
 from snoopcheck.methods.shared.inputs import Inputs, Source
 from snoopcheck.methods.shared.measure import measure_of
 from snoopcheck.methods.shared.method import Method
+from snoopcheck.methods.shared.parts import with_keys
 from snoopcheck.methods.shared.result import AnalysisResult
 from snoopcheck.stats.bootstrap.maxima import Maxima, maxima_of
 from snoopcheck.stats.bootstrap.sketch import Sketch, join
@@ -110,6 +111,8 @@ def analyze(
     table, source = read_with_models(data, models, reading, benchmark)
     apart = None if source is table else source
     table, given = with_series(table, data, reading, given)
+    table = with_keys(table, request.by)
+    table = replace(table, extras=table.extras | {table.column(n).name for n in request.columns})
     inputs, read_as = _inputs(request, table, apart, given)
     result = request.analyse(inputs, progress)
     result.read_as = read_as

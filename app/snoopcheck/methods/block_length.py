@@ -80,7 +80,7 @@ class BlockLength(OnSeries, Statistic[BlockChoice]):
         )
 
     def compute(self, inputs: Inputs, report: Report) -> BlockChoice:
-        options = self.model_dump(exclude={"method"})
+        options = self.model_dump(exclude={"method", "by"})
         advantages = inputs.sample(SIMULATED_MODELS)[1]
         return choose_block_length(advantages, inputs.plan, report=report, **options)
 

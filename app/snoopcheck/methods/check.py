@@ -23,7 +23,7 @@ from snoopcheck.errors import InputError
 from snoopcheck.ingest.alignment import Aligner, CaseGains
 from snoopcheck.ingest.intake import Intake, Progress
 from snoopcheck.ingest.streams import Stream, opened
-from snoopcheck.methods.leaderboard.board import Leaderboard, breakdown_text
+from snoopcheck.methods.leaderboard.board import Leaderboard, groups_text
 from snoopcheck.methods.leaderboard.breakdown import Cases
 from snoopcheck.methods.leaderboard.standings import Standings
 from snoopcheck.methods.maxima_files import MaximaSource, merge
@@ -34,8 +34,10 @@ from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.kept_models import KeptModels
 from snoopcheck.methods.shared.log_scale import log_scale_after
 from snoopcheck.methods.shared.measure import Measure, measure_of
+from snoopcheck.methods.shared.method import as_keys
+from snoopcheck.methods.shared.parts import parts_of, with_keys
 from snoopcheck.methods.shared.search import Search, result_text
-from snoopcheck.methods.shared.subgroups import Subgroup, by_subgroup, decided, subgroups_text
+from snoopcheck.methods.shared.subgroups import Subgroup, decided, subgroups
 from snoopcheck.methods.shared.verdict import Result, result_of
 from snoopcheck.report import plain_text
 from snoopcheck.report.chart import Chart
@@ -45,7 +47,7 @@ from snoopcheck.stats.bootstrap.maxima import Maxima, merge_all, null_distributi
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sizes import require_fit, while_they_fit
 from snoopcheck.stats.bootstrap.sketch import Sketch
-from snoopcheck.stats.defaults import DEFAULT_ALPHA, Scheme, Test, Transform
+from snoopcheck.stats.defaults import DEFAULT_ALPHA, Order, Scheme, Test, Transform
 from snoopcheck.stats.inference.common import check_choice, check_level, silent
 from snoopcheck.tables.options import ReadingOptions
 from snoopcheck.tables.reader import is_table, read_tables, read_with_models
@@ -131,19 +133,20 @@ class Check(Holder):
         if (test, alpha) == (self.result.test, self.result.alpha):
             return self
         check_choice("test", test, get_args(Test))
-        standings = self.standings and replace(self.standings, test=test, alpha=alpha)
+        standings, groups = self.standings, self.groups
+        if standings:
+            groups = decided(groups, standings.inputs, test, alpha)
+            standings = replace(standings, test=test, alpha=alpha, groups=groups)
         beating, replicates = standings.beating if standings else None, self.plan.replicates
         result = self.result.decided_by(test, alpha, replicates, beating)
-        groups = decided(self.groups, test, alpha, replicates)
         return replace(self, result=result, standings=standings, groups=groups)
 
     def _text(self) -> str:
-        board, groups = self.leaderboard, self.groups
+        board = self.leaderboard
         return plain_text.paragraphs(
             result_text(self.result, self.plan, self.periods, board),
             self.read_as,
-            breakdown_text(board, groups[0].key) if board and groups else None,
-            subgroups_text(groups, self.plan.replicates) if groups else None,
+            groups_text(board) if board and self.groups else None,
         )
 
     def _remarks(self) -> list[str]:
@@ -190,7 +193,8 @@ def check(
     betas: Betas = "refit",
     cost: float = 0.0,
     where: Mapping[str, Any] | None = None,
-    by: str | None = None,
+    by: Sequence[str] | str | None = None,
+    order: Order = "score",
     quantiles: Sequence[float] | float = (),
     scale: str | None = None,
     gaps: GapRule = "refuse",
@@ -252,7 +256,9 @@ def check(
     where
         In a panel, use only the rows whose keys have these values, as in ``{"location": "US"}``.
     by
-        In a panel, also test each value of this key separately.
+        In a panel, also test each value of this key, or of each of these. "a:b" crosses two keys.
+    order
+        Order the leaderboard by "score", or by "relative_skill" as hubs do.
     quantiles
         The quantile levels to score. By default the benchmark's.
     scale
@@ -313,17 +319,17 @@ def check(
     settings = {name: value for name, value in locals().items() if name in SETTINGS}
     settings["where"] = dict(where or {})
     earlier = None if resume is None else merge(resume)
-    if by is not None and earlier is not None:
+    if (keys := as_keys(by)) and earlier is not None:
         raise InputError("Earlier maxima cannot be split into subgroups. Leave out by or resume.")
     given = as_frame(data)
     table, source = read_with_models(given, models, reading, benchmark)
     with_given, settings = with_series(table, given, reading, settings)
+    with_given = with_keys(with_given, keys)
     table, source = with_given, with_given if source is table else source
-    if source is not table and (by is not None or gaps == "shared"):  # Both take several passes.
+    if source is not table and gaps == "shared":  # That takes several passes.
         source = list(read_tables(opened(source), panels=True, like=table))
     at_hand = source if isinstance(source, list) else [source]
     design = design_of(table, settings, earlier, at_hand)
-    settings["offset"] = design.comparison.offset  # Every subgroup is on the same scale.
     measure = measure_of(design, asked=score)
     # The log scale takes a second pass over the whole search, so it is not tried on a stream.
     parts = models if isinstance(models, list | tuple) else [table if models is None else models]
@@ -331,7 +337,7 @@ def check(
     again = again and all(is_table(opened(part)) for part in parts)
     if again and not isinstance(source, Table):
         source = list(read_tables(source, panels=True, like=table))
-    outcome = check_design(
+    return check_design(
         design,
         source,
         measure,
@@ -339,21 +345,12 @@ def check(
         progress,
         keep_sketch=keep_sketch,
         labels=column_labels(data if models is None else models),
-        by=by,
+        by=keys,
+        order=order,
         again=again,
         test=verdict,
         alpha=alpha,
     )
-
-    def within(subgroup: dict[str, Any]) -> tuple[Maxima, Result]:
-        part = design_of(table, settings | {"where": subgroup}, None, at_hand)
-        found = check_design(part, source, measure_of(part, asked=score), test=verdict, alpha=alpha)
-        return found.maxima, found.result
-
-    if by is not None:
-        groups = by_subgroup(table, design.comparison, by, within)
-        outcome.groups.extend(decided(groups, verdict, alpha, design.plan.replicates))
-    return outcome
 
 
 def search_of(outcome: Check) -> Search:
@@ -396,7 +393,8 @@ def check_design(
     *,
     keep_sketch: bool = False,
     labels: Mapping[str, Hashable] | None = None,
-    by: str | None = None,
+    by: Sequence[str] = (),
+    order: Order = "score",
     again: bool = False,
     test: Test = "robust",
     alpha: float = DEFAULT_ALPHA,
@@ -404,7 +402,9 @@ def check_design(
     """If the `models` can be read `again`, they may also be tested on the log scale."""
     check_choice("verdict", test, get_args(Test))
     check_level(alpha)
-    kept, cases = KeptModels(keeps_all=keep_sketch, rest=earlier), CaseGains()
+    check_choice("order", order, get_args(Order))
+    parts = parts_of(design, by) if by else []
+    kept, cases = KeptModels(keeps_all=keep_sketch, rest=earlier), CaseGains(is_bounded=not by)
     aligner = Aligner(design, cases=cases)
     intake = Intake(design, models, progress, aligner=aligner)
     if keep_sketch and isinstance(intake.source, Stream):
@@ -422,13 +422,19 @@ def check_design(
     if again:
         plain = result.decided_by(test, alpha, design.plan.replicates)
         result.log_scale = log_scale_after(plain, design, [models])
+    inputs = Inputs(
+        design, sources, known_measure=measure, known_maxima=maxima, column_labels=labels
+    )
+    groups = subgroups(inputs, parts, {sources[-1]: cases.gains}, test, alpha)
     standings = Standings(
-        Inputs(design, sources, known_measure=measure, known_maxima=maxima, column_labels=labels),
+        inputs,
         test,
         alpha,
         np.array([shares.get(name, 0.0) for name in sketch.models]),
-        Cases.of(design, gains, by) if gains else None,
+        Cases.of(design, gains, parts) if gains else None,
         log_scale=result.log_scale,
+        groups=groups,
+        order=order,
         coverage=[cases.coverage.get(name, {}) for name in sketch.models],
     )
     result.best_filled = standings.best_filled
@@ -440,6 +446,7 @@ def check_design(
         result.decided_by(test, alpha, design.plan.replicates, standings.beating),
         maxima,
         sketch=replace(sketch, column_labels=labels) if keep_sketch else None,
+        groups=groups,
         comparison=design.comparison,
         read_as=intake.read_as(),
         standings=standings,

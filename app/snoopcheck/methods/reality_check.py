@@ -13,7 +13,7 @@ from snoopcheck.methods.spa import lead_in_words, resampled_cost
 from snoopcheck.stats.bootstrap.maxima import maxima_of
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import join, sketch_of
-from snoopcheck.stats.defaults import DEFAULT_ALPHA
+from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 from snoopcheck.stats.inference import reality_check as tests
 from snoopcheck.stats.inference.common import Report, silent
 from snoopcheck.stats.inference.diagnostics import EXAMINED_MODELS, is_skewed
@@ -55,6 +55,10 @@ class RealityCheckTest(Statistic[RealityCheck]):
     keeps_teams_apart = True  # Its figures are those of the study's result.
 
     alpha: Alpha = DEFAULT_ALPHA
+
+    @property
+    def search_test(self) -> Test:
+        return "reality_check"
 
     def check(self, inputs: Inputs) -> None:
         inputs.require_models()

@@ -31,9 +31,10 @@ def parse_request(document: Mapping[str, Any]) -> Method:
     """The method that a document names, with its options."""
     kind = method_named(document.get("method"))
     for option in (option for option in document if option not in kind.model_fields):
-        known = ", ".join(name for name in kind.model_fields if name != "method")
-        advice = f"Its options are {known}." if known else "It takes none."
-        raise InputError(f"The method {document['method']} has no option {option!r}. {advice}")
+        known = ", ".join(kind.options())
+        raise InputError(
+            f"The method {document['method']} has no option {option!r}. Its options are {known}."
+        )
     return kind.given(**document)
 
 

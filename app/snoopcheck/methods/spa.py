@@ -16,7 +16,7 @@ from snoopcheck.methods.shared.verdict import SHIFTS, bound_notes, uncorrected_n
 from snoopcheck.stats.bootstrap.p_values import beats
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import join, sketch_of
-from snoopcheck.stats.defaults import DEFAULT_ALPHA
+from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 from snoopcheck.stats.inference import reality_check as tests
 from snoopcheck.stats.inference.common import Report
 from snoopcheck.stats.inference.reality_check import SPA
@@ -64,7 +64,11 @@ class SPATest(Statistic[SPA]):
 
     @property
     def reads(self) -> Reads:
-        return "own" if self.form == "resampled" else "shared"
+        return "own" if self.form == "resampled" else super().reads
+
+    @property
+    def search_test(self) -> Test | None:
+        return None if self.form == "resampled" else "spa" if self.textbook else "robust"
 
     def check(self, inputs: Inputs) -> None:
         if self.form == "resampled":

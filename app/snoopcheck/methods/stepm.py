@@ -61,7 +61,7 @@ class StepMTest(Statistic[StepM]):
 
     @property
     def reads(self) -> Reads:
-        return "own" if self.form == "resampled" else "shared"
+        return "own" if self.form == "resampled" else super().reads
 
     def check(self, inputs: Inputs) -> None:
         if self.form == "resampled":

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 
 def printable(text: str) -> str:
     """Text without control characters, since other teams' names must not drive the terminal."""
+    if text.replace("\n", "").isprintable():
+        return text
     return "".join(
         char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text
     )

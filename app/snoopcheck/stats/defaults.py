@@ -5,6 +5,7 @@ from typing import Literal
 DEFAULT_ALPHA = 0.05
 DEFAULT_MCS_ALPHA = 0.1
 # The p-value that a verdict follows.
+Order = Literal["score", "relative_skill"]
 Test = Literal["robust", "spa", "reality_check"]
 Transform = Literal["log", "sqrt"]
 Scheme = Literal["stationary", "circular", "moving"]

@@ -140,7 +140,7 @@ def _command(name: str) -> Any:
     from snoopcheck.methods.registry import methods
 
     kind = methods()[method := name.replace("-", "_")]
-    own = [parameter_of(*field) for field in kind.model_fields.items() if field[0] != "method"]
+    own = [parameter_of(option, kind.model_fields[option]) for option in kind.options()]
     on_file = [
         *comparison.parameters(required=False),
         *inspect.signature(_file_settings).parameters.values(),

@@ -9,7 +9,7 @@ from snoopcheck.cli.options import common, comparison
 from snoopcheck.cli.options.paper import PaperFiles, writes_for_a_paper
 from snoopcheck.cli.options.reading import reads_tables
 from snoopcheck.cli.render import output
-from snoopcheck.stats.defaults import DEFAULT_ALPHA
+from snoopcheck.stats.defaults import DEFAULT_ALPHA, Order
 from snoopcheck.tables.options import Reading
 
 if TYPE_CHECKING:
@@ -45,6 +45,9 @@ def check(
         Path, Argument(help="A table with a row for each period, and a column for each model.")
     ],
     by: common.By = None,
+    order: Annotated[
+        Order, Option(help="The leaderboard's order.", rich_help_panel=common.PANELS)
+    ] = "score",
     models: Annotated[
         list[Path] | None, Option(help="Take the models from this table instead. Repeatable.")
     ] = None,
@@ -72,6 +75,7 @@ def check(
             table,
             **comparison.on_columns(table.names, settings),
             by=by,
+            order=order,
             reading=reading,
             models=models or None,
             resume=earlier,

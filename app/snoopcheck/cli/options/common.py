@@ -13,10 +13,11 @@ COMPARISON, PANELS, _SERVICE = "What is compared", "Panels and gaps", "Service"
 
 
 By = Annotated[
-    str | None,
+    list[str] | None,
     Option(
         metavar="KEY",
-        help="Also test each value of this column, such as each horizon.",
+        help="Also test each value of this column, such as each horizon. KEY:KEY crosses two. "
+        "Repeatable.",
         rich_help_panel=PANELS,
     ),
 ]

@@ -13,7 +13,6 @@ from snoopcheck.cli.render import output, paper
 from snoopcheck.methods.check import Check, search_of
 from snoopcheck.methods.shared.reports import Origin, analysis_report, search_report
 from snoopcheck.methods.shared.result import AnalysisResult
-from snoopcheck.methods.shared.subgroups import Subgroup
 from snoopcheck.methods.shared.verdict import Result
 
 _Shown = TypeVar("_Shown", Result, AnalysisResult)
@@ -25,9 +24,6 @@ def write_check(
     files: Sequence[Path],
     tables: Mapping[str, Sequence[Mapping[str, Any]]] | None = None,
 ) -> None:
-    tables = dict(tables or {})
-    if outcome.groups:
-        tables["Subgroups"] = [_group_row(group) for group in outcome.groups]
     with output.progress_bar("Ranking the models"):
         search = search_of(outcome)
     paper.write(wanted, search)
@@ -47,16 +43,6 @@ def write_analysis(
 
 def _with_read_as(result: _Shown, line: str | None) -> _Shown:
     return result.model_copy(update={"notes": [*result.notes, line]}) if line else result
-
-
-def _group_row(group: Subgroup) -> dict[str, Any]:
-    finding = group.result.verdict if group.result else group.error
-    return {
-        "subgroup": f"{group.key} = {group.value}",
-        "periods": group.periods,
-        "adjusted_p": group.adjusted,
-        "finding": finding,
-    }
 
 
 def _origin(what: str, files: Sequence[Path], options: Mapping[str, Any]) -> Origin:

@@ -1,6 +1,6 @@
 """A leaderboard as a result: its fields, its text, its table for a paper and its chart."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal, Self
 
@@ -13,12 +13,14 @@ from snoopcheck.methods.shared.measure import Measure, titled
 from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, frame_of
 from snoopcheck.methods.winner import CorrectedWinner
 from snoopcheck.report import plain_text, rankings
-from snoopcheck.report.chart import Axis, Chart, Rule
+from snoopcheck.report.chart import Axis, Cells, Chart, Rule, stacked
 from snoopcheck.report.paper.table import PaperTable
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
-from snoopcheck.words import percent
+from snoopcheck.words import format_p, percent
 
 LEADERS_SHOWN = 15
+_MOST_DRAWN = 60
+_SEARCH_TOO = "Looking through subgroups is a search too: judge them by the adjusted p-value."
 _HEADINGS = {
     "p_value": "StepM p",
     "superior": "Beats benchmark",
@@ -44,6 +46,8 @@ class Leaderboard(AnalysisResult):
         "Models that beat the benchmark were found by the stepwise test of {stepm}. Rank "
         "intervals follow {ranks}, and the winner is corrected for its selection as in {winner}.",
     )
+
+    _last_tables = ("groups", "breakdown", "models")
 
     measure: Measure
     test: Test = Field(default="robust", description="The form of the p-values.")
@@ -100,30 +104,31 @@ class Leaderboard(AnalysisResult):
         return plain_text.paragraphs(
             "\n".join(filter(None, [self.verdict, self.winner_in_words])),
             table_text(self, rows),
-            *(breakdown_text(self, key, rows) for key in cells.keys_in(self) if rows),
+            groups_text(self, rows) if rows else None,
             plain_text.notes(self.notes),
             "\n".join(self._omissions()),
             self.read_as,
         )
 
     def _tables(self, kind: str) -> list[PaperTable]:
-        table, parts = paper_table(self, kind), frame_of(self.breakdown)
-        breakdown = [PaperTable("breakdown", "Scores by key", parts, formats=table.formats)]
-        return [replace(table, notes=[self.verdict, *table.notes]), *breakdown * bool(len(parts))]
+        table = paper_table(self, kind)
+        return [replace(table, notes=[self.verdict, *table.notes]), *group_tables(self, kind)]
 
     def _chart(self) -> Chart:
         """The leading models' scores, each with two standard errors of its gap to the benchmark."""
         rows, measure = frame_of(self.models), self.measure
         advantage, reach = rows["advantage"].to_numpy(), 2 * rows["standard_error"].to_numpy()
         unit = 100 if measure.percent else 1
-        table = rows.select("model", score=unit * pl.col("score")).with_columns(
+        names = [cells.with_filled(row) for row in self.models]
+        table = rows.select(model=pl.Series(names), score=unit * pl.col("score")).with_columns(
             low=unit * measure.of(advantage - reach), high=unit * measure.of(advantage + reach)
         )
         label = (
             f"{measure.name}{' in %' * measure.percent} ± 2 standard errors (dashed: the benchmark)"
         )
         chart = rankings.intervals(table, "score", "low", "high", Axis(titled(label)))
-        return chart.adding(Rule(unit * float(measure.of(0.0)), upright=True))
+        chart = chart.adding(Rule(unit * float(measure.of(0.0)), upright=True))
+        return stacked(chart, *group_charts(self))
 
 
 def paper_table(board: Leaderboard, kind: str) -> PaperTable:
@@ -178,17 +183,77 @@ def _any(rows: Sequence[Row], key: str) -> bool:
     return any(row[key] for row in rows)
 
 
-def breakdown_text(board: Leaderboard, key: str, rows: int = LEADERS_SHOWN) -> str:
-    """A column for each of the key's values, in as many tables as keep the lines short."""
-    values, models = cells.by_key(board, key, cells.leading_rows(board, rows))
-    tables = []
-    for first in range(0, len(values), cells.MOST_VALUES_ACROSS):
-        some = slice(first, first + cells.MOST_VALUES_ACROSS)
-        lines = [
-            [parts[0]["model"], *(cells.part_score(board.measure, part) for part in parts[some])]
-            for parts in models
+def _across(board: Leaderboard, rows: int) -> Iterator[tuple[str, list[list[str]]]]:
+    """A title and lines with a column for each value of a key, a few values at a time."""
+    for key in cells.keys_in(board):
+        values, models = cells.by_key(board, key, cells.leading_rows(board, rows))
+        for first in range(0, len(values), cells.MOST_VALUES_ACROSS):
+            some = slice(first, first + cells.MOST_VALUES_ACROSS)
+            lines = [
+                [own[0]["model"], *(cells.part_score(board.measure, part) for part in own[some])]
+                for own in models
+            ]
+            yield f"{titled(board.measure.name)} by {key}", [["Model", *values[some]], *lines]
+
+
+def groups_text(board: Leaderboard, rows: int = LEADERS_SHOWN) -> str:
+    """The breakdown, and the test of each subgroup if those were asked for."""
+    tables = [f"{title}:\n{plain_text.table(lines)}" for title, lines in _across(board, rows)]
+    tests = [["subgroup", "periods", "models", "leader", "p-value", "adjusted"]] + [
+        [
+            f"{row['key']} = {row['value']}",
+            f"{row['periods']:,}",
+            f"{row['models']:,}",
+            row["leader"],
         ]
-        header = ["Model", *values[some]]
-        tables.append(plain_text.table([header, *lines], right=range(1, len(header))))
-    title = f"{titled(board.measure.name)} by {key}:"
-    return plain_text.paragraphs(title, *tables) if tables else ""
+        + [format_p(row[name], board.replicates) for name in ("p_value", "adjusted")]
+        for row in board.groups
+        if row["models"]
+    ]
+    decided = [plain_text.table(tests), _SEARCH_TOO] * bool(board.groups)
+    return plain_text.paragraphs(*tables, cells.marks(board), *decided)
+
+
+def group_tables(board: Leaderboard, kind: str) -> list[PaperTable]:
+    """Print has the models against each key's values, and a spreadsheet the long table."""
+    tables = [PaperTable("breakdown", "Scores by key", frame_of(board.breakdown))]
+    if kind in ("tex", "md"):
+        tables = []
+        for title, (header, *lines) in _across(board, board.total):
+            headings = {str(place): text for place, text in enumerate(header)}
+            frame = pl.DataFrame(lines, list(headings), orient="row")
+            tables.append(PaperTable("", title, frame, [cells.marks(board)], headings=headings))
+    tests = PaperTable(
+        "groups", "Subgroups", frame_of(board.groups), [_SEARCH_TOO], board.replicates
+    )
+    return [table for table in (*tables, tests) if len(table.frame)]
+
+
+def group_charts(board: Leaderboard) -> Iterator[Chart]:
+    """For each key asked for, each model's lead as a share of its subgroup's largest gap."""
+    for key in dict.fromkeys(row["key"] for row in board.groups):
+        values, models = cells.by_key(board, key, cells.leading_rows(board, rankings.MOST_ROWS))
+        if not 0 < len(values) <= _MOST_DRAWN:
+            continue
+        table = frame_of(
+            [
+                part
+                | {
+                    "x": x,
+                    "y": y,
+                    "text": "*" * bool(part["superior"]) + "†" * bool(part["filled"]),
+                }
+                for y, own in enumerate(models)
+                for x, part in enumerate(own)
+                if part["filled"] < 1
+            ]
+        )
+        lead = (
+            pl.col("score") - pl.col("score").filter("is_benchmark").first()
+        ) * board.measure.scale
+        table = table.with_columns(lead=(lead / lead.abs().max()).fill_nan(0).over("x"))
+        name = "Blue: ahead of the benchmark (* proven, † filled in)"
+        tips = {"model": "model", "subgroup": "value", "score": "score"}
+        mark = Cells(table, "x", "y", "lead", (-1, 1), True, "text", name=name, tips=tips)
+        y = Axis(names=[own[0]["model"] for own in models])
+        yield Chart.of(mark, x=Axis(key, names=values, every_name=True), y=y)

@@ -1,17 +1,19 @@
 """What single forecasts add to a leaderboard: relative skill, and scores for each key's values."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import polars as pl
 
 from snoopcheck.design.design import Design
-from snoopcheck.errors import InputError
 from snoopcheck.methods.shared.measure import Measure
-from snoopcheck.methods.shared.result import Row
+from snoopcheck.methods.shared.parts import Part, parts_at
+from snoopcheck.methods.shared.result import Row, with_columns
+from snoopcheck.methods.shared.subgroups import Subgroup
 from snoopcheck.stats.arrays import Floats, Integers
+from snoopcheck.stats.bootstrap.p_values import beats
 from snoopcheck.stats.inference.relative_skill import relative_skill
 from snoopcheck.tables.words import TARGET_DATES, folded
 
@@ -23,23 +25,27 @@ _MOST_ROWS = 20_000
 class Cases:
     """`gains` is forecasts × models, with NaN where none was made, and the benchmark last.
 
-    `models` are the columns' places on the leaderboard. `periods` numbers each forecast's period.
+    `models` are the columns' places on the leaderboard.
     """
 
     models: Sequence[int]
     gains: Floats
-    periods: Integers
-    keys: Sequence[pl.Series]
+    parts: Sequence[Part]
 
     @classmethod
-    def of(cls, design: Design, gains: dict[int, Floats], by: str | None = None) -> Self:
+    def of(cls, design: Design, gains: dict[int, Floats], asked: Sequence[Part] = ()) -> Self:
+        """With the parts that were `asked` for, else those of all keys that have a few values."""
         if (panel := design.panel) is None:
-            columns = np.column_stack([*gains.values(), design.benchmark_gain])
-            return cls(list(gains), columns, np.arange(len(columns)), [])
-        columns = np.column_stack([*gains.values(), panel.benchmark_gains])
-        periods = panel.cases.periods.text.rle_id().to_numpy().astype(np.int64)
-        keys = [key for key in keys_of(design, by) if key.n_unique() * len(gains) <= _MOST_ROWS]
-        return cls(list(gains), columns, periods, keys)
+            return cls(list(gains), np.column_stack([*gains.values(), design.benchmark_gain]), [])
+        parts = asked or [
+            part
+            for key in panel.cases.keys.get_columns()
+            if 1 < key.n_unique() <= _MOST_VALUES_UNASKED and folded(key.name) not in TARGET_DATES
+            for part in parts_at(design, key)
+        ]
+        sizes = Counter(part.key for part in parts)
+        parts = [part for part in parts if sizes[part.key] * len(gains) <= _MOST_ROWS]
+        return cls(list(gains), np.column_stack([*gains.values(), panel.benchmark_gains]), parts)
 
     def skill(self, measure: Measure, chosen: Integers | slice = slice(None)) -> Floats:
         """Of each model, then the benchmark. NaN unless the score is a loss that stays above 0."""
@@ -48,50 +54,25 @@ class Cases:
             return np.full(losses.shape[1], np.nan)
         return relative_skill(losses) ** (0.5 if measure.root else 1)
 
-    def breakdown(self, measure: Measure, who: Sequence[Row]) -> list[Row]:
-        """`who` is each row of the leaderboard, the benchmark last."""
+    def breakdown(
+        self, measure: Measure, who: Sequence[Row], groups: Sequence[Subgroup], alpha: float
+    ) -> list[Row]:
+        """`who` is each row of the leaderboard, the benchmark last. `groups` decide on them."""
         names = [who[model] | {"is_benchmark": model < 0} for model in [*self.models, -1]]
-        rows = []
-        for key in self.keys:
-            for value in in_natural_order(key.unique().to_list()):
-                chosen = np.flatnonzero((key == value).to_numpy())
-                gains, periods = self.gains[chosen], self.periods[chosen]
-                # As in the whole score, a gap has the benchmark's gain and periods weigh the same.
-                weights = 1 / np.bincount(periods)[periods]
-                means = np.average(np.where(np.isnan(gains), gains[:, -1:], gains), 0, weights)
-                scores = np.sqrt(-means) if measure.root else measure.scale * means
-                figures = zip(
-                    scores, self.skill(measure, chosen), np.isnan(gains).mean(0), strict=True
-                )
-                rows += [
-                    {"key": key.name, "value": value, **name, "score": float(score)}
-                    | {"relative_skill": None if np.isnan(skill) else float(skill)}
-                    | {"filled": float(filled)}
-                    for name, (score, skill, filled) in zip(names, figures, strict=True)
-                ]
-        return rows
-
-
-def keys_of(design: Design, by: str | None) -> list[pl.Series]:
-    """The key that was asked for, else all that have a few values."""
-    if design.panel is None:
-        if by is not None:
-            raise InputError(
-                f"These data have one row a period, so there is no key {by!r} to break them down "
-                "by. The analysis subperiods breaks them down by time."
+        tested, rows = {(group.key, group.value): group for group in groups}, []
+        for part in self.parts:
+            means = part.means(self.gains, self.gains[:, -1]).mean(axis=0)
+            group = tested.get((part.key, part.value))
+            p_values = [group and group.p_value_of(name) for name in names]
+            rows += with_columns(
+                [{"key": part.key, "value": part.value, **name} for name in names],
+                score=np.sqrt(-means) if measure.root else measure.scale * means,
+                relative_skill=self.skill(measure, part.cases),
+                filled=np.isnan(self.gains[part.cases]).mean(axis=0),
+                p_value=p_values,
+                superior=[
+                    None if p is None else bool(beats(p, lead, alpha))
+                    for p, lead in zip(p_values, means - means[-1], strict=True)
+                ],
             )
-        return []
-    if by is not None:
-        return [design.panel.placed.labels(by).alias(by)]
-    return [
-        key
-        for key in design.panel.cases.keys.get_columns()
-        if 1 < key.n_unique() <= _MOST_VALUES_UNASKED and folded(key.name) not in TARGET_DATES
-    ]
-
-
-def in_natural_order(values: Sequence[str]) -> list[str]:
-    """Numbers by their size, so that horizon 10 follows horizon 9."""
-    numbers = pl.Series(values, dtype=pl.String).str.extract(r"^(-?\d+\.?\d*)").cast(pl.Float64)
-    order = zip(numbers.fill_null(float("inf")), values, strict=True)
-    return [value for _, value in sorted(order)]
+        return rows

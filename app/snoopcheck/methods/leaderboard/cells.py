@@ -13,7 +13,7 @@ from snoopcheck.words import percent, shown_p
 if TYPE_CHECKING:
     from snoopcheck.methods.leaderboard.board import Leaderboard
 
-MOST_VALUES_ACROSS = 8
+MOST_VALUES_ACROSS = 6
 COVERAGE = {
     "coverage_50": "50% coverage",
     "coverage_95": "95% coverage",
@@ -91,7 +91,32 @@ def deciding_p(board: "Leaderboard", row: Row, flag: str) -> str:
 
 def part_score(measure: Measure, part: Row) -> str:
     """A model that made none of a subgroup's forecasts has no score of its own there."""
-    return "–" if part["filled"] == 1 else measure.shown(part["score"])
+    if part["filled"] == 1:
+        return "–"
+    skill = "" if part["relative_skill"] is None else f" ({part['relative_skill']:.2f})"
+    return (
+        measure.shown(part["score"])
+        + "†" * bool(part["filled"])
+        + skill
+        + "*" * bool(part.get("superior"))
+    )
+
+
+def with_filled(row: Row) -> str:
+    return f"{row['model']} ({_share(row['filled'])} filled in)" if row["filled"] else row["model"]
+
+
+def marks(board: "Leaderboard") -> str:
+    """The key to those marks of `part_score` that the breakdown can have."""
+    meanings = {
+        "relative_skill": "Relative skill is in brackets.",
+        "filled": "† Some of these forecasts were missing, and got the benchmark's score.",
+        "p_value": "* marks a model that beats the benchmark there, allowing for all models and "
+        "subgroups.",
+    }
+    used = {name for part in board.breakdown for name in meanings if part.get(name)}
+    used |= {"p_value"} if board.groups else set()
+    return " ".join(text for name, text in meanings.items() if name in used)
 
 
 def leading_rows(board: "Leaderboard", most: int) -> list[Row]:

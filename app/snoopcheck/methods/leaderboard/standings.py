@@ -17,11 +17,12 @@ from snoopcheck.methods.ranks import rank_notes, ranks_of
 from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
 from snoopcheck.methods.shared.measure import Measure
 from snoopcheck.methods.shared.result import listed
+from snoopcheck.methods.shared.subgroups import Subgroup
 from snoopcheck.methods.shared.verdict import Beating, LogScale, Result, result_of
 from snoopcheck.methods.stepm import as_in_the_verdict
 from snoopcheck.methods.winner import described, winner_of
 from snoopcheck.stats.arrays import Floats
-from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
+from snoopcheck.stats.defaults import DEFAULT_ALPHA, Order, Test
 from snoopcheck.stats.inference.common import Report, portion, silent
 from snoopcheck.stats.inference.coverage import bands_of
 from snoopcheck.stats.inference.stepm import StepM, at_least_nominal
@@ -30,6 +31,8 @@ from snoopcheck.words import percent
 # The rank intervals' tests of pairs take K²·B steps, and a leaderboard comes unasked.
 MOST_COMPARED = 1000
 
+_BY_SKILL = "The rows are in order of relative skill. Ranks and decisions follow the score."
+_NO_SKILL = "No relative skill is known here, so the rows are in order of score."
 _DECISIONS: dict[str, Any] = {
     **dict.fromkeys(("relative_skill", "filled"), pl.Float64),
     **dict.fromkeys(("rank_lower", "rank_upper"), pl.Int64),
@@ -52,6 +55,8 @@ class Standings:
     cases: Cases | None = None
     log_scale: LogScale | None = None
     coverage: Sequence[Mapping[str, float]] = ()
+    groups: Sequence[Subgroup] = ()
+    order: Order = "score"
 
     @cached_property
     def _whole(self) -> Result:
@@ -123,13 +128,23 @@ class Standings:
             notes += _violation_notes(table, inputs.panel)
         notes += as_in_the_verdict(self.test, alpha).cautions(inputs) + bound_notes(best, inputs)
         whole = self._whole.decided_by(self.test, alpha, inputs.plan.replicates, self.beating)
+        table, cases, groups = best_first(table), self.cases, self.groups
+        if self.order == "relative_skill":
+            table = table.sort("relative_skill", nulls_last=True, maintain_order=True)
+            notes.append(_BY_SKILL if table["relative_skill"].count() else _NO_SKILL)
+        breakdown = cases.breakdown(inputs.measure, who, groups, alpha) if cases else []
+        notes += [
+            f"Not tested, {each.key} = {each.value}: {each.error}" for each in groups if each.error
+        ]
+        for key in {group.key for group in groups} - {row["key"] for row in breakdown}:
+            notes.append(f"There are too many models and values to break down by {key!r}.")
         return Leaderboard(
             method="leaderboard",
             periods=inputs.plan.periods,
             plan=inputs.plan_document,
             verdict=whole.verdict,
             notes=notes + rank_notes(ranks, inputs),
-            models=best_first(table).to_dicts(),
+            models=table.to_dicts(),
             measure=inputs.measure,
             test=self.test,
             alpha=alpha,
@@ -138,7 +153,8 @@ class Standings:
             superior=int(superior.sum()),
             set_method="bound" if best.cautious else "full",
             winner=winner,
-            breakdown=self.cases.breakdown(inputs.measure, who) if self.cases else [],
+            breakdown=breakdown,
+            groups=[group.row() for group in groups],
         )
 
     def _skill(self) -> Floats:

@@ -13,7 +13,7 @@ from snoopcheck.design.design import Design
 from snoopcheck.design.forecast_columns import Forecast
 from snoopcheck.design.panel import Panel
 from snoopcheck.design.panel_entries import PanelModels
-from snoopcheck.design.settings import PlanDocument
+from snoopcheck.design.settings import Comparison, PlanDocument
 from snoopcheck.errors import InputError
 from snoopcheck.formats.figures import Figures
 from snoopcheck.formats.ledger import UNNAMED, Disclosure
@@ -90,9 +90,10 @@ class Source(ABC):
                     design.advantages(table.numbers(batch, rows), locator(table, rows, batch)),
                 )
 
-    def filled(self, design: Design, cases: CaseGains | None = None) -> dict[str, float]:
+    def filled(self, inputs: "Inputs", cases: CaseGains | None = None) -> dict[str, float]:
         """Each model's share of gaps, if that is known. `cases` takes its single forecasts."""
-        if isinstance(series := self.table(), Stream) and not design.panel:
+        design, series = inputs.design, self.table()
+        if isinstance(series, Stream) and not design.panel:
             return {}  # Its gaps were filled before it was sent.
         aligner = Aligner(design, cases=cases)
         deque(Intake(design, series, aligner=aligner).tables(), maxlen=0)
@@ -170,6 +171,10 @@ class Inputs:
         return self.setting
 
     @property
+    def comparison(self) -> Comparison:
+        return self.design.comparison
+
+    @property
     def panel(self) -> Panel:
         assert self.design.panel is not None
         return self.design.panel
@@ -195,7 +200,7 @@ class Inputs:
     @property
     def has_period_advantages(self) -> bool:
         """Whether a model's advantage is the mean of one value a period."""
-        return self.is_bare or self.design.comparison.per_period
+        return self.is_bare or self.comparison.per_period
 
     @cached_property
     def measure(self) -> Measure:
@@ -225,6 +230,13 @@ class Inputs:
     @property
     def hidden(self) -> list[Source]:
         return [source for source in self.sources if not source.shows_series]
+
+    def with_hidden(self, p_values: Floats | float) -> Floats:
+        """P-values of the readable series, which get only their own share of the level."""
+        if not (self.in_study and self.hidden):
+            return np.asarray(p_values)
+        least = np.maximum(p_values, 1 / self.plan.replicates)
+        return np.asarray(np.minimum(least * count(self.sources) / count(self.series), 1))
 
     def for_every_reader(self) -> Self:
         """Without the caller's own rights, so that no two readers get different answers."""
@@ -312,7 +324,7 @@ class Inputs:
     @property
     def benchmark_column(self) -> Row:
         """`benchmark_row`, under the name of the benchmark's column if it has one."""
-        column = None if self.is_bare else self.design.comparison.benchmark
+        column = None if self.is_bare else self.comparison.benchmark
         return self.benchmark_row | ({"model": column} if isinstance(column, str) else {})
 
     def without_names(self) -> list[LeftOut]:

@@ -12,6 +12,7 @@ from snoopcheck.stats.scoring.concentration import heaviest
 from snoopcheck.stats.scoring.scales import can_be_transformed
 from snoopcheck.stats.scoring.scores import ROOT_MEAN_SQUARE, SQUARED_ERROR
 from snoopcheck.tables.parse.frequency import frequency_of
+from snoopcheck.tables.parse.periods import Periods
 
 # Their losses are distances from the outcome.
 _ERRORS = ("point forecasts", "probabilities", "quantiles", "samples")
@@ -31,10 +32,10 @@ class Span(Answer):
         return self.noun != "row"
 
     @classmethod
-    def of(cls, design: Design) -> Self:
-        periods, column = design.periods, design.data.period_column
+    def of(cls, design: Design, some: Periods | None = None) -> Self:
+        periods, column = some or design.periods, design.data.period_column
         first, last, count = periods.text[0], periods.text[-1], len(periods)
-        noun = frequency_of(periods).noun if design.ordered else "row"
+        noun = frequency_of(design.periods).noun if design.ordered else "row"
         words = f"on the data from {'period ' * (periods.kind == 'number')}{first} to {last}"
         if not design.ordered:
             words = f"on the {count:,} rows of {repr(column) if column else 'this table'}"
@@ -105,7 +106,7 @@ class Measure(Answer):
         """With four significant digits of the benchmark's, so that a column's points line up."""
         if self.percent:
             return f"{figure:.2%}"
-        size = abs(self.of(0.0)) or abs(figure)
+        size = abs(self.benchmark) ** (0.5 if self.root else 1) or abs(figure)
         if "Sharpe" in self.name or not size:
             return f"{figure:.2f}"
         if not 1e-6 <= size < 1e12 or abs(figure) > 1e4 * size:

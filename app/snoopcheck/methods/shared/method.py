@@ -8,12 +8,15 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
 from snoopcheck.documents import Label, Request, Whole, input_errors
+from snoopcheck.methods.shared.by_group import add_groups, mark_filled
 from snoopcheck.methods.shared.inputs import Inputs, count
+from snoopcheck.methods.shared.parts import parts_of
 from snoopcheck.methods.shared.privacy import guarded
 from snoopcheck.methods.shared.result import AnalysisResult, Row
 from snoopcheck.report.viewable import Explained
 from snoopcheck.stats.bootstrap.sizes import require_fit
-from snoopcheck.stats.inference.common import Report, silent
+from snoopcheck.stats.defaults import Test
+from snoopcheck.stats.inference.common import Report, portion, silent
 
 Found = TypeVar("Found", bound=Explained)
 # "shared" results are the same for every reader of a study. "own" ones use contributions that the
@@ -36,12 +39,18 @@ def plain(value: Any) -> Any:
     return list(value) if isinstance(value, tuple | range) else value
 
 
+def as_keys(value: Any) -> Any:
+    """One key, several or none, as a list."""
+    return [value] if isinstance(value, str) else [] if value is None else plain(value)
+
+
 Level = Annotated[float, AfterValidator(_level)]
 Alpha = Annotated[
     Level, Field(description="The significance level: the error rate that is allowed.")
 ]
 Count = Annotated[Whole, Field(ge=1, le=2**31)]
 Labels = Annotated[list[Label], BeforeValidator(plain)]
+Keys = Annotated[Labels, BeforeValidator(as_keys), Field(max_length=20)]
 Textbook = Annotated[
     bool,
     Field(description="Decide by the published test's p-value, without the robust corrections."),
@@ -70,6 +79,8 @@ class Method(Request):
         A method gets other teams' unpublished work only as histograms, unless it sets this. It
         then promises to use `privacy.teams_of`, and to give no figure that depends on the order of
         one team's replicates, beyond those in docs/operating/threats.md.
+    breaks_down
+        Whether `run` answers `by` itself. Otherwise it is run again in each subgroup.
     """
 
     model_config = ConfigDict(defer_build=True)
@@ -77,8 +88,19 @@ class Method(Request):
     needs_benchmark: ClassVar[bool] = True
     benchmark: ClassVar[float | None] = None
     keeps_teams_apart: ClassVar[bool] = False
+    breaks_down: ClassVar[bool] = False
 
     method: str
+    by: Keys = Field(
+        [],
+        description="Also give the result for each value of this key, such as the horizon. "
+        "KEY:KEY crosses two keys.",
+    )
+
+    @classmethod
+    def options(cls) -> list[str]:
+        """Their names, with the method's own first."""
+        return [*(name for name in cls.model_fields if name not in Method.model_fields), "by"]
 
     @classmethod
     def given(cls, /, **options: Any) -> Self:
@@ -87,7 +109,22 @@ class Method(Request):
 
     @property
     def reads(self) -> Reads:
-        return "shared"
+        return "own" if self.by else "shared"
+
+    @property
+    def whole(self) -> Self:
+        """The same request without subgroups."""
+        return self.model_copy(update={"by": []})
+
+    @property
+    def search_test(self) -> Test | None:
+        """Which of the search's own p-values is the result's, if any is."""
+        return None
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns of the data that it reads beside the models."""
+        return []
 
     @property
     def stand_in(self) -> str | None:
@@ -105,13 +142,34 @@ class Method(Request):
     def run(self, inputs: Inputs, report: Report) -> AnalysisResult:
         raise NotImplementedError
 
+    def checked_cost(self, inputs: Inputs) -> float:
+        """`check` and `cost`, with the subgroups."""
+        self.check(inputs)
+        if not self.by:
+            return self.cost(inputs)
+        inputs.require_series()
+        parts, plan = len(parts_of(inputs.design, self.by)), inputs.plan
+        resampling = count(inputs.series) * plan.periods * plan.replicates / plan.block_length
+        return (1 + parts * (not self.breaks_down)) * self.cost(inputs) + parts * resampling
+
     def analyse(self, inputs: Inputs, report: Report = silent) -> AnalysisResult:
-        """Check and run."""
+        """Check and run, on the whole and in each subgroup."""
+        if self.by:
+            self.checked_cost(inputs)
+        if self.by and not self.breaks_down:
+            whole = self.whole
+            # The caller's own rights serve the subgroups, and give no further look at other teams.
+            seen = inputs.for_every_reader() if whole.reads == "shared" else inputs
+            result = whole.analyse(seen, portion(report, 0, 2))
+            rest = portion(report, 1, 2)
+            add_groups(result, whole.analyse, inputs, self.by, self.search_test, rest)
+            return result
         if not self.keeps_teams_apart:
             inputs = guarded(inputs)
         self.check(inputs)
         require_fit(inputs.plan, count(inputs.named), copies=2)
-        return self.run(inputs, report)
+        mark_filled(result := self.run(inputs, report), inputs)
+        return result
 
     def about(self, inputs: Inputs) -> Row:
         """The fields that every result has."""

@@ -27,9 +27,9 @@ Row = dict[str, Any]
 ROWS_SHOWN = 30
 _NAMES_SHOWN = 3
 # Print shows the one p-value that decided, and no ids.
-DETAILS = ("contribution", "against_contribution", "robust", "spa")
+DETAILS = ("contribution", "against_contribution", "finding", "robust", "spa")
 _SHARES = (
-    *("p_value", "reality_check", "nominal", "lower", "consistent", "upper"),
+    *("p_value", "adjusted", "reality_check", "nominal", "lower", "consistent", "upper"),
     *("no_relation", "no_gain", "shifted", "break_even"),
 )
 _P_VALUES = {"nominal": "Nominal", "p_value": "Deciding"}
@@ -41,6 +41,9 @@ class Shown(NamedTuple):
     table: str
     title: str
     columns: Sequence[str] = ()
+
+
+_BY_GROUP = (Shown("groups", "Subgroups"), Shown("breakdown", "Within each subgroup"))
 
 
 @dataclass(frozen=True)
@@ -99,6 +102,8 @@ class AnalysisResult(Answer, Viewable):
         The contributions whose models the analysis could not use, and why.
     models
         The main table, usually with a row for each model.
+    groups, breakdown
+        With `by`, each subgroup's figures, and the rows of its main table.
     method
         The method's name.
     periods
@@ -115,6 +120,7 @@ class AnalysisResult(Answer, Viewable):
 
     model_config = ConfigDict(defer_build=True)
     presentation: ClassVar[Presentation]
+    _last_tables: ClassVar[Sequence[str]] = ("models", "groups", "breakdown")
 
     verdict: str
     notes: list[str] = Field(default=[])
@@ -122,6 +128,8 @@ class AnalysisResult(Answer, Viewable):
     models: list[Row] = Field(
         default=[], description="The long table. Its rows share their fields."
     )
+    groups: list[Row] = Field(default=[], exclude_if=lambda rows: not rows)
+    breakdown: list[Row] = Field(default=[], exclude_if=lambda rows: not rows)
     method: str
     periods: int
     plan: PlanDocument
@@ -149,11 +157,19 @@ class AnalysisResult(Answer, Viewable):
     @property
     def tables(self) -> dict[str, list[Row]]:
         """The result's tables that have rows, with the main one last."""
+        last = {name: getattr(self, name) for name in self._last_tables}
         return {
             name: rows
-            for name, rows in (self._own | {"models": self.models}).items()
+            for name, rows in (self._own | last).items()
             if isinstance(rows, list) and rows and isinstance(rows[0], dict)
         }
+
+    @property
+    def main_rows(self) -> list[Row]:
+        """The table that stands for this result in a breakdown: `models`, or the first shown."""
+        tables = self.tables
+        shown = [each.table for each in self.presentation.tables] or list(tables)
+        return tables.get("models" if "models" in shown else next(iter(shown), ""), [])
 
     @property
     def shown_tables(self) -> dict[str, list[Row]]:
@@ -199,7 +215,7 @@ class AnalysisResult(Answer, Viewable):
         figures = [
             [name.replace("_", " "), self._cell(name, value)]
             for name, value in self.figures.items()
-            if value is not None and name not in DETAILS[2:]
+            if value is not None and name not in DETAILS[3:]
         ]
         figures.append(["periods", f"{self.periods:,}"])
         figures += [["bootstrap", describe_plan(self.plan)]] * (self.randomness == "resamples")
@@ -227,7 +243,7 @@ class AnalysisResult(Answer, Viewable):
             return [("", rows) for rows in tables.values()]
         return [
             (title, [{name: row[name] for name in columns or row} for row in tables[table]])
-            for table, title, columns in self.presentation.tables
+            for table, title, columns in (*self.presentation.tables, *_BY_GROUP)
             if table in tables
         ]
 

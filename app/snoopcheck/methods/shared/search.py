@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import polars as pl
 
 from snoopcheck.design.settings import Comparison, PlanDocument
-from snoopcheck.methods.leaderboard.board import LEADERS_SHOWN, Leaderboard, paper_table, table_text
+from snoopcheck.methods.leaderboard.board import (
+    LEADERS_SHOWN,
+    Leaderboard,
+    group_charts,
+    group_tables,
+    paper_table,
+    table_text,
+)
 from snoopcheck.methods.search_path import path_chart
 from snoopcheck.methods.shared.result import describe_plan, plan_in_words
 from snoopcheck.methods.shared.verdict import Result, describe_model, p_values_text
@@ -51,12 +58,14 @@ class Search(Viewable):
         )
         title = f"Tests that none of {counted(result.models, 'model')} beats the benchmark"
         tables = [PaperTable("tests", title, tests, notes, replicates)]
+        tables += group_tables(board, kind) if board and board.groups else []
         return ([paper_table(board, kind)] if board and board.total > 1 else []) + tables
 
     def _chart(self) -> Chart:
         """The search path, above the deciding test's null distribution."""
         path = path_chart(self.steps, self.result.alpha)
-        return stacked(path, null_distribution(self.maxima, self.result.test))
+        groups = group_charts(self.leaderboard) if self.leaderboard else ()
+        return stacked(path, null_distribution(self.maxima, self.result.test), *groups)
 
 
 def headline(result: Result, board: Leaderboard | None) -> str:

@@ -1,28 +1,37 @@
-"""The same test within each subgroup of a panel."""
+"""The verdict, and each model's decision, within each subgroup of a panel."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
+import numpy as np
 from pydantic import Field, PrivateAttr
 
-from snoopcheck.design.cases import CaseIndex
-from snoopcheck.design.settings import Comparison
 from snoopcheck.documents import Answer
 from snoopcheck.errors import InputError
-from snoopcheck.methods.leaderboard.breakdown import in_natural_order
-from snoopcheck.methods.shared.verdict import Result
-from snoopcheck.report import plain_text
-from snoopcheck.stats.bootstrap.maxima import Maxima
+from snoopcheck.methods.shared.inputs import Inputs, rows_of
+from snoopcheck.methods.shared.parts import Gains, Part, Split
+from snoopcheck.methods.shared.result import Row
+from snoopcheck.methods.shared.verdict import Result, result_of
+from snoopcheck.stats.arrays import Floats
+from snoopcheck.stats.bootstrap.maxima import Maxima, credited, maxima_of
 from snoopcheck.stats.defaults import Test
-from snoopcheck.stats.inference.searches import step_down_over_searches
-from snoopcheck.tables.table import Table
-from snoopcheck.words import format_p
+from snoopcheck.stats.inference.searches import models_over_searches, step_down_over_searches
 
-_MOST_GROUPS = 500
+# A model's contribution and name.
+Who = tuple[str | None, str]
+
+
+class _Tested(NamedTuple):
+    """`least` is each model's own p-value if it trails the benchmark, and else 0."""
+
+    maxima: Maxima
+    models: list[Who]
+    statistics: dict[Test, Floats]
+    least: Floats
 
 
 class Subgroup(Answer):
-    """One value of the key. Where it could not be tested, `error` says why."""
+    """One value of a key. Where it could not be tested, `error` says why."""
 
     key: str
     value: str
@@ -33,61 +42,69 @@ class Subgroup(Answer):
         description="The result's `p_value`, corrected for trying all the subgroups.",
     )
     error: str | None = None
-    _maxima: Maxima | None = PrivateAttr(None)
+    _tested: _Tested | None = PrivateAttr(None)
+    _p_values: dict[Who, float] = PrivateAttr({})
+
+    def p_value_of(self, row: Row) -> float | None:
+        """A model's, allowing for all models and all subgroups."""
+        return self._p_values.get((row["contribution"], row["model"]))
+
+    def row(self) -> Row:
+        result = self.result
+        return self.model_dump(include={"key", "value", "periods"}) | {
+            "models": result and result.models,
+            "leader": result and result.leader.model,
+            "p_value": result and result.p_value,
+            "adjusted": self.adjusted,
+        }
 
 
-def by_subgroup(
-    table: Table,
-    comparison: Comparison,
-    key: str,
-    test: Callable[[dict[str, Any]], tuple[Maxima, Result]],
+def subgroups(
+    inputs: Inputs, parts: Sequence[Part], gains: Gains, test: Test, alpha: float
 ) -> list[Subgroup]:
-    """`test` gives the maxima and the result under a setting of `where`."""
-    placed = CaseIndex.within(table, comparison.start, comparison.end)
-    for name, wanted in comparison.where.items():
-        placed = placed.where(name, list(wanted))
-    values = [value for value in placed.labels(key).unique(maintain_order=True) if value]
-    if len(values) > _MOST_GROUPS:
-        raise InputError(f"{key!r} has {len(values):,} values, and the limit is {_MOST_GROUPS}.")
-    groups = [Subgroup(key=key, value=value) for value in values]
-    for group in groups:
-        try:
-            maxima, group.result = test({**comparison.where, key: group.value})
-            group._maxima, group.periods = maxima, maxima.plan.periods
-        except InputError as error:
-            group.error = str(error)
-    return groups
+    if not parts:
+        return []
+    split = Split(inputs, gains)
+    return decided([_subgroup(split, part) for part in parts], inputs, test, alpha)
 
 
-def decided(
-    groups: Sequence[Subgroup], test: Test, alpha: float, replicates: int
-) -> list[Subgroup]:
+def _subgroup(split: Split, part: Part) -> Subgroup:
+    group = Subgroup(key=part.key, value=part.value)
+    try:
+        inputs = split.within(part)
+        sketch = inputs.sketch()
+    except InputError as error:
+        return group.model_copy(update={"error": str(error)})
+    rows, maxima = rows_of(inputs.named), maxima_of(sketch)
+    if inputs.in_study:
+        places = (sketch.best, sketch.t.argmax(), sketch.robust_t.argmax())
+        maxima = credited(maxima, *(rows[place]["team"] for place in places))
+    group.periods = inputs.plan.periods
+    group.result = result_of(maxima, maxima.models, measure=inputs.measure)
+    group._tested = _Tested(
+        maxima,
+        [(row["contribution"], row["model"]) for row in rows],
+        {"robust": sketch.robust_t, "spa": sketch.t, "reality_check": sketch.advantage},
+        np.where(sketch.advantage < 0, sketch.nominal, 0),
+    )
+    return group
+
+
+def decided(groups: Sequence[Subgroup], inputs: Inputs, test: Test, alpha: float) -> list[Subgroup]:
     """By this p-value, adjusted, since trying subgroups is a search too."""
-    results = [group.result for group in groups]
-    results = [
-        each.decided_by(test, alpha, replicates)
-        if each and (each.test, each.alpha) != (test, alpha)
-        else each
-        for each in results
-    ]
-    searches = [group._maxima for group in groups if group._maxima]
-    adjusted = iter(step_down_over_searches(searches, test).tolist())
-    return [
-        group.model_copy(
-            update={"result": result, "adjusted": result and max(next(adjusted), result.p_value)}
-        )
-        for group, result in zip(groups, results, strict=True)
-    ]
-
-
-def subgroups_text(groups: Sequence[Subgroup], replicates: int) -> str:
-    rows = [[groups[0].key, "periods", "models", "leader", "p-value", "adjusted"]]
-    places = {value: at for at, value in enumerate(in_natural_order([g.value for g in groups]))}
-    for group in sorted(groups, key=lambda group: places[group.value]):
-        if (result := group.result) and group.adjusted is not None:
-            counts = (f"{group.periods:,}", f"{result.models:,}")
-            p_values = (format_p(each, replicates) for each in (result.p_value, group.adjusted))
-            rows.append([group.value, *counts, str(result.leader.model), *p_values])
-    remarks = ["Looking through subgroups is a search too: judge them by the adjusted p-value."]
-    remarks += [f"Not tested, {group.value}: {group.error}" for group in groups if group.error]
-    return plain_text.paragraphs(plain_text.table(rows), "\n".join(remarks))
+    groups = [group.model_copy() for group in groups]
+    tested = [(group, group._tested) for group in groups if group._tested]
+    searches = [each.maxima for _, each in tested]
+    models = models_over_searches(searches, [each.statistics[test] for _, each in tested], test)
+    leaders = step_down_over_searches(searches, test)
+    for (group, each), leader, p_values in zip(tested, leaders, models, strict=True):
+        assert group.result is not None
+        if (group.result.test, group.result.alpha) != (test, alpha):
+            group.result = group.result.decided_by(test, alpha, inputs.plan.replicates)
+        leader, statistics = max(leader, group.result.p_value), each.statistics[test]
+        # The leader's p-value is its subgroup's, so that the two decisions agree.
+        p_values = np.where(statistics == statistics.max(), leader, np.maximum(p_values, leader))
+        p_values = inputs.with_hidden(np.maximum(p_values, each.least))
+        group.adjusted = float(inputs.with_hidden(leader))
+        group._p_values = dict(zip(each.models, p_values.tolist(), strict=True))
+    return groups

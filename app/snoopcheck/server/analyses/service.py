@@ -26,7 +26,7 @@ from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 
 # Raise it when a method's results change, so that stored ones stop answering new requests.
-METHODS_VERSION = 6
+METHODS_VERSION = 7
 
 
 def request_digest(request: Method) -> str:
@@ -52,8 +52,9 @@ def start(
                 HTTPStatus.CONFLICT,
             )
         entry = None if reads == "data" else study.result_entry
-        view, audience = _view(db, study, team, reads, -1 if entry is None else entry)
-        used = [entry, sorted(view.readable), reads == "data" and view.whole_dataset]
+        view, audience = _view(db, study, team, request, -1 if entry is None else entry)
+        reads_data = reads == "data" or bool(request.columns)
+        used = [entry, sorted(view.readable), reads_data and view.whole_dataset]
         # Lifting a seal fills in cells that an earlier analysis of the data set found empty.
         if (seal := db.get_one(DatasetRow, study.dataset_id).seal) and seal["lifted"]:
             used.append(True)
@@ -65,7 +66,6 @@ def start(
             return earlier
 
     inputs = view.inputs(database)
-    request.check(inputs)
     check_size(request, inputs, settings)
 
     with database.begin() as db:
@@ -111,24 +111,24 @@ def cancel(db: Session, team: TeamRow, analysis: AnalysisRow) -> None:
 
 
 def _view(
-    db: Session, study: StudyRow, team: TeamRow | None, reads: str, through: int
+    db: Session, study: StudyRow, team: TeamRow | None, request: Method, through: int
 ) -> tuple[StudySnapshot, int | None]:
     """The data that the method may use, and the only team that may read its result, if any."""
-    if team is None or reads == "shared":
+    if team is None or (reads := request.reads) == "shared":
         return StudySnapshot.of(db, study, None, through), None
     view = StudySnapshot.of(db, study, team, through)
-    if reads == "data":
-        private = (
-            view.whole_dataset and not StudySnapshot.of(db, study, None, through).whole_dataset
-        )
-    else:
-        private = any(str(c.id) in view.readable and not c.published for c in view.contributions)
+    private = reads == "own" and any(
+        str(c.id) in view.readable and not c.published for c in view.contributions
+    )
+    if view.whole_dataset and (reads == "data" or request.columns):
+        private |= not StudySnapshot.of(db, study, None, through).whole_dataset
     return view, team.id if private else None
 
 
 def check_size(request: Method, inputs: Inputs, settings: Settings) -> None:
-    models = count(inputs.named if request.reads == "shared" else inputs.series)
-    sizes.check_analysis(settings, models, inputs.plan.replicates, request.cost(inputs))
+    """Refuse what the method can foresee, and work past the service's limits."""
+    models = count(inputs.named if request.whole.reads == "shared" else inputs.series)
+    sizes.check_analysis(settings, models, inputs.plan.replicates, request.checked_cost(inputs))
 
 
 def _check_quota(db: Session, study: StudyRow, team: TeamRow) -> None:

@@ -51,7 +51,7 @@ def obstacles(
             _try(name, inputs, settings)
         except SnoopcheckError as error:
             options = {key for key, each in kind.model_fields.items() if not each.is_required()}
-            named = options & set(re.findall(r"\w+", str(error))) - {"method"}
+            named = options & set(re.findall(r"\w+", str(error))) - {"method", "by"}
             found[name] = Obstacle(str(error), bool(named))
     return found
 
@@ -72,7 +72,6 @@ def _try(name: str, inputs: Inputs, settings: Settings) -> None:
     if "model" in required and "contribution" in kind.model_fields:
         given["contribution"] = examples["contribution"]
     request = parse_request({"method": name, **given})
-    request.check(inputs)
     service.check_size(request, inputs, settings)
 
 
@@ -88,7 +87,8 @@ def _examples(inputs: Inputs) -> dict[str, Any]:
 def _form(method: str, typed: Mapping[str, str]) -> Form:
     if method not in methods():
         raise not_found(f"method {method!r}")
-    return Form(fields_of(methods()[method], skip=["method"]), typed=typed)
+    fields = fields_of(methods()[method], skip=["method"])
+    return Form(sorted(fields, key=lambda field: field.name == "by"), typed=typed)
 
 
 @router.get("/studies/{name}/analyze")

@@ -1,0 +1,203 @@
+"""A panel's subgroups, as the inputs of any method.
+
+Every forecast is scored once, and the subgroups share the whole panel's resamples. A subgroup gets
+a design of its own only if a method asks for one.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NoReturn
+
+import numpy as np
+import polars as pl
+
+from snoopcheck.design.cases import CaseIndex
+from snoopcheck.design.design import Design
+from snoopcheck.design.settings import Comparison, PlanDocument
+from snoopcheck.errors import InputError
+from snoopcheck.ingest.alignment import CaseGains
+from snoopcheck.ingest.intake import Intake
+from snoopcheck.ingest.template import filled_template
+from snoopcheck.methods.shared.arrays import InMemory
+from snoopcheck.methods.shared.inputs import Inputs, Source
+from snoopcheck.methods.shared.measure import Span
+from snoopcheck.stats.arrays import Floats, Integers
+from snoopcheck.tables.parse.cells import as_text
+from snoopcheck.tables.table import Table
+
+_MOST_PARTS = 500
+Gains = Mapping[Source, Mapping[str, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The `cases` at which a key has one value, in order, and the period of each."""
+
+    key: str
+    value: str
+    cases: Integers
+    case_periods: Integers
+
+    @cached_property
+    def periods(self) -> Integers:
+        return np.unique(self.case_periods)
+
+    def means(self, gains: Floats, benchmark: Floats) -> Floats:
+        """Periods × models, from the whole panel's cases × models. A gap is the benchmark's."""
+        own, starts = gains[self.cases], np.searchsorted(self.case_periods, self.periods)
+        sums = np.add.reduceat(np.where(np.isnan(own), benchmark[self.cases, None], own), starts)
+        return np.asarray(sums / np.diff(starts, append=len(own))[:, None])
+
+
+def parts_at(design: Design, key: pl.Series) -> list[Part]:
+    """One for each value of a key. Numbers go by size, so that horizon 10 follows horizon 9."""
+    assert design.panel is not None
+    found = key.to_frame("value").with_row_index("case").filter(pl.col("value") != "")
+    size = pl.col("value").str.extract(r"^(-?\d+\.?\d*)").cast(pl.Float64)
+    groups = found.group_by("value").agg("case").sort(size, "value", nulls_last=True)
+    places = (cases.to_numpy().astype(np.int64) for cases in groups["case"])
+    return [
+        Part(key.name, value, cases, design.panel.case_periods[cases])
+        for value, cases in zip(groups["value"], places, strict=True)
+    ]
+
+
+def parts_of(design: Design, by: Sequence[str]) -> list[Part]:
+    """Each key's subgroups in turn. Keys that are joined by colons are crossed."""
+    if design.panel is None:
+        raise InputError(
+            f"These data have one row a period, so there is no key {by[0]!r} to break them down "
+            "by. The analysis subperiods breaks them down by time."
+        )
+    placed, parts = design.panel.placed, []
+    for name in dict.fromkeys(by):
+        is_one = name in (*placed.table.keys.columns, *placed.table.names)
+        labels = [pl.lit(placed.labels(each)) for each in ([name] if is_one else name.split(":"))]
+        key = pl.select(pl.concat_str(labels, separator=":")).to_series().alias(name)
+        parts += parts_at(design, key)
+    if not 0 < len(parts) <= _MOST_PARTS:
+        raise InputError(f"That makes {len(parts):,} subgroups. Ask for 1 to {_MOST_PARTS}.")
+    return parts
+
+
+def with_keys(table: Table, by: Sequence[str]) -> Table:
+    """In a table with no keys, the columns that name the subgroups become its keys."""
+    names = {table.find(each) for name in by for each in (name, *name.split(":"))}
+    keys = [as_text(table.column(name)).fill_null("") for name in table.names if name in names]
+    if table.keys.width or not keys:
+        return table
+    return replace(table.without(names), keys=pl.DataFrame(keys))
+
+
+class Split:
+    """The readable series of a panel, ready to be cut into parts.
+
+    `gains` are each source's on each forecast, if they are at hand.
+    """
+
+    def __init__(self, inputs: Inputs, gains: Gains | None = None) -> None:
+        self.whole, self._tables = inputs, dict[Source | None, tuple[Table, Integers]]()
+        gains = gains or {source: self._gains_of(source) for source in inputs.series}
+        self.gains = [
+            (source, list(own), np.column_stack(list(own.values())))
+            for source, own in gains.items()
+            if own
+        ]
+
+    def _gains_of(self, source: Source) -> dict[str, Floats]:
+        source.filled(self.whole, cases := CaseGains(is_bounded=False))
+        return {name: cases.gains[name] for name in source.names() if name in cases.gains}
+
+    def within(self, part: Part) -> Inputs:
+        """A model with no forecast in the part does not count as tried there."""
+        whole, panel, periods = self.whole, self.whole.panel, len(part.periods)
+        plan = replace(
+            whole.plan,
+            periods=periods,
+            block_length=min(whole.plan.block_length, max(periods // 2, 1)),
+            overlap=min(whole.plan.overlap, int(panel.lags[part.cases].max())),
+        )
+        rival = panel.benchmark_gains
+        benchmark, sources = part.means(rival[:, None], rival), []
+        for source, names, gains in self.gains:
+            gaps = np.isnan(gains[part.cases]).mean(axis=0)
+            if shares := {
+                n: share for n, share in zip(names, gaps.tolist(), strict=True) if share < 1
+            }:
+                values = (part.means(gains, rival) - benchmark)[:, gaps < 1]
+                who = "series", len(shares), True, source.team, source.contribution
+                own = {"split": self, "part": part, "whole": source, "shares": shares}
+                sources.append(_Within(*who, batches=[(list(shares), values)], plan=plan, **own))  # type: ignore[arg-type]
+        if not sources:
+            raise InputError("No model that you may read has a forecast there.")
+        changes = {
+            "benchmark": whole.measure.scale * float(benchmark.mean()),
+            "concentration": None,
+        }
+        if periods < whole.plan.periods:
+            changes["span"] = Span.of(whole.design, panel.periods.take(part.periods))
+        return _PartInputs(
+            plan,
+            sources,
+            whole.data,
+            whole.stand_in,
+            in_study=whole.in_study,
+            season=whole.season and _no_season,
+            known_measure=whole.measure.model_copy(update=changes),
+            split=self,
+            part=part,
+        )
+
+    def rows_of(self, source: Source | None, part: Part) -> Table:
+        """The part's rows of a source's table, or else of the design's data."""
+        if source not in self._tables:
+            table, panel = self.whole.design.data, self.whole.panel
+            if source is not None:
+                table = filled_template(panel, Intake(self.whole.design, source.table()).sent())
+            self._tables[source] = table, CaseIndex.on(table, panel.cases).case
+        table, cases = self._tables[source]
+        return table.take(np.flatnonzero(np.isin(cases, part.cases)))
+
+
+def _no_season() -> NoReturn:
+    raise InputError("A live study's bets are not kept for each subgroup. Leave out by.")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Within(InMemory):
+    split: Split
+    part: Part
+    whole: Source
+    shares: dict[str, float]
+
+    def filled(self, inputs: Inputs, cases: CaseGains | None = None) -> dict[str, float]:
+        return self.shares if cases is None else super().filled(inputs, cases)
+
+    def table(self) -> Table:  # type: ignore[override]
+        rows = self.split.rows_of(self.whole, self.part)
+        return rows.with_cells(map(rows.column, self.shares))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _PartInputs(Inputs):
+    split: Split
+    part: Part
+
+    @cached_property
+    def design(self) -> Design:  # type: ignore[override]
+        comparison = self.comparison.model_copy(update={"where": {}, "start": None, "end": None})
+        bootstrap = self.plan_document.to_bootstrap()
+        return Design.build(self.split.rows_of(None, self.part), comparison, bootstrap)
+
+    @property
+    def is_bare(self) -> bool:
+        return False
+
+    @property
+    def comparison(self) -> Comparison:
+        return self.split.whole.comparison
+
+    @property
+    def plan_document(self) -> PlanDocument:
+        return PlanDocument.of(self.plan, None)
