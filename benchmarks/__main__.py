@@ -13,6 +13,7 @@ COMMANDS = (
     "network",
     "rules",
     "reading",
+    "subgroups",
     "load",
     "spread",
     "dashboard",

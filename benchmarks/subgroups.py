@@ -1,6 +1,8 @@
 """What `by` costs, and how often it finds a model that is no better."""
 
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -46,25 +48,35 @@ def false_findings(case: tuple, lead: float, runs: int = RUNS) -> float:
     return float(np.mean(found))
 
 
-def cost(places: int, horizons: int, models: int) -> str:
-    """The least processor time of three turns, from reading the frame to the printed result."""
-    random = np.random.default_rng(0)
-    parts = (
-        panel(random.normal(size=(52, places, models + 2)), "location", horizon=h + 1)
-        for h in range(horizons)
-    )
-    table, times = pl.concat(parts), {None: [], "location": []}
-    for by in [*times] * 3:
-        start = time.process_time()
-        str(snoopcheck.check(table, score="mae", target="m0", benchmark="m1", by=by))
-        times[by].append(time.process_time() - start)
+def cost(places: int, horizons: int, models: int, levels: int) -> str:
+    """The least processor time of three turns, from a Parquet file to the printed result."""
+    random, parts = np.random.default_rng(0), []
+    for horizon in range(1, horizons + 1):
+        points = panel(random.normal(size=(52, places, models + 2)), "location", horizon=horizon)
+        parts += [
+            points.with_columns(
+                pl.exclude("week", "location", "horizon", "m0") + level, quantile_level=level
+            )
+            for level in np.arange(1, levels + 1) / (levels + 1)
+        ] or [points]
+    settings = {"score": "wis" if levels else "mae", "target": "m0", "benchmark": "m1"}
+    times = {None: [], "location": []}
+    with tempfile.TemporaryDirectory() as folder:
+        pl.concat(parts).write_parquet(path := Path(folder, "panel.parquet"))
+        for by in [*times] * 3:
+            start = time.process_time()
+            str(snoopcheck.check(path, **settings, by=by))
+            times[by].append(time.process_time() - start)
     plain, split = map(min, times.values())
-    return f"| {places} | {horizons} | {models} | {plain:.2f} s | {split:.2f} s | {split / plain:.1f} |"
+    cells = places, horizons, models, levels, f"{plain:.2f} s", f"{split:.2f} s"
+    return f"| {' | '.join(map(str, cells))} | {split / plain:.1f} |"
 
 
 def main() -> None:
-    print("| places | horizons | models | check | by place | ratio |\n|---|---|---|---|---|---|")
-    for size in [(200, 4, 10), (200, 4, 50), (200, 1, 3)]:
+    print(
+        "| places | horizons | models | levels | check | by | ratio |\n|---|---|---|---|---|---|---|"
+    )
+    for size in [(200, 4, 10, 9), (200, 4, 50, 0), (200, 4, 10, 0), (200, 1, 3, 0)]:
         print(cost(*size), flush=True)
     print("\n| data | no model better | one far better in half the places |\n|---|---|---|")
     for name, case in CASES.items():

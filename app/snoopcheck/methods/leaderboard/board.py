@@ -230,7 +230,7 @@ def group_tables(board: Leaderboard, kind: str) -> list[PaperTable]:
 
 
 def group_charts(board: Leaderboard) -> Iterator[Chart]:
-    """For each key asked for, each model's lead as a share of its subgroup's largest gap."""
+    """For each key asked for, a map that is blue where a model is ahead of the benchmark."""
     for key in dict.fromkeys(row["key"] for row in board.groups):
         values, models = cells.by_key(board, key, cells.leading_rows(board, rankings.MOST_ROWS))
         if not 0 < len(values) <= _MOST_DRAWN:
@@ -248,11 +248,12 @@ def group_charts(board: Leaderboard) -> Iterator[Chart]:
                 if part["filled"] < 1
             ]
         )
-        lead = (
-            pl.col("score") - pl.col("score").filter("is_benchmark").first()
-        ) * board.measure.scale
-        table = table.with_columns(lead=(lead / lead.abs().max()).fill_nan(0).over("x"))
-        name = "Blue: ahead of the benchmark (* proven, † filled in)"
+        score = pl.col("score")
+        gap = (score - score.filter("is_benchmark").first().over("x")) * board.measure.scale
+        lead, unit = (gap / gap.abs().max()).fill_nan(0), "Lead over the largest gap"
+        if table["relative_skill"].count():
+            lead, unit = -pl.col("relative_skill").log(2).clip(-1, 1), "−log2 relative skill"
+        table, name = table.with_columns(lead=lead), f"{unit} (* proven, † filled in)"
         tips = {"model": "model", "subgroup": "value", "score": "score"}
         mark = Cells(table, "x", "y", "lead", (-1, 1), True, "text", name=name, tips=tips)
         y = Axis(names=[own[0]["model"] for own in models])
