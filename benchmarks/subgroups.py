@@ -73,9 +73,7 @@ def cost(places: int, horizons: int, models: int, levels: int) -> str:
 
 
 def main() -> None:
-    print(
-        "| places | horizons | models | levels | check | by | ratio |\n|---|---|---|---|---|---|---|"
-    )
+    print("| places | horizons | models | levels | check | by | ratio |\n" + "|---" * 7 + "|")
     for size in [(200, 4, 10, 9), (200, 4, 50, 0), (200, 4, 10, 0), (200, 1, 3, 0)]:
         print(cost(*size), flush=True)
     print("\n| data | no model better | one far better in half the places |\n|---|---|---|")

@@ -74,6 +74,7 @@ _SET = {"p_value", "robust", "included", "elimination"}
 FROM_THE_FEW = {
     "spa": {"robust", "p_value", "lower", "consistent", "upper"},
     "reality_check": {"p_value"},
+    "referee": {"p_value", "robust", "range_p", "included"},
     "mcs": _SET,
     "best_set": {"p_value", "included"},
     "ranks": {"lower", "upper"},

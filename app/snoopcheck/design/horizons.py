@@ -60,6 +60,19 @@ def lags_of(cases: Table, whole: Table) -> Integers:
     return np.maximum(spanned + _starts_at_zero(whole), 1).astype(np.int64)
 
 
+def horizons_of(cases: Table) -> pl.Series | None:
+    """Each case's horizon: a key of that name, or else its date's place in its period."""
+    for key in cases.keys.get_columns():
+        if folded(key.name) in HORIZONS or LEADS.fullmatch(folded(key.name)):
+            return key
+    if (dates := _key(cases, TARGET_DATES)) is None:
+        ahead = (key.str.extract(_AHEAD) for key in cases.keys.get_columns())
+        return next((key for key in ahead if not key.has_nulls()), None)
+    numbers = dates.cast(pl.Float64, strict=False)
+    both = pl.DataFrame({"at": cases.periods.text, "to": dates if numbers.has_nulls() else numbers})
+    return both.select(horizon=pl.col("to").rank("dense").over("at").cast(pl.String)).to_series()
+
+
 def _starts_at_zero(table: Table) -> bool:
     """Whether a round's own date is forecast too, so that horizon h is h + 1 steps ahead.
 

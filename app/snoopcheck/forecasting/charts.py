@@ -34,19 +34,21 @@ def _placed(table: pl.DataFrame) -> pl.DataFrame:
     return table.with_columns(x=x, left=x - 0.35, right=x + 0.35)
 
 
-def mean_squared_errors(schemes: Mapping[str, float], members: pl.DataFrame) -> Chart:
+def mean_squared_errors(
+    schemes: Mapping[str, float], members: pl.DataFrame, label: str = "Mean squared error"
+) -> Chart:
     """Every scheme, among the best single forecasts."""
     singles = members.sort("mse").head(_BEST_MEMBERS).select("model", "mse", single=True)
     combined = pl.DataFrame(
         {"model": list(schemes), "mse": list(schemes.values()), "single": False}
     )
     rows, y = rankings.rows_of(pl.concat([combined, singles]).sort("mse", maintain_order=True))
-    style: dict[str, Any] = {"size": 9, "tips": {"name": "model", "MSE": "mse"}}
+    style: dict[str, Any] = {"size": 9, "tips": {"name": "model", "score": "mse"}}
     alone: dict[str, Any] = {"name": "single forecast", "colour": theme.RED}
     return Chart.of(
         Points(rows.filter(~pl.col("single")), "mse", "y", name="combination", **style),
         Points(rows.filter("single"), "mse", "y", "triangle", **style | alone),
-        x=Axis("Mean squared error, out of sample"),
+        x=Axis(f"{label}, out of sample"),
         y=y,
     )
 

@@ -3,17 +3,22 @@
 import difflib
 from collections import Counter, defaultdict
 from dataclasses import replace
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
+from snoopcheck.design.forecast_columns import Forecast
+from snoopcheck.design.panel import Panel
 from snoopcheck.errors import InputError
 from snoopcheck.forecasting import charts, combine, encompassing
 from snoopcheck.forecasting.combination.combine import METHODS
-from snoopcheck.forecasting.combination.options import check_shrinking
+from snoopcheck.forecasting.combination.options import check_shrinking, checked_prior
+from snoopcheck.forecasting.combination.panels import UNFITTED, ensemble
+from snoopcheck.forecasting.combination.weights import TooFewRows, Training
 from snoopcheck.forecasting.inputs import first_forecast, some_of
 from snoopcheck.ingest.intake import Intake
+from snoopcheck.ingest.template import side_by_side
 from snoopcheck.methods.shared.forecasting import (
     ForecastResult,
     Publish,
@@ -24,19 +29,22 @@ from snoopcheck.methods.shared.forecasting import (
     thinned,
 )
 from snoopcheck.methods.shared.inputs import Inputs, Source
-from snoopcheck.methods.shared.method import Alpha, Count, Labels, Level, OnSeries, plain
+from snoopcheck.methods.shared.measure import titled
+from snoopcheck.methods.shared.method import Alpha, Count, Labels, Level, Numbers, OnSeries
 from snoopcheck.methods.shared.result import (
     Presentation,
     Row,
     Shown,
     describe,
     frame_of,
+    rows_from,
     with_columns,
 )
+from snoopcheck.methods.shared.verdict import result_of
 from snoopcheck.report import over_time
 from snoopcheck.report.chart import Axis, Chart, Rule, stacked
 from snoopcheck.stats.arrays import Floats
-from snoopcheck.stats.bootstrap.maxima import maxima_of
+from snoopcheck.stats.bootstrap.maxima import maxima_of, merge_all
 from snoopcheck.stats.bootstrap.p_values import beats
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import sketch_of
@@ -44,16 +52,22 @@ from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.stats.inference.adjustments import adjust_p_values
 from snoopcheck.stats.inference.common import Report
 from snoopcheck.stats.inference.reality_check import SPA, spa
+from snoopcheck.tables.options import option
 from snoopcheck.words import counted, shown_p
 
 _SAME_NAMES = {"window", "horizon", "refit_every", "screen", "keep", "clusters", "trim", "g"}
 _SAME_NAMES |= {"drop_best", "toward_static"}
+_EQUAL_AT_FIRST = (
+    "Scores are those from the first period on. Until then all weights are equal, and after it "
+    "inverse_mse and inverse_rank go by each member's mean score so far."
+)
 _LEAST_TESTED = 10
 _MOST_MEMBER_CELLS = 50_000_000
 _CURVES = 3
 # How a study names the schemes that were contributed to it.
 _COMBINED = "combine: "
-Numbers = Annotated[list[float], BeforeValidator(plain)]
+_ONE_SERIES_ONLY = ("toward_static", "screen", "drop_best", "clusters")
+_AVERAGED = ("point forecasts", "probabilities", "variances", "quantiles")
 
 
 class Member(NamedTuple):
@@ -68,7 +82,10 @@ class Member(NamedTuple):
 
 
 class CombineResult(ForecastResult):
-    """The `leader` is the best forecast of the training span, which the `schemes` must beat."""
+    """The `leader` is the best forecast of the training span, which the `schemes` must beat.
+
+    On a panel they are compared by its own `measure`, and have a `score` in place of an `mse`.
+    """
 
     presentation = Presentation(
         "Forecast combination",
@@ -78,7 +95,7 @@ class CombineResult(ForecastResult):
         "{encompassing}.",
         tables=[
             Shown("schemes", "Schemes, out of sample"),
-            Shown("members", "Members, and whether each adds to the leader (small p: it does)"),
+            Shown("members", "Members"),
             Shown("weights", "The latest weights"),
         ],
     )
@@ -88,24 +105,34 @@ class CombineResult(ForecastResult):
     robust: float | None = None
     first_period: str
     leader: str
-    leader_mse: float
+    leader_mse: float | None = None
+    measure: str | None = None
     schemes: list[Row]
     members: list[Row]
     weights: list[Row]
     intercept: float | None
     gains: Row
 
+    @property
+    def cited(self) -> str:
+        whole = self.presentation.cited
+        return whole.partition(", and each forecast")[0] + "." if self.measure else whole
+
     def _chart(self) -> Chart:
-        schemes = {row["scheme"]: row["mse"] for row in self.schemes}
+        figure, label = (
+            ("score", titled(self.measure)) if self.measure else ("mse", "Mean squared error")
+        )
+        schemes = {row["scheme"]: row[figure] for row in self.schemes}
         shown = [name for rank, name in enumerate(schemes) if rank < _CURVES or name == "equal"]
         curves = {name: np.array(self.gains[name]) for name in shown}
-        axis = Axis("Squared error saved on the leader")
+        axis = Axis(f"{'Loss' if self.measure else 'Squared error'} saved on the leader")
         saved = over_time.curves(self.gains["period"], curves, axis).adding(Rule(0))
-        return stacked(charts.mean_squared_errors(schemes, frame_of(self.members)), saved)
+        members = frame_of(self.members).rename({figure: "mse"})
+        return stacked(charts.mean_squared_errors(schemes, members, label), saved)
 
 
 class Combine(OnSeries):
-    """Combine forecasts. In a study, every scheme that is tried counts as a model."""
+    """Combine forecasts, also panels and quantiles. In a study, every scheme counts as a model."""
 
     method: Literal["combine"] = "combine"
     result = CombineResult
@@ -133,7 +160,9 @@ class Combine(OnSeries):
         description="Fit the weights on the first periods (fixed), on as many of the latest "
         "(rolling), or on all so far (expanding).",
     )
-    horizon: Count = Field(1, description="How many periods ahead the forecasts were made.")
+    horizon: Count = Field(
+        1, description="How many periods ahead the forecasts were made. A panel shows its own."
+    )
     refit_every: Count = Field(1, description="Periods between fits.")
     toward_static: float = Field(
         0.0, ge=0, le=1, description="Shrink rolling weights this far toward those of all periods."
@@ -185,8 +214,12 @@ class Combine(OnSeries):
 
     def check(self, inputs: Inputs) -> None:
         inputs.require_series()
-        require_point_forecasts(inputs.design)
-        if (comparison := inputs.design.comparison).transform or comparison.counts_wins:
+        panel, comparison = inputs.design.panel, inputs.comparison
+        if panel:
+            self._check_panel(panel)
+        else:
+            require_point_forecasts(inputs.design)
+        if not panel and (comparison.transform or comparison.counts_wins):
             raise InputError(
                 "Combinations are fitted and tested by their plain squared errors. Combine these "
                 "forecasts on a file or in a study that has no transform and no win rate."
@@ -196,14 +229,27 @@ class Combine(OnSeries):
         check_shrinking(self.toward_static, self.window)
         schemes = some_of("scheme", self.schemes or METHODS, METHODS)
         periods, count = len(inputs.design.periods), len(self._members(inputs))
-        needed = max(_LEAST_TESTED, 2 * self.horizon)
-        first_forecast(periods, self._train(periods), self.horizon, needed)
+        horizon = self._horizon(inputs)
+        first_forecast(periods, self._train(periods), horizon, max(_LEAST_TESTED, 2 * horizon))
+        periods = panel.benchmark.values.size if panel else periods
         check_cells(periods, len(schemes))
         if periods * count > _MOST_MEMBER_CELLS:
             raise InputError(
-                f"Over {periods:,} periods at most {_MOST_MEMBER_CELLS // periods:,} forecasts are "
-                f"combined, not {count:,}. Name the members."
+                f"Of {periods:,} numbers each, at most {_MOST_MEMBER_CELLS // periods:,} "
+                f"forecasts are combined, not {count:,}. Name the members."
             )
+
+    def _check_panel(self, panel: Panel) -> None:
+        if panel.score.takes not in _AVERAGED or panel.comparison.counts_wins:
+            raise InputError(
+                f"An ensemble takes {', '.join(_AVERAGED[:-1])} or {_AVERAGED[-1]}, judged by "
+                f"their mean score, and not by {panel.score.label}."
+            )
+        for name in (name for name in _ONE_SERIES_ONLY if getattr(self, name)):
+            raise InputError(f"On a panel, leave out {option(name)}: it needs one series.")
+
+    def _horizon(self, inputs: Inputs) -> int:
+        return max(self.horizon, int(inputs.panel.lags.max()) if inputs.design.panel else 1)
 
     def cost(self, inputs: Inputs) -> float:
         periods, count = len(inputs.design.periods), len(self._members(inputs))
@@ -213,6 +259,8 @@ class Combine(OnSeries):
 
     def run(self, inputs: Inputs, report: Report) -> CombineResult:
         design, members = inputs.design, self._members(inputs)
+        if design.panel:
+            return self._on_panel(inputs, members, report)
         y, values = design.target, np.column_stack(_series(members, inputs))
         train, schemes = self._train(len(y)), self.schemes or None
         found = combine(
@@ -246,7 +294,7 @@ class Combine(OnSeries):
         return CombineResult(
             **self.about(inputs),
             verdict=_verdict(test, rows[leader], len(ranking), design.plan.replicates, self.alpha),
-            notes=list(found.notes),
+            notes=[*found.notes, "A small encompassing p says that a member adds to the leader."],
             left_out=[] if self.members else inputs.without_series(),
             alpha=self.alpha,
             first_period=labels[found.first],
@@ -265,6 +313,124 @@ class Combine(OnSeries):
             gains={"period": [labels[found.first + point] for point in points], **curves},
             **forecast_table(labels, str(design.comparison.target), y, found.forecasts),
         )
+
+    def _on_panel(self, inputs: Inputs, members: list[Member], report: Report) -> CombineResult:
+        panel, plan, horizon = inputs.panel, inputs.plan, self._horizon(inputs)
+        sent = {Member(source, name): each for source, name, each in inputs.forecasts()}
+        forecasts = [sent[member] if member.source else panel.benchmark for member in members]
+        gains = np.column_stack([panel.gains(panel.placed.table, "", each) for each in forecasts])
+        values = np.dstack(
+            [np.where(each.gaps[:, None], np.nan, each.values) for each in forecasts]
+        )
+        train = self._train(plan.periods)
+        first, notes = train + horizon - 1, [_EQUAL_AT_FIRST]
+        combined, weights = self._ensembles(panel, members, values, gains, first, notes, report)
+        made = {
+            name: Forecast(each, panel.benchmark.rows, np.isnan(each).all(axis=1))
+            for name, each in combined.items()
+        }
+        paths = np.column_stack(
+            [panel.by_period(panel.gains(panel.placed.table, n, each)) for n, each in made.items()]
+        )
+        singles = np.column_stack([*map(panel.by_period, gains.T)])
+        leader, rival = int(singles[:train].sum(axis=0).argmax()), inputs.design.benchmark_gain
+        leads = paths[first:] - singles[first:, [leader]]
+        test, measure = _test(leads, list(made), plan, horizon), inputs.measure
+
+        def scores(of: Floats) -> Floats:
+            return np.asarray(measure.of(of[first:].mean(axis=0) - rival.mean()))
+
+        later = panel.case_periods >= first
+        rows = with_columns(
+            [member.row for member in members],
+            score=scores(singles),
+            filled=[float(each.gaps[later].mean()) for each in forecasts],
+        )
+        if not (inputs.in_study or inputs.stand_in):
+            own = sketch_of(paths - rival[:, None], plan, [_COMBINED + name for name in made])
+            search = merge_all([replace(inputs.maxima, fingerprint=None), maxima_of(own)])
+            whole = result_of(search, search.models, measure=measure)
+            notes.append(f"With the ensembles counted as tried: {whole.verdict}")
+        labels, points = inputs.period_labels[first:], thinned(len(leads))
+        curves = dict(zip(made, leads.cumsum(axis=0)[points].T.tolist(), strict=True))
+        # Where no member has a forecast, the ensemble repeats the benchmark.
+        whole_rows = {
+            n: np.where(np.isnan(v), panel.benchmark.values, v) for n, v in combined.items()
+        }
+        table = side_by_side(panel.cases, panel.score, panel.levels, whole_rows)
+        columns = {
+            table.period_column: table.periods.labels,
+            **table.keys.to_dict(),
+            **table.cells.to_dict(),
+        }
+        schemes = with_columns([{"scheme": name} for name in made], score=scores(paths))
+        return CombineResult(
+            **self.about(inputs),
+            verdict=_verdict(test, rows[leader], len(made), plan.replicates, self.alpha),
+            notes=notes,
+            left_out=[] if self.members else inputs.without_series(),
+            alpha=self.alpha,
+            first_period=labels[0],
+            leader=rows[leader]["model"],
+            measure=measure.name,
+            robust=test.robust,
+            p_value=test.p_value,
+            schemes=sorted(schemes, key=lambda row: row["score"]),
+            members=rows,
+            weights=with_columns([member.row for member in members], **weights),
+            intercept=None,
+            gains={"period": [labels[point] for point in points], **curves},
+            models=rows_from(columns),
+            forecasts=list(made),
+        )
+
+    def _ensembles(
+        self,
+        panel: Panel,
+        members: list[Member],
+        values: Floats,
+        gains: Floats,
+        first: int,
+        notes: list[str],
+        report: Report,
+    ) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        """Each scheme's forecasts and latest weights. A fit sees only outcomes that were known."""
+        periods, train = len(panel.periods), self._train(len(panel.periods))
+        starts = np.searchsorted(panel.case_periods, np.arange(periods)).tolist()
+        fits = [
+            (
+                0 if self.window == "expanding" else starts[at - first],
+                starts[at - first + train],
+                starts[at],
+            )
+            for at in range(first, periods, periods if self.window == "fixed" else self.refit_every)
+        ]
+        can_fit = panel.score.takes == "point forecasts" and not np.isnan(values).any()
+        names = tuple(member.name for member in members)
+        precision = _precision(self.precision, len(names))
+        prior = checked_prior(names, self.prior or None, precision, self.g, self.max_weight_error)
+        # The unfitted schemes square their errors, so they get the root of each loss.
+        losses = -gains if gains.max() <= 0 else gains.max(axis=1, keepdims=True) - gains
+        combined, weights = {}, {}
+        schemes = self.schemes or (METHODS if can_fit else UNFITTED)
+        for place, scheme in enumerate(schemes):
+            report(place / len(schemes))
+            if scheme not in UNFITTED and not can_fit:
+                raise InputError(
+                    f"The scheme {scheme} needs point forecasts with no gaps. Here use "
+                    f"{', '.join(UNFITTED)}."
+                )
+            errors = np.sqrt(losses) if scheme in UNFITTED else panel.target[:, None] - values[:, 0]
+            training = Training(panel.target, errors)
+            try:
+                combined[scheme], weights[scheme] = ensemble(
+                    scheme, values, training, fits, prior, self.trim
+                )
+            except TooFewRows as error:
+                if self.schemes:
+                    raise
+                notes.append(f"{scheme} was left out. {error}")
+        return combined, {name: each for name, each in weights.items() if each is not None}
 
     def _train(self, periods: int) -> int:
         return self.train or max(periods // 4, 3)

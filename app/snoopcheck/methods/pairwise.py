@@ -2,13 +2,14 @@
 
 import difflib
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, compress
 from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 from pydantic import Field
 
+from snoopcheck.design.cases import CaseIndex
 from snoopcheck.errors import InputError
 from snoopcheck.ingest.intake import Intake
 from snoopcheck.methods.shared.arrays import as_series
@@ -102,8 +103,36 @@ class PairwiseTest(OnSeries, Statistic[Pairwise]):
     only: Labels = Field(
         [], max_length=100, description="Compare just these models, in this order."
     )
+    instruments: Labels = Field(
+        [],
+        max_length=10,
+        description="For giacomini_white, columns of the data that may tell which model will be "
+        "better. Each is lagged by the horizon. By default, the pair's last difference.",
+    )
     horizon: Horizon = None
     textbook: Textbook = False
+
+    @property
+    def columns(self) -> list[str]:
+        return self.instruments
+
+    def _instruments(self, inputs: Inputs) -> Floats | None:
+        """n × q. On a panel, each period's mean."""
+        if not self.instruments:
+            return None
+        if self.test != "giacomini_white":
+            raise InputError(f"Instruments belong to {option('test', 'giacomini_white')}.")
+        data, panel = inputs.data(), inputs.design.panel
+        if panel is None:
+            values = data.numbers(self.instruments, data.rows_for(inputs.design.periods))
+        else:
+            rows = CaseIndex.on(data, panel.cases).first_rows()
+            values = np.column_stack(
+                [*map(panel.by_period, data.numbers(self.instruments, rows).T)]
+            )
+        for name in compress(self.instruments, np.ptp(values, axis=0) == 0):
+            raise InputError(f"The instrument {name!r} never changes. A constant is always used.")
+        return values
 
     def check(self, inputs: Inputs) -> None:
         inputs.require_series(per_period=True)
@@ -114,6 +143,7 @@ class PairwiseTest(OnSeries, Statistic[Pairwise]):
                 f"{option('only')}, or use ranks or mcs, which take any number."
             )
         check_horizon(inputs.horizon(self.horizon), inputs.plan.periods)
+        self._instruments(inputs)
         if self.test == "clark_west" and not inputs.is_bare:
             if inputs.design.score is not SQUARED_ERROR:
                 raise InputError(
@@ -136,6 +166,7 @@ class PairwiseTest(OnSeries, Statistic[Pairwise]):
             horizon=inputs.horizon(self.horizon),
             alpha=self.alpha,
             textbook=self.textbook,
+            instruments=self._instruments(inputs),
             report=report,
         )
 
@@ -153,6 +184,7 @@ class PairwiseTest(OnSeries, Statistic[Pairwise]):
         def pair(first: int, second: int) -> Row:
             figures = {"statistic": found.statistic, "nominal": found.nominal}
             figures |= {"p_value": found.p_values, "robust": found.robust}
+            figures |= {} if found.conditional is None else {"conditional_p": found.conditional}
             return {
                 **who[first],
                 "against": names[second],
@@ -179,12 +211,19 @@ class PairwiseTest(OnSeries, Statistic[Pairwise]):
         notes, tails = [note] * bool(note), 1 if nested else 2
         if not self.textbook and tails * len(pairs) * least_p_value(inputs.plan) > self.alpha:
             notes.append(_TOO_MANY.format(only=option("only")))
+        told = sum(row.get("conditional_p", 1) <= self.alpha for row in pairs)
+        conditional = (
+            f" With a constant, the instruments tell which model will be better in {told:,} of the "
+            "pairs (conditional p)."
+        )
         return PairwiseResult(
             **self.about(inputs),
             verdict=f"By {_TITLES[self.test]}, one model is better in {differ:,} of "
             f"{counted(len(pairs), 'pair')}, with at most a {percent(self.alpha)} chance of any "
             f"false finding. {describe(leader)} has the best {measure.name}, and beats "
-            f"{leader['beats']:,} of the other {len(models) - 1:,}.",
+            f"{leader['beats']:,} of the other {len(models) - 1:,}."
+            + conditional
+            * bool(self.instruments),
             notes=notes,
             left_out=inputs.without_series(),
             summary=summary,

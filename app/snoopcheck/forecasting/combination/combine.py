@@ -264,7 +264,7 @@ def _walk(
             kept[index] = pooling.any(axis=1)
         for method in list(combined):
             if method not in _LINEAR:
-                combined[method][rows] = _trimmed(coming, trim if method != "median" else 0.5)
+                combined[method][rows] = trimmed_mean(coming, trim if method != "median" else 0.5)
                 continue
             try:
                 found = _LINEAR[method](training, pooled_beliefs)
@@ -331,11 +331,14 @@ def _trainings(
         yield groups
 
 
-def _trimmed(forecasts: Floats, share: float) -> Floats:
-    """Each row's mean without that share at either end. A half leaves the median."""
-    members = forecasts.shape[1]
-    cut = _cut(members, share)
-    return np.asarray(np.sort(forecasts, axis=1)[:, cut : members - cut].mean(axis=1))
+def trimmed_mean(forecasts: Floats, share: float) -> Floats:
+    """Along the last axis, without NaN and that share at either end. A half leaves the median."""
+    ordered, means = np.sort(forecasts), np.full(forecasts.shape[:-1], np.nan)
+    counts = np.count_nonzero(~np.isnan(ordered), axis=-1)
+    for members in np.unique(counts[counts > 0]).tolist():
+        cut = _cut(members, share)
+        means[counts == members] = ordered[counts == members][:, cut : members - cut].mean(axis=1)
+    return means
 
 
 def _cut(members: int, share: float) -> int:

@@ -102,6 +102,19 @@ class Measure(Answer):
             figure = np.clip(figure, self.least, self.most)
         return np.sqrt(figure) if self.root else figure
 
+    def lead(self, advantage: float) -> str:
+        """An advantage in this measure's units, to two digits."""
+        size, figure = abs(self.scale * advantage), self.benchmark + self.scale * advantage
+        is_beyond = self.least is not None and not self.least <= figure <= (self.most or math.inf)
+        if self.root:
+            size = size**0.5 if is_beyond else self.of(0.0) - self.of(advantage)
+        size *= 100 if self.percent else 1
+        digits = np.format_float_positional(size, 2, fractional=False, trim="-")
+        shown = (
+            digits if 1e-6 <= size < 1e9 else f"{size:.2g}"
+        ) + " percentage points" * self.percent
+        return f"a lead of {shown} in {self.name}{', more than is possible,' * is_beyond}"
+
     def shown(self, figure: float) -> str:
         """With four significant digits of the benchmark's, so that a column's points line up."""
         if self.percent:

@@ -50,6 +50,7 @@ Alpha = Annotated[
 ]
 Count = Annotated[Whole, Field(ge=1, le=2**31)]
 Labels = Annotated[list[Label], BeforeValidator(plain)]
+Numbers = Annotated[list[float], BeforeValidator(plain)]
 Keys = Annotated[Labels, BeforeValidator(as_keys), Field(max_length=20)]
 Textbook = Annotated[
     bool,

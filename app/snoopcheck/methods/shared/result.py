@@ -29,7 +29,19 @@ _NAMES_SHOWN = 3
 # Print shows the one p-value that decided, and no ids.
 DETAILS = ("contribution", "against_contribution", "finding", "robust", "spa")
 _SHARES = (
-    *("p_value", "adjusted", "reality_check", "nominal", "lower", "consistent", "upper"),
+    *(
+        "p_value",
+        "adjusted",
+        "uniform_p",
+        "average_p",
+        "range_p",
+        "max_p",
+        "reality_check",
+        "nominal",
+        "lower",
+        "consistent",
+        "upper",
+    ),
     *("no_relation", "no_gain", "shifted", "break_even"),
 )
 _P_VALUES = {"nominal": "Nominal", "p_value": "Deciding"}

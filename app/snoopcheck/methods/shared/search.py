@@ -27,8 +27,8 @@ from snoopcheck.words import counted
 
 _TESTS = {
     "robust": "Robust SPA",
-    "spa": "SPA (Hansen)",
-    "reality_check": "Reality Check (White)",
+    "spa": "SPA (Hansen): standard errors estimated once, consistent centring",
+    "reality_check": "Reality Check (White): not studentized",
     "nominal": "Nominal: the best model, ignoring the search",
 }
 

@@ -18,6 +18,7 @@ from snoopcheck.stats.bootstrap.maxima import Maxima
 from snoopcheck.stats.bootstrap.p_values import beats
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 from snoopcheck.stats.inference.common import check_choice, check_level
+from snoopcheck.stats.inference.power import USUAL_POWER, coarse, detectable
 from snoopcheck.words import counted, format_p, shown_p
 
 _TOO_FEW_PERIODS = 4  # A coin wins four times in a row more often than one time in twenty.
@@ -79,6 +80,12 @@ class Result(SearchFigures, Viewable):
         default=0.0,
         exclude_if=lambda share: not share,
         description="The share of the best model's forecasts that were missing, if that is known.",
+    )
+    detectable_advantage: float | None = Field(
+        default=None,
+        exclude_if=lambda advantage: advantage is None,
+        description="If a lead is unproven: about what the robust verdict at the 5% level would "
+        "find 80% of the time.",
     )
     log_scale: LogScale | None = Field(
         default=None,
@@ -175,6 +182,8 @@ def result_of(
     result = Result.model_validate(
         dict(figures) | words | sample | {"bound": maxima.histograms > 1}
     )
+    if figures.best.advantage > 0 and figures.robust > DEFAULT_ALPHA:
+        result.detectable_advantage = coarse(detectable(maxima, DEFAULT_ALPHA, USUAL_POWER))
     return result.decided_by("robust", DEFAULT_ALPHA, maxima.plan.replicates)
 
 
@@ -207,6 +216,10 @@ def _verdict(result: Result, replicates: int, beating: Beating | None) -> str:
         )
     if result.unstable:
         found += f", {'but' if result.beaten else 'and'} {SHIFTS}"
+    if result.detectable_advantage and (result.test, result.alpha) == ("robust", DEFAULT_ALPHA):
+        advantage, measure = result.detectable_advantage, result.measure
+        lead = measure.lead(advantage) if measure else f"an advantage of {advantage:.2g}"
+        best += f" It would take {lead} to be found {USUAL_POWER:.0%} of the time."
     return " ".join([f"{found}.", *filter(None, [best]), *_doubts(result, replicates, is_open)])
 
 

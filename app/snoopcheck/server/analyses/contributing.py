@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 from snoopcheck.design.design import Design
 from snoopcheck.errors import InputError
 from snoopcheck.ingest.intake import Intake
+from snoopcheck.ingest.template import side_by_side
 from snoopcheck.methods.combine import Combine
 from snoopcheck.methods.shared.forecasting import Forecaster, ForecastResult
 from snoopcheck.methods.shared.method import Method
@@ -44,9 +45,10 @@ def check(db: Session, study: StudyRow, team: TeamRow | None, request: Method) -
     if isinstance(request, ForecastRequest) and request.contribute:
         assert team is not None
         if study.live:
+            advice = "Combine on a file" if isinstance(request, Combine) else "Leave out contribute"
             raise InputError(
-                "A live study takes no forecasts from an analysis, which knows the outcomes. Leave "
-                "out contribute."
+                "A live study takes no forecasts from an analysis, which knows the outcomes. "
+                f"{advice}."
             )
         Submission.checked(db, team, study.name, None, request.publish)
 
@@ -68,15 +70,24 @@ def prepare(request: Method, design: Design, result: AnalysisResult) -> Forecast
 
 def _series(design: Design, result: ForecastResult) -> tuple[Table, int]:
     """The forecasts on all of the study's periods. The benchmark fills those without a forecast."""
+    if panel := design.panel:
+        width = panel.benchmark.values.shape[1]
+        values = {
+            f"{result.method}: {name}": np.array(
+                [row[name] for row in result.models], float
+            ).reshape(-1, width)
+            for name in result.forecasts
+        }
+        return side_by_side(panel.cases, panel.score, panel.levels, values), 0
     fallback, positions = design.benchmark_values, design.periods.positions
     rows = [row for row in result.models if row["period"] in positions]
     places = np.array([positions[row["period"]] for row in rows], dtype=np.int64)
     columns, filled = {}, 0
     for name in result.forecasts:
-        values = np.full(len(positions), np.nan)
-        values[places] = np.array([row[name] for row in rows], dtype=np.float64)
-        filled = max(filled, int(np.isnan(values).sum()))
-        columns[f"{result.method}: {name}"] = np.where(np.isnan(values), fallback, values)
+        path = np.full(len(positions), np.nan)
+        path[places] = np.array([row[name] for row in rows], dtype=np.float64)
+        filled = max(filled, int(np.isnan(path).sum()))
+        columns[f"{result.method}: {name}"] = np.where(np.isnan(path), fallback, path)
     return table_of(design.data.period_column, design.periods, columns), filled
 
 

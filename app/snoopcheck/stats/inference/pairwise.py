@@ -1,7 +1,8 @@
 """Every pair of models tested at once, with Holm's correction for the number of pairs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import combinations
 from typing import Literal, NamedTuple
 
@@ -31,7 +32,7 @@ class Pairwise(Explained):
     advantage
         Model i's mean gain less model j's. For Clark–West it has their adjustment for noise.
     statistic
-        A t statistic, or for Giacomini–White a χ² with 2 degrees of freedom.
+        A t statistic, or for Giacomini–White a χ² with one degree of freedom for each instrument.
     nominal
         The pair's p-value as if it were the only pair tested.
     p_values
@@ -42,6 +43,9 @@ class Pairwise(Explained):
         Whether model i is ahead of model j, and its p-value is at most alpha.
     means
         Each model's mean gain, shape (K,). For Clark–West, its negated mean squared error.
+    conditional
+        With instruments of the user's own, the adjusted p-value that they and a constant tell
+        nothing of which model will be better.
     """
 
     models: tuple[str, ...] = field(repr=False)
@@ -54,6 +58,7 @@ class Pairwise(Explained):
     better: Flags
     alpha: float
     means: Floats
+    conditional: Floats | None = None
 
     def to_frame(self) -> pl.DataFrame:
         """Each pair once, under the model that is ahead or, for Clark–West, the larger."""
@@ -73,6 +78,7 @@ class _Pair(NamedTuple):
     statistic: float
     nominal: float
     robust: float
+    conditional: float = 1.0
 
 
 def check_model_count(count: int) -> None:
@@ -94,6 +100,7 @@ def compare_pairs(
     horizon: int = 1,
     alpha: float = DEFAULT_ALPHA,
     textbook: bool = False,
+    instruments: Floats | None = None,
     report: Report = silent,
 ) -> Pairwise:
     """`values` are n × K gains.
@@ -104,11 +111,12 @@ def compare_pairs(
     check_horizon(horizon, len(values))
     check_model_count(len(models))
     pairs, found = list(combinations(range(len(models)), 2)), []
+    tested = _TESTS[test] if instruments is None else partial(_giacomini_white, own=instruments)
     for place, (earlier, later) in enumerate(pairs):
         if place % 100 == 0:
             report(place / len(pairs))
-        found.append(_TESTS[test](values[:, later], values[:, earlier], plan, horizon))
-    advantage, statistic, nominal, robust = np.array(found).T
+        found.append(tested(values[:, later], values[:, earlier], plan, horizon))
+    advantage, statistic, nominal, robust, conditional = np.array(found).T
     columns, rows = np.array(pairs).T
 
     def square(cells: Floats, mirrored: float = 1, diagonal: float = 1) -> Floats:
@@ -130,6 +138,9 @@ def compare_pairs(
         np.tril(better) if test == "clark_west" else better,
         alpha,
         (-(values**2) if test == "clark_west" else values).mean(axis=0),
+        None
+        if instruments is None
+        else square(adjust_p_values(nominal if textbook else conditional).p_values),
     )
 
 
@@ -148,15 +159,16 @@ def _clark_west(errors: Floats, nested: Floats, plan: Plan, horizon: int) -> _Pa
     return _mean_test(gaps, plan, horizon, one_sided=True)
 
 
-def _giacomini_white(gains: Floats, others: Floats, plan: Plan, horizon: int) -> _Pair:
-    """The instruments are a constant and the last gap that was known when the forecast was made."""
+def _giacomini_white(
+    gains: Floats, others: Floats, plan: Plan, horizon: int, own: Floats | None = None
+) -> _Pair:
+    """The instruments are a constant and the last gap, or the user's `own`, as last known."""
     from scipy.special import chdtrc
 
     gaps = gains - others
     scaled = gaps / (np.abs(gaps).max() or 1.0)
-    moments = scaled[horizon:, None] * np.column_stack(
-        [np.ones(len(gaps) - horizon), scaled[:-horizon]]
-    )
+    known = (scaled[:, None] if own is None else own - own.mean(axis=0))[:-horizon]
+    moments = scaled[horizon:, None] * np.column_stack([np.ones(len(known)), known])
     sizes = np.sqrt(np.mean(moments**2, axis=0))
     moments = moments / np.where(sizes > 0, sizes, 1.0)
     covariance = moments.T @ moments
@@ -165,11 +177,18 @@ def _giacomini_white(gains: Floats, others: Floats, plan: Plan, horizon: int) ->
         covariance += (1 - lag / horizon) * (lagged + lagged.T)
     total = moments.sum(axis=0)
     statistic = float(total @ np.linalg.pinv(covariance, _ROUNDING) @ total)
-    p_value = float(chdtrc(2, statistic))
+    p_value = float(chdtrc(moments.shape[1], statistic))
     # This test also rejects when the lead merely persists for a while. To call a model better, the
     # mean gap must differ from 0 as well.
     robust = max(p_value, _mean_test(gaps, plan, horizon, one_sided=False).robust)
-    return _Pair(float(gaps.mean()), statistic, p_value, robust)
+    conditional = 1.0
+    if own is not None and len(moments) > 2:
+        # The χ² errs under skew and overlap, so some one moment must pass the robust test too.
+        length = min(plan.block_length, len(moments) // 2)
+        shorter = replace(plan, periods=len(moments), block_length=length)
+        alone = [_mean_test(each, shorter, horizon, one_sided=False).robust for each in moments.T]
+        conditional = max(p_value, min(len(alone) * min(alone), 1))
+    return _Pair(float(gaps.mean()), statistic, p_value, robust, conditional)
 
 
 _TESTS: dict[str, Callable[[Floats, Floats, Plan, int], _Pair]] = {
