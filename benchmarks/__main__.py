@@ -14,6 +14,7 @@ COMMANDS = (
     "rules",
     "reading",
     "subgroups",
+    "trials speed",
     "load",
     "spread",
     "dashboard",

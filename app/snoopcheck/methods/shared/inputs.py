@@ -145,7 +145,7 @@ class Inputs:
     own
         The contributions that the caller may read, and other readers may not.
     known_measure, known_maxima
-        The `measure` and the `maxima`, where the caller has them already.
+        The `measure` and the `maxima`, where the caller has them or knows how to get them.
     examined
         The series of some of the models, where the sources keep none.
     """
@@ -160,7 +160,7 @@ class Inputs:
     season: Callable[[], LiveSeason] | None = None
     own: Collection[str] = ()
     known_measure: Measure | None = None
-    known_maxima: Maxima | None = None
+    known_maxima: Maxima | Callable[[], Maxima] | None = None
     examined: Floats | None = None
     column_labels: Mapping[str, Hashable] = field(default_factory=dict)
     _sketches: dict[str, Sketch] = field(default_factory=dict, init=False)
@@ -270,7 +270,7 @@ class Inputs:
     def maxima(self) -> Maxima:
         """The whole search's, with the teams of its leading models. In a study, its result's."""
         if self.known_maxima:
-            return self.known_maxima
+            return self.known_maxima() if callable(self.known_maxima) else self.known_maxima
         groups: dict[Group, list[Source]] = {}
         for each in self.sources:
             published = each.readable and each.contribution not in self.own
@@ -339,6 +339,11 @@ class Inputs:
 
     def require_named(self) -> None:
         self.require_models()
+        if not self.named and self.season:
+            raise InputError(
+                "This live study has no named model that you may compare yet. Unpublished ones "
+                "join when it closes. Until then, use the method sequential."
+            )
         if not self.named:
             raise InputError(
                 "Every contribution came as maxima or a histogram, which name no model. This "

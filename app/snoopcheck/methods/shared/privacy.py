@@ -21,8 +21,8 @@ _REFUSAL = (
     "give them away. Use stepm, mcs or leaderboard."
 )
 ADDED_UP = (
-    "Unpublished work counts by its histogram, so the teams' p-values are added up (Bonferroni) "
-    "after the first step. That is valid, and finds fewer models than an exact test."
+    "After the first step, the p-values of histograms and of each team's unpublished work are "
+    "added up (Bonferroni). That is valid, and finds fewer models than an exact test."
 )
 BEST_OF_EACH = (
     "Unpublished models are compared through each team's best one, with Holm's correction for all "

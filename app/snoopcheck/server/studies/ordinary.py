@@ -55,9 +55,6 @@ class OrdinaryStudy:
     def check_withdrawal(self) -> None:
         """Nobody has seen how waiting series score, so they may be taken back."""
 
-    def recount(self, db: Session) -> None:
-        tally.recount(db, self.study)
-
     def record_exclusion(self, db: Session, body: ExclusionBody) -> None:
         study = self.study
         tally.recount(db, study)

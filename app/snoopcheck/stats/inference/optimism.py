@@ -11,7 +11,7 @@ from snoopcheck.stats.inference.common import critical_value
 _STRETCH_IF_LUCKY, _STRETCH_IF_SKILLED = 0.5, 3.0
 # Luck and skill have even odds at this multiple of the luckiest model's typical advantage, and the
 # odds follow this power of the lead. All four figures rest on simulation.
-_EVEN_ODDS, _STEEPNESS = 1.25, 8
+_EVEN_ODDS, _STEEPNESS = 1.27, 8
 _CELLS_AT_ONCE = 2**20
 
 
