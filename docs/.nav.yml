@@ -14,6 +14,7 @@ nav:
       - guides/library.md
       - guides/leaderboard.md
       - guides/analyses.md
+      - guides/evaluation.md
       - guides/universes.md
       - guides/criteria.md
       - guides/studies.md

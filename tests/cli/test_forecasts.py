@@ -1,3 +1,4 @@
+from pathlib import Path
 import json
 
 import polars as pl
@@ -43,3 +44,6 @@ def test_the_other_commands_print_their_answers(cli):
     assert out.startswith("Over 3 splits") and "future data" in out
     power = ["analyze", "power-tables", "--length", "200", "--replicates", "50"]
     assert cli(*power) == cli(*power) != cli(*power, "--seed", "1")
+    assert cli(*power, "--length", "100", "--figure", "power.svg")[0] == 0
+    assert "Power in 100 periods" in Path("power.svg").read_text("utf-8")
+    assert "snoopcheck analyze pretest" in cli("pretest", "data.csv")[2]

@@ -2,10 +2,12 @@ import hashlib
 import json
 from datetime import date
 from html import unescape
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from tests import panels
 from tests.browsing import await_figures
 from tests.market import DATA, RULES
 
@@ -51,3 +53,16 @@ def test_rules_reports_its_leader_in_words(cli, tmp_path):
     best, report = json.loads(out)["best_rule"], unescape((tmp_path / "rules.html").read_text())
     assert best["description"] in report
     assert f"{best['annual_return']:.2%}" in report
+
+
+def test_a_seasons_report_takes_one_command(cli):
+    panels.QUANTILES.write_csv("hub.csv")
+    settings = ["--score", "wis", "--target", "y", "--benchmark", "base", "--replicates", "100"]
+    keys = ["--by", "horizon", "--by", "location", "--table", "season.md"]
+    assert not cli("check", "hub.csv", *settings, *keys, "--report", "season.html")[0]
+    report, table = (Path(f"season.{kind}").read_text("utf-8") for kind in ("html", "md"))
+    for title in ("WIS by horizon", "WIS by location", "Subgroups"):
+        assert title in report and title in table
+    for title in ("Calibration", "Several horizons", "Power"):
+        assert f"<h2>{title}</h2>" in report
+    assert "Quaedvlieg, R." in report

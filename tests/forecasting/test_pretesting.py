@@ -64,6 +64,7 @@ def test_forward_selection_repeats_the_papers_model():
     assert fit.coefficients[1:].round(2).tolist() == [-1.65, -0.04, 0.17, 10.14, 0, 0, 0]
     assert fit.standard_errors.round(2).tolist() == [0.08, 0.44, 0.02, 0.04, 2.17, 0, 0, 0]
     assert round(fit.r2, 3) == 0.655
+    assert (round(fit.adjusted_r2, 3), round(fit.durbin_watson, 2)) == (0.611, 2.54)
 
 
 def test_refitting_each_year_gives_the_known_errors():

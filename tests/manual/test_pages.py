@@ -51,6 +51,19 @@ def test_a_page_shows_what_its_examples_print(page, request, cli, capsys, monkey
         (ROOT / page).write_text(text, encoding="utf-8")
 
 
+def test_the_dows_page_prints_the_p_values_that_it_gives(cli, capsys, monkeypatch):
+    prices = Path(os.environ.get("SNOOPCHECK_REFERENCE_DATA", ""), "djia_1897_1998.csv")
+    if not prices.exists():
+        pytest.skip(f"{prices} is other people's data, and is not here")
+    Path("djia.csv").write_bytes(prices.read_bytes())
+    session = Session(cli, capsys, monkeypatch, {})
+    examples = examples_in((ROOT / "docs/methods/paper.md").read_text(encoding="utf-8"))
+    assert len(examples) == 2
+    for example in examples:
+        printed = as_shown(session.run(example.language, example.code), example.shown)
+        assert agree(example.shown, printed), printed
+
+
 def test_the_notebook_shows_what_its_cells_print(cli, capsys, monkeypatch):
     notebook = json.loads(NOTEBOOK.read_text(encoding="utf-8"))
     session = Session(cli, capsys, monkeypatch, {})

@@ -1,6 +1,5 @@
 """Ensembles of panels and of quantiles."""
 
-import numpy as np
 import polars as pl
 import pytest
 
@@ -30,7 +29,9 @@ def test_weights_are_inverse_to_the_scores_that_were_known():
     assert weights == pytest.approx({k: v / sum(inverse.values()) for k, v in inverse.items()})
 
 
-@pytest.mark.parametrize(("data", "score", "schemes"), [(DATA, "wis", 6), (panels.POINTS, "mae", 12)])
+@pytest.mark.parametrize(
+    ("data", "score", "schemes"), [(DATA, "wis", 6), (panels.POINTS, "mae", 12)]
+)
 def test_no_ensemble_sees_an_outcome_before_its_time(data, score, schemes):
     future = pl.col("target_end_date") >= panels.WEEKS[25]
     changed = data.with_columns(y=pl.when(future).then(pl.col("y") + 3).otherwise("y"))
@@ -46,7 +47,9 @@ def test_the_ensembles_count_as_tried_and_can_be_checked_again():
     assert "allowing for the 9 models tried" in " ".join(found.notes)
     later = snoopcheck.check(DATA, models=found.to_frame(), **WIS, start=found.first_period)
     scores = {row["model"]: row["score"] for row in later.leaderboard.models}
-    assert [row["score"] for row in found.schemes] == pytest.approx([scores[row["scheme"]] for row in found.schemes])
+    assert [row["score"] for row in found.schemes] == pytest.approx(
+        [scores[row["scheme"]] for row in found.schemes]
+    )
 
 
 @pytest.mark.parametrize(

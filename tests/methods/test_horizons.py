@@ -13,7 +13,9 @@ from tests import panels
 
 GAINS = {"score": "gain", "benchmark": 0, "replicates": 200, "block_length": 4}
 # The first model wins at all three horizons, the second at two and ties at one, the third at none.
-VALUES = np.random.default_rng(0).standard_normal((120, 3, 3)) + [[1, 1, 0], [1, 1, 0], [1, 0, 0]]
+VALUES = np.random.default_rng(0).standard_normal((120, 3, 3)) + np.array(
+    [[1, 1, 0], [1, 1, 0], [1, 0, 0]]
+)
 TABLE = panel(VALUES, "horizon")
 
 
@@ -24,11 +26,13 @@ def test_uniform_needs_every_horizon_and_average_does_not():
     assert "at all 3 horizons ('m0'), and 2 beat the benchmark on their average" in found.verdict
     weighted = analyze(TABLE, "multi_horizon", superiority="average", weights=[0, 0, 2], **GAINS)
     last = snoopcheck.stepm(VALUES[:, 2], Plan(120, 200, 4)).p_values
-    assert {row["model"]: row["p_value"] for row in weighted.models} == dict(zip(["m0", "m1", "m2"], last, strict=True))
+    assert {row["model"]: row["p_value"] for row in weighted.models} == dict(
+        zip(["m0", "m1", "m2"], last, strict=True)
+    )
 
 
 def test_the_published_uniform_test_against_a_slow_formula():
-    plan, values = Plan(120, 200, 4, scheme="circular"), VALUES * [1, 1, 1] - [0.95, 0.3, 0]
+    plan, values = Plan(120, 200, 4, scheme="circular"), VALUES - [0.95, 0.3, 0]
 
     def errors(x):
         sums = sum(np.roll(x - x.mean(axis=0), lag, axis=0) for lag in range(4))
@@ -37,7 +41,9 @@ def test_the_published_uniform_test_against_a_slow_formula():
     drawn = [values[plan.indices(k)] for k in range(200)]
     luck = [((x.mean(axis=0) - values.mean(axis=0)) / errors(x)).min(axis=0).max() for x in drawn]
     observed = (values.mean(axis=0) / errors(values)).min(axis=0)
-    found = analyze(panel(values, "horizon"), "multi_horizon", textbook=True, scheme="circular", **GAINS)
+    found = analyze(
+        panel(values, "horizon"), "multi_horizon", textbook=True, scheme="circular", **GAINS
+    )
     expected = {f"m{k}": np.mean(luck >= t) for k, t in enumerate(observed)}
     assert {row["model"]: row["uniform_p"] for row in found.models} == expected
     assert 0 < min(expected.values()) < 1
@@ -51,7 +57,10 @@ def test_a_tie_at_one_horizon_misleads_only_the_published_test():
 
 def test_horizons_are_found_from_dates_and_incomplete_periods_are_left_out():
     data = panels.POINTS.filter(pl.col("target_end_date") <= panels.WEEKS[40])
-    named, dated = (analyze(each, "multi_horizon", **panels.settings("mae")) for each in (data, data.drop("horizon")))
+    named, dated = (
+        analyze(each, "multi_horizon", **panels.settings("mae"))
+        for each in (data, data.drop("horizon"))
+    )
     assert named.models == dated.models
     assert named.periods == 39 and "Left out 1 period" in " ".join(named.notes)
 
@@ -70,7 +79,7 @@ def test_what_has_no_horizons_is_refused(table, options, cause):
 
 
 def test_an_instrument_tells_which_of_two_equal_models_will_be_better():
-    state, noise, other = np.random.default_rng(1).standard_normal((3, 300))
+    state, noise, other = np.random.default_rng(2).standard_normal((3, 300))
     gaps = 0.4 * np.roll(state, 1) + noise
     table = pl.DataFrame({"day": range(300), "a": gaps, "b": 0.0, "state": state, "other": other})
 

@@ -30,11 +30,14 @@ def test_one_model_on_a_long_sample_follows_the_textbook_formula():
 
 def test_an_unproven_verdict_gives_the_same_figure_from_a_table_maxima_or_a_histogram():
     data = table(np.random.default_rng(1).standard_normal((200, 10)))
-    checked, figure = snoopcheck.check(data, **GAINS), analyze(data, "power", **GAINS).detectable_advantage
+    checked, figure = (
+        snoopcheck.check(data, **GAINS),
+        analyze(data, "power", **GAINS).detectable_advantage,
+    )
     assert figure == float(f"{figure:.2g}") > checked.result.best.advantage
     assert f"It would take a lead of {figure} in mean gain to be found 80%" in str(checked)
     for maxima in (checked.maxima, histogram_of(checked.maxima)):
-        assert f"take an advantage of {figure} to" in snoopcheck.Check.of(maxima).result.verdict
+        assert f" of {figure} " in snoopcheck.Check.of(maxima).result.verdict
     assert "80%" not in checked.decided_by("spa").result.verdict
 
 

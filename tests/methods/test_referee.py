@@ -12,7 +12,13 @@ PLAN = Plan(300, 200, 6, 3)
 _shocks = np.random.default_rng(2).standard_normal((300, 7))
 LOSSES = _shocks**2 * np.linspace(1, 1.6, 7) + [0.35, 0.05, 0.3, 0.15, 0.1, 0.9, -0.3]
 TABLE = pl.DataFrame(LOSSES).with_row_index("day")
-SETTINGS = {"score": "loss", "benchmark": "column_0", "replicates": 200, "block_length": 6, "seed": 3}
+SETTINGS = {
+    "score": "loss",
+    "benchmark": "column_0",
+    "replicates": 200,
+    "block_length": 6,
+    "seed": 3,
+}
 
 
 @pytest.fixture(scope="module")
@@ -28,11 +34,14 @@ def on_our_resamples(test):
 
 
 @pytest.mark.parametrize(
-    ("name", "options"), [("SPA (arch's default)", {}), ("SPA, not studentized", {"studentize": False})]
+    ("name", "options"),
+    [("SPA (arch's default)", {}), ("SPA, not studentized", {"studentize": False})],
 )
 def test_spa_under_each_centring(found, name, options):
     expected = on_our_resamples(SPA(LOSSES[:, 0], LOSSES[:, 1:], block_size=6, reps=200, **options))
-    assert {row["centring"]: row["p_value"] for row in found.tests if row["test"] == name} == dict(expected)
+    assert {row["centring"]: row["p_value"] for row in found.tests if row["test"] == name} == dict(
+        expected
+    )
     assert 0 < expected["lower"] < expected["upper"] < 1
 
 

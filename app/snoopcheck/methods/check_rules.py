@@ -140,7 +140,7 @@ class RulesCheck(Check):
         progress
             Called with the number of models done, and their total or None.
         **choosing
-            `hold`, `top`, `alpha` and `fdr`, as in `snoopcheck.persistence`.
+            `hold`, `top`, `alpha`, `fdr` and `textbook`, as in `snoopcheck.persistence`.
         """
         test = PersistenceTest.given(window=window, **choosing)
         return test.on(Inputs(self.design, []), [self.universe], progress)

@@ -9,7 +9,7 @@ from pydantic import Field
 from snoopcheck.ingest.intake import Progress
 from snoopcheck.methods.check import design_of
 from snoopcheck.methods.shared.inputs import Inputs, count
-from snoopcheck.methods.shared.method import Count, Level, OnSeries
+from snoopcheck.methods.shared.method import Count, Level, OnSeries, Textbook
 from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, frame_of
 from snoopcheck.report import rankings
 from snoopcheck.report.chart import Chart
@@ -55,10 +55,11 @@ class PersistenceTest(OnSeries):
         DEFAULT_ALPHA, description="The significance level at which StepM chooses its portfolio."
     )
     fdr: Level = Field(0.1, description="The false discovery rate of the FDR portfolio.")
+    textbook: Textbook = False
 
     @property
     def _choosing(self) -> PortfolioRules:
-        return PortfolioRules(self.window, self.hold, self.top, self.alpha, self.fdr)
+        return PortfolioRules(self.window, self.hold, self.top, self.alpha, self.fdr, self.textbook)
 
     def check(self, inputs: Inputs) -> None:
         inputs.require_series()
@@ -108,6 +109,7 @@ def persistence(
     top: int = 50,
     alpha: float = DEFAULT_ALPHA,
     fdr: float = 0.1,
+    textbook: bool = False,
     progress: Progress | None = None,
     reading: ReadingOptions = None,
     **settings: Any,
@@ -136,6 +138,8 @@ def persistence(
         The family-wise error rate of the StepM portfolio.
     fdr
         The false discovery rate of the first portfolio.
+    textbook
+        Choose those two portfolios by the published p-values, without the robust corrections.
     progress
         Called with the number of models done, and their total or None.
     reading
@@ -165,6 +169,8 @@ def persistence(
     >>> best.method, best.out_of_sample > 0
     ('best', True)
     """
-    test = PersistenceTest.given(window=window, hold=hold, top=top, alpha=alpha, fdr=fdr)
+    test = PersistenceTest.given(
+        window=window, hold=hold, top=top, alpha=alpha, fdr=fdr, textbook=textbook
+    )
     table, source = read_with_models(data, models, reading, settings.get("benchmark"), panels=False)
     return test.on(Inputs(design_of(table, settings), []), [source], progress)

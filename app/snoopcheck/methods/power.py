@@ -1,11 +1,13 @@
 """Whether the data could have told: the advantage that would be found, and the periods needed."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 import polars as pl
 from pydantic import Field
 
+from snoopcheck.errors import InputError
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Alpha, Method
 from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, describe, frame_of
@@ -71,9 +73,12 @@ class Power(Method):
 
     def check(self, inputs: Inputs) -> None:
         inputs.require_models()
+        if callable(inputs.known_maxima):
+            raise InputError("Some models of this live study have no present figures to go by.")
 
     def run(self, inputs: Inputs, report: Report) -> PowerResult:
-        maxima, measure, periods = inputs.maxima, inputs.measure, inputs.plan.periods
+        maxima = replace(inputs.maxima, plan=inputs.plan)  # Stored maxima do not hold the overlap.
+        measure, periods = inputs.measure, inputs.plan.periods
         best, often = result_of(maxima, 0).best, f"{percent(self.power)} of the time"
         found = [coarse(each) for each in detectable(maxima, self.alpha, self.power, _SHOWN)]
         enough = _GROWTHS[detectable(maxima, self.alpha, self.power, _GROWTHS) <= best.advantage]

@@ -135,6 +135,7 @@ class Pretest(Forecaster):
         fits = [pretest(y[:train], *first, procedure=name, **options) for name in procedures]
         summary: list[Row] = [
             {"procedure": fit.procedure, "selected": ", ".join(fit.selected), "r2": fit.r2}
+            | {"adjusted_r2": fit.adjusted_r2, "durbin_watson": fit.durbin_watson}
             for fit in fits
         ]
         tables: Row = {

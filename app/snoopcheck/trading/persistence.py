@@ -114,6 +114,7 @@ class PortfolioRules:
     top: int = 50
     alpha: float = DEFAULT_ALPHA
     fdr: float = 0.1
+    textbook: bool = False
 
     def __post_init__(self) -> None:
         whole_number("The window", self.window, _FEWEST_PERIODS)
@@ -134,9 +135,12 @@ class PortfolioRules:
     def members(self, sketch: Sketch) -> list[Integers]:
         """The models of each method's portfolio."""
         ranking = np.argsort(-sketch.advantage, kind="stable")
+        steps = step_down(sketch, alpha=self.alpha, centring="upper", textbook=self.textbook)
         return [
-            np.flatnonzero(false_discoveries(sketch, alpha=self.fdr).superior),
-            np.flatnonzero(step_down(sketch, alpha=self.alpha, centring="upper").superior),
+            np.flatnonzero(
+                false_discoveries(sketch, alpha=self.fdr, textbook=self.textbook).superior
+            ),
+            np.flatnonzero(steps.superior),
             ranking[: self.top],
             ranking[:1],
         ]

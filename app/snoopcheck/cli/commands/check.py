@@ -1,5 +1,6 @@
 """Commands that need no server."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +10,7 @@ from snoopcheck.cli.options import common, comparison
 from snoopcheck.cli.options.paper import PaperFiles, writes_for_a_paper
 from snoopcheck.cli.options.reading import reads_tables
 from snoopcheck.cli.render import output
+from snoopcheck.errors import InputError
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Order
 from snoopcheck.tables.options import Reading
 
@@ -72,9 +74,10 @@ def check(
     earlier = maxima_files.merge(*resume) if resume else None
     with output.progress_bar("Resampling") as show:
         table = read_table(file, reading, panels=True, alone=not models)
+        settings = comparison.on_columns(table.names, settings)
         outcome = offline.check(
             table,
-            **comparison.on_columns(table.names, settings),
+            **settings,
             by=by,
             order=order,
             reading=reading,
@@ -88,9 +91,18 @@ def check(
     conclude(outcome, as_json, save, names=names, histogram=histogram)
     if paper.paths:
         from snoopcheck.cli.render import reports
+        from snoopcheck.methods.analyze import analyze
 
         files = [file, *(models or []), *(resume or [])]
-        reports.write_check(paper, outcome, files)
+        sections = []
+        # A panel's report is a season's. Those analyses need all the models in one table.
+        if paper.report and table.keys.width and not (models or resume):
+            for method in ("calibration", "multi_horizon", "power"):
+                with suppress(InputError):  # Such as no quantiles, or only one horizon.
+                    sections.append(
+                        analyze(table, method, alpha=alpha, reading=reading, **settings)
+                    )
+        reports.write_check(paper, outcome, files, analyses=sections)
 
 
 def merge(

@@ -207,7 +207,9 @@ def rules(
             output.say(f"\n{splits}")
     if persistence is not None:
         with _counting("Choosing portfolios") as progress:
-            later = outcome.persistence(persistence, alpha=alpha, progress=progress)
+            later = outcome.persistence(
+                persistence, alpha=alpha, textbook=verdict != "robust", progress=progress
+            )
         document["persistence"] = later.to_dict()
         if not as_json:
             output.say(f"\n{rules_text.persistence_text(later, outcome)}")

@@ -6,6 +6,8 @@ from typing import Any, get_args
 import typer
 from typer.core import TyperGroup, TyperOption
 
+from snoopcheck.errors import InputError
+
 _PLACEHOLDERS = {int: "INTEGER", float: "NUMBER", Path: "PATH"}
 
 
@@ -15,6 +17,13 @@ class PlainHelp(TyperGroup):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         describe_options(self)
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        if args[0] not in self.commands:
+            analyze: Any = self.commands["analyze"]
+            if (name := args[0].replace("_", "-")) in analyze.list_commands(ctx):
+                raise InputError(f"That is an analysis. Use: snoopcheck analyze {name}")
+        return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
         try:

@@ -1,10 +1,13 @@
 """The power tables of the out-of-sample R², on the terminal."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from snoopcheck.cli.options import common
+from snoopcheck.cli.options.paper import PaperFiles
+from snoopcheck.cli.render import paper
 from snoopcheck.cli.render.output import progress_bar, say, say_json, say_table
 
 _POWER_FIELDS = ("length", "signals", "critical", "power")
@@ -20,11 +23,17 @@ def power_tables(
     replicates: Annotated[int, Option(help="Series for each length and signal.")] = 1000,
     min_train: Annotated[int, Option(help="Periods in the first fit.")] = 50,
     seed: Annotated[int, Option(help="Fixes the series.")] = 0,
+    figure: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Draw each length's power, as FILE.svg, .pdf or .png."),
+    ] = None,
     as_json: common.Json = False,
 ) -> None:
     """Simulate how often in-sample and out-of-sample tests find an autoregression."""
     from snoopcheck.forecasting.out_of_sample import power
 
+    files = PaperFiles(figure=figure)
+    files.check([], reads=False)
     with progress_bar("Simulating") as show:
         tables = power.power_tables(
             length or power.LENGTHS,
@@ -34,6 +43,7 @@ def power_tables(
             seed=seed,
             progress=lambda done, total: show(done / total),
         )
+    paper.write(files, power.PowerTables(tables))
     if as_json:
         return say_json(
             [{name: getattr(table, name) for name in _POWER_FIELDS} for table in tables]

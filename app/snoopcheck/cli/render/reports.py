@@ -23,6 +23,7 @@ def write_check(
     outcome: Check,
     files: Sequence[Path],
     tables: Mapping[str, Sequence[Mapping[str, Any]]] | None = None,
+    analyses: Sequence[AnalysisResult] = (),
 ) -> None:
     with output.progress_bar("Ranking the models"):
         search = search_of(outcome)
@@ -31,7 +32,9 @@ def write_check(
         options = outcome.comparison.model_dump() if outcome.comparison else {}
         origin = _origin("Reality Check", files, options)
         search = replace(search, result=_with_read_as(outcome.result, outcome.read_as))
-        output.write_report(wanted.report, search_report(search, origin, tables=tables))
+        output.write_report(
+            wanted.report, search_report(search, origin, tables=tables, analyses=analyses)
+        )
 
 
 def write_analysis(

@@ -71,7 +71,9 @@ class PowerTable(Viewable):
 
         series = {name: np.array(shares) for name, shares in self.power.items()}
         signals = [f"{signal:g}" for signal in self.signals]
-        power = over_time.curves(signals, series, Axis("Power"), "Signal β/σ")
+        power = over_time.curves(
+            signals, series, Axis(f"Power in {self.length:,} periods"), "Signal β/σ"
+        )
         labels = {"autocorrelation": "Autocorrelation", "r2": "Out-of-sample R²"}
         return stacked(
             power, *(self._null_and_alternative(*pair) for pair in labels.items() if signals)
@@ -90,6 +92,17 @@ class PowerTable(Viewable):
         chart = histograms.outlines(*shares_in_bins(samples), title, "Share of simulated series")
         limits = [limit for limit in self.critical[statistic] if limit is not None]
         return chart.adding(*(Rule(limit, upright=True) for limit in limits))
+
+
+@dataclass(frozen=True)
+class PowerTables(Viewable):
+    """Each length's power, above the first length's distributions."""
+
+    tables: list[PowerTable]
+
+    def _chart(self) -> Chart:
+        charts = [table._chart() for table in self.tables]
+        return Chart([*(chart.panels[0] for chart in charts), *charts[0].panels[1:]])
 
 
 def power_tables(

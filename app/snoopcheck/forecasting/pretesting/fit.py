@@ -65,8 +65,10 @@ class Fit(Viewable):
         those of least squares in the chosen model, which ignore that it was chosen.
     selected
         The auxiliary regressors that were kept.
-    r2
-        The in-sample R².
+    r2, adjusted_r2
+        The in-sample R², and that adjusted for the number of regressors that were kept.
+    durbin_watson
+        The residuals' Durbin–Watson statistic, which is near 2 without autocorrelation.
     sigma
         The errors' standard deviation, if it was given, or else the unrestricted model's estimate.
     """
@@ -78,6 +80,8 @@ class Fit(Viewable):
     selected: tuple[str, ...]
     r2: float
     sigma: float
+    adjusted_r2: float
+    durbin_watson: float
     _model: Canonical = field(repr=False)
     _rule: Rule = field(repr=False)
     _choice: Choice = field(repr=False)
@@ -320,20 +324,19 @@ def fit(
     focus_variance = 1.0 if procedure == "laplace" else choice.variance
     variances[: data.focus] += focus_variance * np.square(model.focus_root).sum(axis=1)
     doubtful = zip(data.names[data.focus :], choice.kept, strict=True)
+    residuals, rows = data.y - data.design @ coefficients, len(data.y)
+    r2 = 1 - float(np.square(residuals).mean() / data.y.var()) if data.y.var() > 0 else 0.0
     return Fit(
         procedure,
         data.names,
         coefficients + 0.0,  # No −0 for a regressor that was dropped.
         scale * np.sqrt(variances),
         tuple(name for name, kept in doubtful if kept),
-        _r2(data.y, data.design @ coefficients),
+        r2,
         scale,
+        1 - (1 - r2) * (rows - 1) / max(rows - data.focus - sum(choice.kept), 1),
+        float(np.square(np.diff(residuals)).sum() / (np.square(residuals).sum() or 1.0)),
         model,
         rule,
         choice,
     )
-
-
-def _r2(y: Floats, fitted: Floats) -> float:
-    total = float(y.var())
-    return 1 - float(np.square(y - fitted).mean()) / total if total > 0 else 0.0

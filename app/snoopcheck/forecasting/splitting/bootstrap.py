@@ -136,7 +136,11 @@ class SplitBootstrap(Viewable):
 
     def _chart(self) -> Chart:
         staged = next(reversed(self.learning_curves.values()), {})
-        curves: dict[str, Any] = {f"{part}_nmse": curve.nmse for part, curve in staged.items()}
+        curves: dict[str, Any] = {
+            f"{part}_{measure}": getattr(curve, measure)
+            for part, curve in staged.items()
+            for measure in get_args(Measure)
+        }
         if curves:
             curves["epoch"] = np.arange(1, len(staged["test"].nmse) + 1)
         outcomes, density = self.held_back_outcomes, pl.DataFrame()

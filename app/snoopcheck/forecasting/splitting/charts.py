@@ -12,6 +12,10 @@ from snoopcheck.report.histograms import histogram, shares_in_bins
 from snoopcheck.stats.arrays import Floats
 
 _MOST_DOTS = 3000
+_MEASURES: dict[str, tuple[str, theme.Dash]] = {
+    "unexplained": ("1 − R²", "solid"),
+    "nmse": ("NMSE", "dashed"),
+}
 _BANDS = {"90% of the runs": ("q05", "q95"), "half of the runs": ("q25", "q75")}
 
 
@@ -29,7 +33,7 @@ def splits(
         pair = list(errors.items())[:2]
         panels += [_run_by_run(*pair), *_ratios(*pair)]
     if curves:
-        panels.append(_learning(curves))
+        panels.append(_learning(curves, errors.get("linear")))
     if len(density):
         panels.append(fan(density, "q50", _BANDS, "Held-back forecasts"))
     return stacked(*panels)
@@ -58,19 +62,25 @@ def _ratios(first: tuple[str, Floats], second: tuple[str, Floats]) -> list[Chart
     return [chart.adding(histograms.marker(1, counts.max(), "equally good"))]
 
 
-def _learning(curves: Mapping[str, Sequence[float] | Floats]) -> Chart:
-    parts = {name: np.asarray(curves[f"{name}_nmse"]) for name in ("train", "validation", "test")}
-    data = pl.DataFrame({"epoch": curves["epoch"], **parts})
+def _learning(curves: Mapping[str, Sequence[float] | Floats], linear: Floats | None) -> Chart:
+    """Each set's 1 − R² and NMSE by epoch, against the `linear` model's on the same split."""
+    data, lines = pl.DataFrame(dict(curves)), []
+    for part, (colour, _) in zip(("train", "validation", "test"), theme.LINES, strict=False):
+        for measure, (label, dash) in _MEASURES.items():
+            if (column := f"{part}_{measure}") in data:
+                lines.append(
+                    Line(data, "epoch", column, dash, name=f"{part}, {label}", colour=colour)
+                )
+    rules = [] if linear is None else [Rule(float(linear[0]), dash="dotted", text="linear, test")]
     # The first epochs are so much worse that they would flatten all the rest.
-    later = np.concatenate([values[len(values) // 20 :] for values in parts.values()])
+    later = data[len(data) // 20 :].select(line.y for line in lines).to_numpy()
+    later = np.append(later, [rule.at for rule in rules])
     margin = 0.25 * float(np.ptp(later)) or 0.1
     return Chart.of(
-        *(
-            Line(data, "epoch", name, dash, name=name, colour=colour)
-            for name, (colour, dash) in zip(parts, theme.LINES, strict=False)
-        ),
-        Rule(float(curves["epoch"][int(parts["validation"].argmin())]), upright=True),
+        *lines,
+        *rules,
+        Rule(float(data["epoch"][int(np.argmin(curves["validation_nmse"]))]), upright=True),
         x=Axis("Epoch of the first run", whole=True),
-        y=Axis("NMSE", limits=(later.min() - margin / 3, later.max() + margin)),
+        y=Axis("Error", limits=(later.min() - margin / 3, later.max() + margin)),
         height=260,
     )

@@ -1,7 +1,7 @@
 """A paragraph of method for a paper, with its settings and references."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -52,7 +52,11 @@ class _Writer:
 
 
 def of_search(
-    result: Result, periods: int, plan: PlanDocument, settings: Mapping[str, Any]
+    result: Result,
+    periods: int,
+    plan: PlanDocument,
+    settings: Mapping[str, Any],
+    analyses: Sequence[AnalysisResult] = (),
 ) -> Paragraph:
     """`settings` are those of the comparison, as far as they are known."""
     writer, wording, test = _Writer(), _wording(), result.test
@@ -63,7 +67,8 @@ def of_search(
     writer.say(
         f"The verdict follows {wording['tests'][test]}, at the {percent(result.alpha)} level."
     )
-    writer.cite(wording["search"]["leaderboard"])
+    for sentence in (wording["search"]["leaderboard"], *(each.cited for each in analyses)):
+        writer.cite(sentence)
     writer.cite(_resampling(plan))
     writer.say(_others(settings))
     writer.say("No test can allow for models that were tried and not reported.")

@@ -26,6 +26,7 @@ class Span(Answer):
     periods: int
     noun: str = Field(description="What one is called: such as week, or row if they have no order.")
     words: str = Field(description="As a sentence names them.")
+    overlap: int = Field(1, exclude_if=lambda n: n == 1, description="Of their forecasts.")
 
     @property
     def ordered(self) -> bool:
@@ -39,7 +40,8 @@ class Span(Answer):
         words = f"on the data from {'period ' * (periods.kind == 'number')}{first} to {last}"
         if not design.ordered:
             words = f"on the {count:,} rows of {repr(column) if column else 'this table'}"
-        return cls(first=first, last=last, periods=count, noun=noun, words=words)
+        overlap = design.plan.overlap
+        return cls(first=first, last=last, periods=count, noun=noun, words=words, overlap=overlap)
 
 
 class Concentration(Answer):

@@ -131,12 +131,14 @@ class Split:
                 sources.append(_Within(*who, batches=[(list(shares), values)], plan=plan, **own))  # type: ignore[arg-type]
         if not sources:
             raise InputError("No model that you may read has a forecast there.")
+        span = whole.measure.span
+        if span is None or periods < span.periods:
+            span = Span.of(whole.design, panel.periods.take(part.periods))
         changes = {
             "benchmark": whole.measure.scale * float(benchmark.mean()),
+            "span": span.model_copy(update={"overlap": plan.overlap}),
             "concentration": None,
         }
-        if periods < whole.plan.periods:
-            changes["span"] = Span.of(whole.design, panel.periods.take(part.periods))
         return _PartInputs(
             plan,
             sources,

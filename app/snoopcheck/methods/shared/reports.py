@@ -13,13 +13,14 @@ from jinja2 import Environment
 from snoopcheck.formats.history import events
 from snoopcheck.formats.ledger import LedgerEntry
 from snoopcheck.methods.leaderboard import cells
+from snoopcheck.methods.leaderboard.board import group_charts
 from snoopcheck.methods.search_path import path_chart, unnamed_in
 from snoopcheck.methods.shared import citations
 from snoopcheck.methods.shared.measure import titled
 from snoopcheck.methods.shared.result import DETAILS, AnalysisResult
 from snoopcheck.methods.shared.search import Search, headline
 from snoopcheck.methods.shared.verdict import p_values_shown
-from snoopcheck.report.chart import Chart
+from snoopcheck.report.chart import Chart, stacked
 from snoopcheck.report.markup import make_environment, standalone
 from snoopcheck.report.viewable import chart_of
 from snoopcheck.stats.bootstrap.maxima import null_distribution
@@ -45,21 +46,27 @@ def search_report(
     origin: Origin,
     ledger: Sequence[LedgerEntry] = (),
     tables: Mapping[str, Sequence[Mapping[str, Any]]] | None = None,
+    analyses: Sequence[AnalysisResult] = (),
 ) -> str:
-    """`tables` are further ones, by title."""
+    """`tables` are further ones, by title. Each of the `analyses` gets a section."""
     result, board, maxima = search.result, search.leaderboard, search.maxima
     figures = {
         "path": path_chart(search.steps, result.alpha),
         "luck": null_distribution(maxima, "reality_check"),
         "studentized-luck": null_distribution(maxima, "robust"),
-    }
+    } | {each.method: chart_of(each) for each in analyses}
+    if board and (maps := stacked(*group_charts(board))).panels:
+        figures["subgroups"] = maps
     return _page(
         "search_report.html",
         figures,
         origin=origin,
         search=search,
         sentence=headline(result, board),
-        method=citations.of_search(result, maxima.plan.periods, search.plan, origin.options),
+        method=citations.of_search(
+            result, maxima.plan.periods, search.plan, origin.options, analyses
+        ),
+        analyses=analyses,
         events=events(ledger),
         tables=tables or {},
         board=board,

@@ -222,7 +222,7 @@ class AnalysisResult(Answer, Viewable):
         """What `print` shows, with at most so many `rows` of each table."""
         tables = [
             f"{title}\n" * bool(title) + self._printed(table, rows)
-            for title, table in (self._titled_tables() if rows else [])
+            for title, table in (self.titled_tables() if rows else [])
         ]
         figures = [
             [name.replace("_", " "), self._cell(name, value)]
@@ -249,7 +249,8 @@ class AnalysisResult(Answer, Viewable):
             for part in self.left_out
         ]
 
-    def _titled_tables(self) -> list[tuple[str, list[Row]]]:
+    def titled_tables(self) -> list[tuple[str, list[Row]]]:
+        """The tables that are printed, each with its title, which may be empty."""
         tables = self.shown_tables
         if not self.presentation.tables:
             return [("", rows) for rows in tables.values()]
@@ -297,7 +298,7 @@ class AnalysisResult(Answer, Viewable):
         ]
         if is_print:
             if presentation.tables:
-                tables = [table("", *shown) for shown in self._titled_tables()]
+                tables = [table("", *shown) for shown in self.titled_tables()]
             # A level and some counts need no table of their own: the verdict has them.
             measured = (v for name, v in self.figures.items() if name not in ("alpha", "level"))
             figures *= not tables or any(isinstance(value, float) for value in measured)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple, Self, get_args
 
 import polars as pl
@@ -189,7 +190,10 @@ def result_of(
         dict(figures) | words | sample | {"bound": maxima.histograms > 1}
     )
     if figures.best.advantage > 0 and figures.robust > DEFAULT_ALPHA:
-        result.detectable_advantage = coarse(detectable(maxima, DEFAULT_ALPHA, USUAL_POWER))
+        # Stored maxima do not hold the overlap.
+        overlap = measure.span.overlap if measure and measure.span else maxima.plan.overlap
+        overlapping = replace(maxima, plan=replace(maxima.plan, overlap=overlap))
+        result.detectable_advantage = coarse(detectable(overlapping, DEFAULT_ALPHA, USUAL_POWER))
     return result.decided_by("robust", DEFAULT_ALPHA, maxima.plan.replicates)
 
 

@@ -23,6 +23,8 @@ _HEADINGS = {
     "reality_check": "Reality Check p",
     "spa": "SPA p",
     "r2": "R²",
+    "adjusted_r2": "Adjusted R²",
+    "durbin_watson": "Durbin–Watson",
     "in_sample_r2": "In-sample R²",
     **{name: f"{name.capitalize()} p" for name in ("nominal", "unadjusted", "adjusted", "holm")},
     "robust": "Robust p",
