@@ -147,7 +147,7 @@ class Calibration(OnSeries):
             measure=measure.abbreviation or measure.label,
             horizon=overlap,
             miscalibrated=len(failed),
-            **joined,  # type: ignore[arg-type]
+            **joined,
         )
 
     def _fails(self, p_value: float | None) -> bool:
@@ -202,7 +202,7 @@ def _examined(who: Row, values: Floats, panel: Panel, overlap: int) -> dict[str,
         for level, column in zip(levels, values.T, strict=False)
         if (known := ~np.isnan(column)).any()
     ]
-    made = ~np.isnan(values).all(axis=1)
+    made = np.asarray(~np.isnan(values).all(axis=1))
     scores = [who | _score_and_parts(values[made], y[made], panel)]
     return {"scores": scores, "violations": lone, "quantiles": quantiles, "models": models}
 

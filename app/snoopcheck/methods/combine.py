@@ -326,7 +326,7 @@ class Combine(OnSeries):
         first, notes = train + horizon - 1, [_EQUAL_AT_FIRST]
         combined, weights = self._ensembles(panel, members, values, gains, first, notes, report)
         made = {
-            name: Forecast(each, panel.benchmark.rows, np.isnan(each).all(axis=1))
+            name: Forecast(each, panel.benchmark.rows, np.asarray(np.isnan(each).all(axis=1)))
             for name, each in combined.items()
         }
         paths = np.column_stack(

@@ -161,7 +161,7 @@ class MultiHorizon(OnSeries):
             superiority=self.superiority,
             p_value=least[f"{self.superiority}_p"],
             superior=int(wins[self.superiority].sum()),
-            **least,  # type: ignore[arg-type]
+            **least,
         )
 
 

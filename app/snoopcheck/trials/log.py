@@ -4,7 +4,7 @@ import getpass
 import json
 import os
 import time
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -194,7 +194,7 @@ class Trials:
         *,
         verdict: Test | None = None,
         alpha: float | None = None,
-        by: str | None = None,
+        by: Sequence[str] | str | None = None,
         keep_sketch: bool = False,
     ) -> Check:
         """Open the holdout, and test the search's five leaders on it. With none, test all trials.

@@ -73,7 +73,7 @@ def _learning(curves: Mapping[str, Sequence[float] | Floats], linear: Floats | N
                 )
     rules = [] if linear is None else [Rule(float(linear[0]), dash="dotted", text="linear, test")]
     # The first epochs are so much worse that they would flatten all the rest.
-    later = data[len(data) // 20 :].select(line.y for line in lines).to_numpy()
+    later = data[len(data) // 20 :].select(line.y for line in lines).to_numpy().ravel()
     later = np.append(later, [rule.at for rule in rules])
     margin = 0.25 * float(np.ptp(later)) or 0.1
     return Chart.of(

@@ -56,7 +56,8 @@ class RankModels(OnSeries):
     def _single_forecasts(self, inputs: Inputs) -> Row:
         """What `Standings` takes of the single forecasts that may be read."""
         design, fills = inputs.design, inputs.comparison.gaps == "benchmark"
-        keeps, filled, coverage = bool(self.by) or count(inputs.series) <= MOST_MODELS, [], []
+        keeps = bool(self.by) or count(inputs.series) <= MOST_MODELS
+        filled, coverage = list[float](), []
         wanted = fills or (design.panel and (keeps or design.score.takes_levels))
         gains, own = dict[int, Floats](), dict[Source, dict[str, Floats]]()
         for source in inputs.named:

@@ -63,7 +63,7 @@ class Cases:
         for part in self.parts:
             means = part.means(self.gains, self.gains[:, -1]).mean(axis=0)
             group = tested.get((part.key, part.value))
-            p_values = [group and group.p_value_of(name) for name in names]
+            p_values = [group.p_value_of(name) if group else None for name in names]
             rows += with_columns(
                 [{"key": part.key, "value": part.value, **name} for name in names],
                 score=np.sqrt(-means) if measure.root else measure.scale * means,

@@ -187,7 +187,7 @@ class _PartInputs(Inputs):
     part: Part
 
     @cached_property
-    def design(self) -> Design:  # type: ignore[override]
+    def design(self) -> Design:
         comparison = self.comparison.model_copy(update={"where": {}, "start": None, "end": None})
         bootstrap = self.plan_document.to_bootstrap()
         return Design.build(self.split.rows_of(None, self.part), comparison, bootstrap)

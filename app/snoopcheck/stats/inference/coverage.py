@@ -112,7 +112,9 @@ def backtests(violations: Flags, chance: float) -> dict[str, float]:
 
     days, count = len(violations), int(violations.sum())
     kupiec = ratio(np.array([count, days - count]), days * np.array([chance, 1 - chance]))
-    moves = np.bincount(2 * violations[:-1] + violations[1:], minlength=4).reshape(2, 2) * 1.0
+    moves = (
+        np.bincount(2 * violations[:-1] + violations[1:], minlength=4).reshape(2, 2).astype(float)
+    )
     independence = ratio(moves, np.outer(moves.sum(1), moves.sum(0)) / max(days - 1, 1))
     repeats = int(moves[1, 1])
     return {
@@ -130,4 +132,4 @@ def quantile_bias(quantiles: Floats, outcomes: Floats, levels: Floats, median: F
     """From −1, for a forecast wholly below its outcome, to 1 (Bosse and others, 2022)."""
     below = np.where(quantiles <= outcomes[:, None], levels, 0).max(axis=1)
     above = np.where(quantiles >= outcomes[:, None], levels, 1).min(axis=1)
-    return np.select([outcomes < median, outcomes > median], [1 - 2 * below, 1 - 2 * above], 0.0)
+    return np.where(outcomes < median, 1 - 2 * below, (outcomes > median) * (1 - 2 * above))
