@@ -13,6 +13,7 @@ COMMANDS = (
     "network",
     "rules",
     "reading",
+    "subgroups",
     "trials speed",
     "load",
     "spread",

@@ -1,5 +1,6 @@
 """The one computation of a leaderboard, from the tests that the methods of the same names run."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from snoopcheck.design.panel import Panel
 from snoopcheck.formats.figures import Best
 from snoopcheck.methods.best_set import best_set_of, bound_notes
 from snoopcheck.methods.leaderboard.board import Leaderboard
@@ -14,17 +16,23 @@ from snoopcheck.methods.leaderboard.breakdown import Cases
 from snoopcheck.methods.ranks import rank_notes, ranks_of
 from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
 from snoopcheck.methods.shared.measure import Measure
+from snoopcheck.methods.shared.result import listed
+from snoopcheck.methods.shared.subgroups import Subgroup
 from snoopcheck.methods.shared.verdict import Beating, LogScale, Result, result_of
 from snoopcheck.methods.stepm import as_in_the_verdict
 from snoopcheck.methods.winner import described, winner_of
 from snoopcheck.stats.arrays import Floats
-from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
+from snoopcheck.stats.defaults import DEFAULT_ALPHA, Order, Test
 from snoopcheck.stats.inference.common import Report, portion, silent
+from snoopcheck.stats.inference.coverage import bands_of
 from snoopcheck.stats.inference.stepm import StepM, at_least_nominal
+from snoopcheck.words import percent
 
 # The rank intervals' tests of pairs take K²·B steps, and a leaderboard comes unasked.
 MOST_COMPARED = 1000
 
+_BY_SKILL = "The rows are in order of relative skill. Ranks and decisions follow the score."
+_NO_SKILL = "No relative skill is known here, so the rows are in order of score."
 _DECISIONS: dict[str, Any] = {
     **dict.fromkeys(("relative_skill", "filled"), pl.Float64),
     **dict.fromkeys(("rank_lower", "rank_upper"), pl.Int64),
@@ -46,6 +54,9 @@ class Standings:
     filled: Floats | None = None
     cases: Cases | None = None
     log_scale: LogScale | None = None
+    coverage: Sequence[Mapping[str, float]] = ()
+    groups: Sequence[Subgroup] = ()
+    order: Order = "score"
 
     @cached_property
     def _whole(self) -> Result:
@@ -111,15 +122,29 @@ class Standings:
             table = table.with_columns(
                 filled=pl.Series(np.append(self.filled, 0), nan_to_null=True)
             )
+        if any(self.coverage):
+            shares = [*self.coverage, inputs.panel.coverage(inputs.panel.benchmark)]
+            table = table.hstack(pl.DataFrame(shares, infer_schema_length=None))
+            notes += _violation_notes(table, inputs.panel)
         notes += as_in_the_verdict(self.test, alpha).cautions(inputs) + bound_notes(best, inputs)
         whole = self._whole.decided_by(self.test, alpha, inputs.plan.replicates, self.beating)
+        table, cases, groups = best_first(table), self.cases, self.groups
+        if self.order == "relative_skill":
+            table = table.sort("relative_skill", nulls_last=True, maintain_order=True)
+            notes.append(_BY_SKILL if table["relative_skill"].count() else _NO_SKILL)
+        breakdown = cases.breakdown(inputs.measure, who, groups, alpha) if cases else []
+        notes += [
+            f"Not tested, {each.key} = {each.value}: {each.error}" for each in groups if each.error
+        ]
+        for key in {group.key for group in groups} - {row["key"] for row in breakdown}:
+            notes.append(f"There are too many models and values to break down by {key!r}.")
         return Leaderboard(
             method="leaderboard",
             periods=inputs.plan.periods,
             plan=inputs.plan_document,
             verdict=whole.verdict,
             notes=notes + rank_notes(ranks, inputs),
-            models=best_first(table).to_dicts(),
+            models=table.to_dicts(),
             measure=inputs.measure,
             test=self.test,
             alpha=alpha,
@@ -128,7 +153,8 @@ class Standings:
             superior=int(superior.sum()),
             set_method="bound" if best.cautious else "full",
             winner=winner,
-            breakdown=self.cases.breakdown(inputs.measure, who) if self.cases else [],
+            breakdown=breakdown,
+            groups=[group.row() for group in groups],
         )
 
     def _skill(self) -> Floats:
@@ -142,6 +168,20 @@ class Standings:
         elif is_complete and measure.has_ratios and (scores > 0).all():
             skill = scores / scores[-1]
         return skill
+
+
+def _violation_notes(table: pl.DataFrame, panel: Panel) -> list[str]:
+    """A score can keep a value at risk among the best that is plainly violated too often."""
+    if "violations" not in table:
+        return []
+    due = bands_of(panel.levels)[0].tail
+    far = max(1.5 * due, due + 2 * (due / panel.placed.count) ** 0.5)
+    rows = best_first(table).filter(pl.col("violations") >= far).to_dicts()
+    warning = f"Warning: these have at least 1.5 times the violations allowed: {listed(rows)}."
+    usual = (
+        f"The quantile allows {percent(due)} of violations. The analysis calibration tests that."
+    )
+    return [usual, *[warning] * bool(rows)]
 
 
 def scored(models: pl.DataFrame, benchmark: str, measure: Measure) -> pl.DataFrame:

@@ -1,6 +1,7 @@
 """What a method works on, and how much of it the caller may read (docs/guides/disclosure.md)."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
@@ -9,10 +10,14 @@ from typing import Self
 import numpy as np
 
 from snoopcheck.design.design import Design
-from snoopcheck.design.settings import PlanDocument
+from snoopcheck.design.forecast_columns import Forecast
+from snoopcheck.design.panel import Panel
+from snoopcheck.design.panel_entries import PanelModels
+from snoopcheck.design.settings import Comparison, PlanDocument
 from snoopcheck.errors import InputError
 from snoopcheck.formats.figures import Figures
 from snoopcheck.formats.ledger import UNNAMED, Disclosure
+from snoopcheck.ingest.alignment import Aligner, CaseGains
 from snoopcheck.ingest.intake import Intake, batches, locator
 from snoopcheck.ingest.streams import Stream
 from snoopcheck.live.evidence import Member
@@ -84,6 +89,15 @@ class Source(ABC):
                     batch,
                     design.advantages(table.numbers(batch, rows), locator(table, rows, batch)),
                 )
+
+    def filled(self, inputs: "Inputs", cases: CaseGains | None = None) -> dict[str, float]:
+        """Each model's share of gaps, if that is known. `cases` takes its single forecasts."""
+        design, series = inputs.design, self.table()
+        if isinstance(series, Stream) and not design.panel:
+            return {}  # Its gaps were filled before it was sent.
+        aligner = Aligner(design, cases=cases)
+        deque(Intake(design, series, aligner=aligner).tables(), maxlen=0)
+        return dict.fromkeys(self.names(), 0.0) | aligner.gaps.filled
 
     @property
     def shows_series(self) -> bool:
@@ -157,6 +171,15 @@ class Inputs:
         return self.setting
 
     @property
+    def comparison(self) -> Comparison:
+        return self.design.comparison
+
+    @property
+    def panel(self) -> Panel:
+        assert self.design.panel is not None
+        return self.design.panel
+
+    @property
     def is_bare(self) -> bool:
         return isinstance(self.setting, Plan)
 
@@ -177,7 +200,7 @@ class Inputs:
     @property
     def has_period_advantages(self) -> bool:
         """Whether a model's advantage is the mean of one value a period."""
-        return self.is_bare or self.design.comparison.per_period
+        return self.is_bare or self.comparison.per_period
 
     @cached_property
     def measure(self) -> Measure:
@@ -207,6 +230,13 @@ class Inputs:
     @property
     def hidden(self) -> list[Source]:
         return [source for source in self.sources if not source.shows_series]
+
+    def with_hidden(self, p_values: Floats | float) -> Floats:
+        """P-values of the readable series, which get only their own share of the level."""
+        if not (self.in_study and self.hidden):
+            return np.asarray(p_values)
+        least = np.maximum(p_values, 1 / self.plan.replicates)
+        return np.asarray(np.minimum(least * count(self.sources) / count(self.series), 1))
 
     def for_every_reader(self) -> Self:
         """Without the caller's own rights, so that no two readers get different answers."""
@@ -266,6 +296,14 @@ class Inputs:
                 yield names, advantages, part
                 done += len(names)
 
+    def forecasts(self) -> Iterator[tuple[Source, str, Forecast]]:
+        """The readable models' own numbers, for each case of the panel."""
+        for source in self.series:
+            names = set(source.names())
+            for table in Intake(self.design, source.table()).sent():
+                entries = PanelModels(self.panel, table)
+                yield from ((source, n, entries.forecast(n)) for n in entries.names if n in names)
+
     def sample(self, most: int) -> tuple[list[Row], Floats]:
         """Up to `most` of the readable series, evenly spaced, as rows and n × k advantages."""
         everyone = [(source, name) for source in self.series for name in source.names()]
@@ -286,7 +324,7 @@ class Inputs:
     @property
     def benchmark_column(self) -> Row:
         """`benchmark_row`, under the name of the benchmark's column if it has one."""
-        column = None if self.is_bare else self.design.comparison.benchmark
+        column = None if self.is_bare else self.comparison.benchmark
         return self.benchmark_row | ({"model": column} if isinstance(column, str) else {})
 
     def without_names(self) -> list[LeftOut]:

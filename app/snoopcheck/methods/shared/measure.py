@@ -12,6 +12,7 @@ from snoopcheck.stats.scoring.concentration import heaviest
 from snoopcheck.stats.scoring.scales import can_be_transformed
 from snoopcheck.stats.scoring.scores import ROOT_MEAN_SQUARE, SQUARED_ERROR
 from snoopcheck.tables.parse.frequency import frequency_of
+from snoopcheck.tables.parse.periods import Periods
 
 # Their losses are distances from the outcome.
 _ERRORS = ("point forecasts", "probabilities", "quantiles", "samples")
@@ -25,20 +26,22 @@ class Span(Answer):
     periods: int
     noun: str = Field(description="What one is called: such as week, or row if they have no order.")
     words: str = Field(description="As a sentence names them.")
+    overlap: int = Field(1, exclude_if=lambda n: n == 1, description="Of their forecasts.")
 
     @property
     def ordered(self) -> bool:
         return self.noun != "row"
 
     @classmethod
-    def of(cls, design: Design) -> Self:
-        periods, column = design.periods, design.data.period_column
+    def of(cls, design: Design, some: Periods | None = None) -> Self:
+        periods, column = some or design.periods, design.data.period_column
         first, last, count = periods.text[0], periods.text[-1], len(periods)
-        noun = frequency_of(periods).noun if design.ordered else "row"
+        noun = frequency_of(design.periods).noun if design.ordered else "row"
         words = f"on the data from {'period ' * (periods.kind == 'number')}{first} to {last}"
         if not design.ordered:
             words = f"on the {count:,} rows of {repr(column) if column else 'this table'}"
-        return cls(first=first, last=last, periods=count, noun=noun, words=words)
+        overlap = design.plan.overlap
+        return cls(first=first, last=last, periods=count, noun=noun, words=words, overlap=overlap)
 
 
 class Concentration(Answer):
@@ -101,11 +104,24 @@ class Measure(Answer):
             figure = np.clip(figure, self.least, self.most)
         return np.sqrt(figure) if self.root else figure
 
+    def lead(self, advantage: float) -> str:
+        """An advantage in this measure's units, to two digits."""
+        size, figure = abs(self.scale * advantage), self.benchmark + self.scale * advantage
+        is_beyond = self.least is not None and not self.least <= figure <= (self.most or math.inf)
+        if self.root:
+            size = size**0.5 if is_beyond else self.of(0.0) - self.of(advantage)
+        size *= 100 if self.percent else 1
+        digits = np.format_float_positional(size, 2, fractional=False, trim="-")
+        shown = (
+            digits if 1e-6 <= size < 1e9 else f"{size:.2g}"
+        ) + " percentage points" * self.percent
+        return f"a lead of {shown} in {self.name}{', more than is possible,' * is_beyond}"
+
     def shown(self, figure: float) -> str:
         """With four significant digits of the benchmark's, so that a column's points line up."""
         if self.percent:
             return f"{figure:.2%}"
-        size = abs(self.of(0.0)) or abs(figure)
+        size = abs(self.benchmark) ** (0.5 if self.root else 1) or abs(figure)
         if "Sharpe" in self.name or not size:
             return f"{figure:.2f}"
         if not 1e-6 <= size < 1e12 or abs(figure) > 1e4 * size:
@@ -126,6 +142,8 @@ def measure_of(design: Design, per_year: float | None = None, asked: str = "") -
 
     least = 0.0 if score.is_loss and score.takes in _ERRORS else None
     logarithmic = design.comparison.transform == "log" and score.is_loss and not score.needs_target
+
+    logarithmic |= score.takes == "a quantile and its shortfall"
 
     span = Span.of(design)
     # A share of a sum of logarithms would change with the losses' unit.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple, Self, get_args
 
 import polars as pl
@@ -18,6 +19,7 @@ from snoopcheck.stats.bootstrap.maxima import Maxima
 from snoopcheck.stats.bootstrap.p_values import beats
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 from snoopcheck.stats.inference.common import check_choice, check_level
+from snoopcheck.stats.inference.power import USUAL_POWER, coarse, detectable
 from snoopcheck.words import counted, format_p, shown_p
 
 _TOO_FEW_PERIODS = 4  # A coin wins four times in a row more often than one time in twenty.
@@ -79,6 +81,12 @@ class Result(SearchFigures, Viewable):
         default=0.0,
         exclude_if=lambda share: not share,
         description="The share of the best model's forecasts that were missing, if that is known.",
+    )
+    detectable_advantage: float | None = Field(
+        default=None,
+        exclude_if=lambda advantage: advantage is None,
+        description="If a lead is unproven: about what the robust verdict at the 5% level would "
+        "find 80% of the time.",
     )
     log_scale: LogScale | None = Field(
         default=None,
@@ -181,6 +189,11 @@ def result_of(
     result = Result.model_validate(
         dict(figures) | words | sample | {"bound": maxima.histograms > 1}
     )
+    if figures.best.advantage > 0 and figures.robust > DEFAULT_ALPHA:
+        # Stored maxima do not hold the overlap.
+        overlap = measure.span.overlap if measure and measure.span else maxima.plan.overlap
+        overlapping = replace(maxima, plan=replace(maxima.plan, overlap=overlap))
+        result.detectable_advantage = coarse(detectable(overlapping, DEFAULT_ALPHA, USUAL_POWER))
     return result.decided_by("robust", DEFAULT_ALPHA, maxima.plan.replicates)
 
 
@@ -214,6 +227,10 @@ def _verdict(result: Result, replicates: int, beating: Beating | None) -> str:
         )
     if result.unstable:
         found += f", {'but' if result.beaten else 'and'} {SHIFTS}"
+    if result.detectable_advantage and (result.test, result.alpha) == ("robust", DEFAULT_ALPHA):
+        advantage, measure = result.detectable_advantage, result.measure
+        lead = measure.lead(advantage) if measure else f"an advantage of {advantage:.2g}"
+        best += f" It would take {lead} to be found {USUAL_POWER:.0%} of the time."
     return " ".join([f"{found}.", *filter(None, [best]), *_doubts(result, replicates, is_open)])
 
 
