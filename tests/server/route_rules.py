@@ -142,7 +142,7 @@ RULES = {
     **_each("GET", Rule(READERS), f"{_CONTRIBUTION}/maxima", f"{_STUDY}/maxima"),
     f"GET {_STUDY}/histograms": Rule(READERS),
     "GET /v1/proofs/{id}": Rule(SENDER),
-    **_each("GET", Rule(TEAMS), "/new/dataset", "/new/study"),
+    **_each("GET", Rule(TEAMS), "/new/dataset", "/new/study", "/datasets"),
     f"GET {_PAGE}/analyze": Rule(READING_TEAMS),
     f"GET {_PAGE}/contribute": Rule(CONTRIBUTORS, READERS),
     #
@@ -183,6 +183,10 @@ RULES = {
         OWNER, DATA_READERS, _json(lambda scene: {"visibility": scene.visibility})
     ),
     "POST /v1/datasets/{name}/versions": Rule(OWNER, DATA_READERS, _body("data")),
+    "POST /v1/datasets/{name}/withdrawals": Rule(
+        OWNER, DATA_READERS, _json({"where": {"date": ["never"]}}), answers=422
+    ),
+    "DELETE /v1/datasets/{name}": Rule(OWNER, DATA_READERS, answers=409),
     f"PATCH {_STUDY}/rounds": Rule(
         OWNER, READERS, _live("rounds", _json({"deadlines": {"2025-02-08": "2999-01-01T00:00Z"}}))
     ),
@@ -244,7 +248,7 @@ FORMS = (
     "/teams",
     "/tokens",
     "/join",
-    "/datasets/",
+    "/datasets",
     "/manage",
     "/design",
 )

@@ -136,6 +136,8 @@ class Client:
         name: str,
         table: Any,
         *,
+        allow_new_keys: bool = False,
+        dry_run: bool = False,
         reading: ReadingOptions = None,
         wait: bool = True,
         progress: Watcher | None = None,
@@ -152,6 +154,10 @@ class Client:
             A data set of your team's.
         table
             A file or frame with the data set's periods and keys, and some of its columns.
+        allow_new_keys
+            Take places, series or horizons that the data set does not have yet.
+        dry_run
+            Store nothing. The answer's `changes` say what would be new and revised.
         reading
             Options for reading the table.
         wait
@@ -159,8 +165,33 @@ class Client:
         progress
             Called with the share of the scoring that is done.
         """
-        options = as_reading(reading)
-        return uploads.update_dataset(self._transport, name, table, options, wait, progress)
+        options, asked = as_reading(reading), {"allow_new_keys": allow_new_keys, "dry_run": dry_run}
+        return uploads.update_dataset(self._transport, name, table, options, asked, wait, progress)
+
+    def withdraw_rows(
+        self, name: str, where: Mapping[str, str | Sequence[str]], *, dry_run: bool = False
+    ) -> DatasetVersion:
+        """Take rows that were never scored out of a data set, as a new version.
+
+        Parameters
+        ----------
+        name
+            A data set of your team's.
+        where
+            The rows' keys or periods, such as ``{"place": "Denvr"}``.
+        dry_run
+            Store nothing. The answer's `changes` say which rows would go.
+        """
+        asked = {"where": {k: [v] if isinstance(v, str) else list(v) for k, v in where.items()}}
+        route, params = path("datasets", name, "withdrawals"), {"dry_run": dry_run}
+        made = self._transport.ask(DatasetVersion, "POST", route, params=params, json=asked)
+        route = path("datasets", name, "versions", str(made.version))
+        scored = follow(self._transport, DatasetVersion, route, None, None)
+        return scored.model_copy(update={"changes": made.changes})
+
+    def delete_dataset(self, name: str) -> None:
+        """Delete your data set `name`, with all its versions, if no study uses it."""
+        self._transport.send("DELETE", path("datasets", name))
 
     def set_dataset_visibility(self, name: str, visibility: Visibility) -> Dataset:
         """Make your data set `name` "public" or "private", as `visibility` says."""
@@ -361,18 +392,27 @@ class Client:
         """The teams that were added to a `study`, and their roles."""
         return self._transport.every(Member, path("studies", study, "members"))
 
-    def close_study(self, study: str, *, wait: bool = True) -> Study:
+    def close_study(self, study: str, *, now: bool = False, wait: bool = True) -> Study:
         """Close a study that you own for good. What it has accepted is still counted.
 
         Parameters
         ----------
         study
             The study's name.
+        now
+            Close a live study without the outcomes that its timely forecasts still await. The
+            ledger names the rounds that go unscored.
         wait
-            Wait until the result is final. This does not wait for a sealed target to be revealed.
+            Wait until the result is final, unless the study awaits outcomes or a sealed target.
         """
-        found = self._transport.ask(Study, "POST", path("studies", study, "close"))
-        return self.wait_until_closed(study) if wait and not found.sealed else found
+
+        def is_settled(found: Study) -> bool:
+            is_waiting = not now and found.season and found.season.waiting_for
+            return bool(found.closed or found.sealed or is_waiting or not wait)
+
+        route = path("studies", study, "close")
+        found = self._transport.ask(Study, "POST", route, params={"now": now})
+        return found if is_settled(found) else study_once(self._transport, study, is_settled)
 
     def wait_until_closed(self, study: str, *, timeout: float | None = None) -> Study:
         """Wait for a study's result to be final, and return the study as it then stands.
@@ -429,7 +469,14 @@ class Client:
         """
         return self._transport.download(path("studies", study, "template"), format=format)
 
-    def dry_run(self, study: str, models: Any, *, reading: ReadingOptions = None) -> DryRun:
+    def dry_run(
+        self,
+        study: str,
+        models: Any,
+        *,
+        reading: ReadingOptions = None,
+        allow_dropped: bool = False,
+    ) -> DryRun:
         """Find everything that `submit` would refuse. The models never leave this machine.
 
         Parameters
@@ -440,8 +487,11 @@ class Client:
             What you would give to `submit`.
         reading
             A `Reading`, or a mapping of its fields, for what cannot be worked out from the file.
+        allow_dropped
+            As for `submit`.
         """
-        return submission.find_problems(self._transport, study, with_reading(models, reading))
+        source = with_reading(models, reading)
+        return submission.find_problems(self._transport, study, source, allow_dropped)
 
     def submit(
         self,
@@ -454,6 +504,7 @@ class Client:
         exact: bool = False,
         send_names: bool = False,
         commit: str | os.PathLike[str] | None = None,
+        allow_dropped: bool = False,
         reading: ReadingOptions = None,
         wait: bool = True,
         progress: Watcher | None = None,
@@ -483,6 +534,8 @@ class Client:
         commit
             A new file to write and keep. With it, `reveal` can later prove which series a sketch,
             maxima or a histogram came from.
+        allow_dropped
+            Contribute even if some rows or models will not count, such as a misspelt place's.
         reading
             A `Reading`, or a mapping of its fields, for what cannot be worked out from the file.
         wait
@@ -496,7 +549,7 @@ class Client:
             Before anything is sent, if a histogram takes the place of maxima.
         """
         sending = submission.Submission(
-            self._transport, study, name, publish, send_names, exact, progress
+            self._transport, study, name, publish, send_names, exact, progress, allow_dropped
         )
         opening = None if commit is None else Path(commit)
         sent = sending.send(models, disclose, as_reading(reading), opening)

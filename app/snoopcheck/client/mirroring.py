@@ -164,8 +164,9 @@ class _Run:
                 self._update(self._hub.data(last, day))
 
     def _update(self, data: Table) -> None:
-        version = self._client.update_dataset(self._study.dataset, data)
+        version = self._client.update_dataset(self._study.dataset, data, allow_new_keys=True)
         self._done.versions += version.changes.any
+        self._done.notes += version.changes.new_in_words
         self._done.rounds += version.changes.periods_added
         self._done.notes += [note for note in version.notes if note.startswith("Warning")]
         self._rounds = fetch_rounds(self._transport, self._study.name)

@@ -24,7 +24,7 @@ from snoopcheck.formats.ledger import Disclosure
 from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.formats.sketches import sketch_to_bytes
 from snoopcheck.ingest.alignment import Aligner
-from snoopcheck.ingest.dry_run import dry_run
+from snoopcheck.ingest.dry_run import dry_run, require_consent
 from snoopcheck.ingest.exposure import Watch
 from snoopcheck.ingest.intake import Intake
 from snoopcheck.ingest.streams import encode
@@ -65,6 +65,7 @@ class Submission:
     send_names: bool
     exact: bool
     progress: Watcher | None
+    allow_dropped: bool = False
 
     def send(
         self, models: Any, disclose: Disclosure, reading: Reading, commit: Path | None
@@ -108,6 +109,7 @@ class Submission:
             else:
                 disclose, body, replaces = self._as_maxima(intake, disclose)
             upload = _Upload(body, read_here=first or intake)
+            require_consent((first or intake).dropped, self.allow_dropped)  # Before any opening.
             return self._post(disclose, upload, opening.write() if opening else None, replaces)
 
     def _as_sketch(self, intake: Intake) -> bytes:
@@ -191,16 +193,18 @@ class Submission:
         commitment: str | None = None,
         replaces: Sequence[str] = (),
     ) -> Contribution:
+        require_consent(upload.read_here.dropped if upload.read_here else [], self.allow_dropped)
         route = path("studies", self.study, "contributions", kind)
         params: dict[str, Any] = {
             "name": self.name,
             "publish": self.publish,
             "commitment": commitment,
+            "allow_dropped": self.allow_dropped,
         }
         params |= upload.reading.given() | {"replaces": list(replaces)}
         sent = self.transport.ask(Contribution, "POST", route, params=params, content=upload.body)
         if read := upload.read_here:  # The service never saw the rows that were left out here.
-            sent.rows_left_out, sent.notes = read.rows_left_out, read.notes
+            sent.rows_left_out, sent.notes = read.rows_left_out, read.notes + sent.notes
         return sent
 
     def _report(self, done: int, total: int | None) -> None:
@@ -220,9 +224,9 @@ def once_counted(
     return finished
 
 
-def find_problems(transport: Transport, study: str, source: Any) -> DryRun:
+def find_problems(transport: Transport, study: str, source: Any, allow_dropped: bool) -> DryRun:
     """All that the study would refuse, found on this machine."""
     if once_scored(transport, study).live:
         rounds = fetch_rounds(transport, study)
-        return live_dry_run(rounds, open_rows(transport, study, rounds), source)
-    return dry_run(fetch_design(transport, study), source)
+        return live_dry_run(rounds, open_rows(transport, study, rounds), source, allow_dropped)
+    return dry_run(fetch_design(transport, study), source, allow_dropped)

@@ -38,6 +38,7 @@ def update_dataset(
     name: str,
     table: Any,
     reading: Reading,
+    settings: dict[str, bool],
     wait: bool,
     progress: Watcher | None,
 ) -> DatasetVersion:
@@ -50,7 +51,8 @@ def update_dataset(
         table = read_table(table, reading, panels=True, like=like)
         options, notes = {}, table.account.notes
     with table_body(table) as body:
-        found = sent = transport.ask(DatasetVersion, "POST", route, params=options, content=body)
+        params = settings | options
+        found = sent = transport.ask(DatasetVersion, "POST", route, params=params, content=body)
     if wait:
         found = follow(transport, DatasetVersion, f"{route}/{sent.version}", None, progress)
     notes = list(dict.fromkeys([*notes, *sent.notes, *found.notes]))

@@ -170,7 +170,7 @@ def examine(
         problems += (f"Entry {link.entry.number}: {fault}" for fault in history.take(link))
     problems += history.finish()
     for each in finished or ():
-        if each.id not in history.senders:
+        if each.id not in history.senders and each.models != 0:  # A repeat brings no model.
             whose = "Your" if each.team == export.team else "The"
             problems.append(f"{whose} contribution {each.id} is missing from the ledger.")
     own = sum(

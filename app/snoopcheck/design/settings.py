@@ -222,4 +222,5 @@ class DryRun(Answer):
     ok: bool
     models: int = Field(description="How many models have no problem.")
     problems: list[str]
+    dropped: list[str] = Field([], description="What would be lost. That needs `allow_dropped`.")
     notes: list[str]

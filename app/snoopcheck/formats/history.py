@@ -1,9 +1,12 @@
 """A ledger as the rows of a table."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 from snoopcheck.formats.ledger import LedgerEntry
+from snoopcheck.formats.live_ledger import ForecastCounts
+from snoopcheck.words import counted
 
 ENDINGS = {
     "owner": "its owner closed it",
@@ -11,7 +14,7 @@ ENDINGS = {
     "holdout": "its seal was lifted",
 }
 _ONE = {"analyses": "analysis"}
-_ARRIVALS = ("contribution", "correction", "deposit")
+_COUNTED = ("contribution", "correction", "forecasts", "search")
 
 
 class Event(NamedTuple):
@@ -26,17 +29,19 @@ def events(entries: Sequence[LedgerEntry], earlier: Iterable[LedgerEntry] = ()) 
     counting = {
         entry.body["contribution"]: entry
         for entry in (*earlier, *entries)
-        if entry.kind in ("contribution", "correction")
+        if entry.kind in _COUNTED
     }
 
     def event(entry: LedgerEntry) -> Event:
         subject = counting.get(entry.body.get("contribution"), entry)
-        replaced = [counting[each] for each in entry.body.get("replaces", ()) if each in counting]
-        sent = subject.body if subject.kind in _ARRIVALS else {}
+        gone = (*entry.body.get("replaces", ()), *entry.body.get("renews", ()))
         words = _words(entry, subject.number) + "".join(
-            f", in place of entry {each.number}" for each in replaced
+            f" It takes the place of entry {counting[each].number}."
+            for each in gone
+            if each in counting
         )
-        return Event(entry, sent.get("team"), sent.get("models"), words)
+        sent = subject.body
+        return Event(entry, sent.get("team"), sent.get("models", sent.get("new_models")), words)
 
     return [event(entry) for entry in entries]
 
@@ -52,15 +57,42 @@ def quota_in_words(quota: Mapping[str, Any]) -> str:
 
 def _words(entry: LedgerEntry, subject: int) -> str:
     body = entry.body
-    name = f"“{body['name']}”: " if body.get("name") else ""
+    name = f" “{body['name']}”" if body.get("name") else ""
+    marks = ", published" * body.get("published", False) + ", committed" * bool(
+        body.get("commitment")
+    )
     match entry.kind:
-        case "contribution":
-            marks = ", published" * body["published"] + ", committed" * ("commitment" in body)
-            return f"{name}{body['disclosure']}{marks}"
+        case "contribution" | "search":
+            return f"The team contributed{name} as {body['disclosure']}{marks}."
         case "correction":
-            return f"{name}the series that were revealed"
+            return f"The series that were revealed for{name or ' a refuted contribution'} count."
         case "deposit":
-            return f"{name}series, deposited under the seal"
+            return f"The team deposited{name or ' series'} under the seal."
+        case "forecasts":
+            span = " to ".join(dict.fromkeys([body["first_period"], body["last_period"]]))
+            counts = ForecastCounts(**body["counts"]).in_words
+            return f"The team sent{name or ' a table'} for {span}{marks}. {counts}"
+        case "version":
+            news = [
+                revised_in_words(body),
+                _some("withdrew", "row", body, "withdrawn_rows", "withdrawals"),
+            ]
+            return (
+                f"Version {body['version']} of the data came, with outcomes in "
+                f"{body['published_rows']:,} of {counted(body['rows'], 'row')}."
+            ) + "".join(f" It {each}." for each in news if each)
+        case "score":
+            return "The results were worked out anew."
+        case "deadlines":
+            times = (f"{at}: {_minute(moment)}" for at, moment in body["deadlines"].items())
+            return f"The owner set the deadline of round {'; '.join(islice(times, 5))}."
+        case "commitment":
+            return f"The private search{name} committed to its forecasts for the open rounds."
+        case "pooled":
+            rounds = ", ".join(list(body["e_values"])[-5:])
+            return f"The private search{name} sent its e-values, lastly for {rounds}."
+        case "pooled_proof":
+            return f"The e-values of the private search{name} were {body['outcome']}."
         case "proof":
             shown = "every reader" if body["published"] else "the service"
             return f"Entry {subject} was {body['outcome']}, by series revealed to {shown}."
@@ -73,9 +105,23 @@ def _words(entry: LedgerEntry, subject: int) -> str:
         case "lift":
             return "The seal was lifted."
         case "closure":
-            return f"The study closed for good: {ENDINGS[body['ending']]}."
+            rounds = ", ".join(body.get("unscored_rounds", ()))
+            lost = rounds and f" Timely forecasts went unscored in {rounds}."
+            return f"The study closed for good: {ENDINGS[body['ending']]}.{lost}"
         case kind:
             return kind
+
+
+def revised_in_words(version: Mapping[str, Any]) -> str:
+    """What a version's entry says of revised outcomes, if anything."""
+    return _some("revised", "outcome", version, "revised_outcomes", "revisions")
+
+
+def _some(verb: str, noun: str, body: Mapping[str, Any], total: str, first: str) -> str:
+    if not (count := body.get(total)):
+        return ""
+    more = ", among them" * (count > len(body[first]))
+    return f"{verb} {counted(count, noun)}{more}: {'; '.join(body[first])}"
 
 
 def _minute(moment: str | None) -> str:

@@ -122,12 +122,16 @@ class TermsBody(Body):
 
 
 class ClosureBody(ResultBody):
-    """The final result. `unscored` are deposits that the target, once known, left with no score."""
+    """The final result. `unscored` are deposits that had no score, or brought no new model.
+
+    `unscored_rounds` are those of a live study in which a timely forecast got no outcome.
+    """
 
     kind = "closure"
 
     ending: Ending
     unscored: list[str]
+    unscored_rounds: list[str] = Field([])
 
 
 BODIES: dict[str, type[Body]] = {

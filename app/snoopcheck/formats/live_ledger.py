@@ -24,6 +24,11 @@ class VersionBody(Body):
     periods: int
     rows: int
     published_rows: int
+    withdrawn_rows: int = 0
+    revised_outcomes: int = 0
+    # The first few of each, in words.
+    withdrawals: list[str] = Field([])
+    revisions: list[str] = Field([])
 
 
 class ForecastCounts(Answer):
@@ -33,6 +38,16 @@ class ForecastCounts(Answer):
     corrected: int = Field(0, description="In place of earlier ones, in rows that were open.")
     backfilled: int = Field(0, description="New or changed, in rows that had closed. Not scored.")
     repeated: int = Field(0, description="The same as those that the study had.")
+
+    @property
+    def in_words(self) -> str:
+        parts = {
+            "in time": self.on_time,
+            "corrected": self.corrected,
+            "backfilled": self.backfilled,
+            "as before": self.repeated,
+        }
+        return "Forecasts: " + ", ".join(f"{n:,} {what}" for what, n in parts.items() if n) + "."
 
 
 class ForecastsBody(Body):

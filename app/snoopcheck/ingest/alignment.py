@@ -30,6 +30,7 @@ from snoopcheck.tables.meaning.non_models import (
 from snoopcheck.tables.sheet import Flags, Rows
 from snoopcheck.tables.table import Table, table_of
 from snoopcheck.tables.words import OUTPUT_TYPE
+from snoopcheck.words import counted
 
 MOST_MODELS = 300
 _MOST_CELLS = 2**24
@@ -88,11 +89,19 @@ class Aligner:
         # The models, and the columns that are none with the reason.
         self._read: list[str] = []
         self._left_out: dict[str, str] = {}
+        self._strays: list[str] = []
 
     @property
     def notes(self) -> list[str]:
         gaps = self.gaps.notes(self._rule) if self._rule != "refuse" else []
         return [*self._notes, *left_out_notes(self._left_out), *gaps]
+
+    @property
+    def dropped(self) -> list[str]:
+        """Models that do not count for their gaps, and rows that may have been meant for gaps."""
+        if not self.gaps.lacking or self._rule == "refuse":
+            return []
+        return self._strays + self.gaps.notes("drop")[-1:] * (self._rule == "drop")
 
     def read_as(self, *, stand_in: bool = False) -> str:
         return summary(self._design, self._read, list(self._left_out), stand_in=stand_in)
@@ -143,6 +152,9 @@ class Aligner:
                     gains[name] = panel.by_period(each)
                     if self._cases is not None:
                         self._cases.add(name, each, forecast.gaps)
+        if gapped:
+            in_window = table.periods.text.is_in(panel.periods.text.implode()).to_numpy()
+            self._strays += stray_rows(table, (entries.placed.case < 0) & in_window)
         names = self._after_gaps(list(gains), gapped, lambda: "", table)
         scored = table_of(table.period_column, panel.periods, {name: gains[name] for name in names})
         return AlignedTable(
@@ -254,6 +266,14 @@ class Aligner:
                 _check_copy(table, found, rows[known], data.doubles(name)[known])
         price = comparison.price and table.find(comparison.price)
         return [name for name in table.models if name not in copies and name != price]
+
+
+def stray_rows(table: Table, rows: Flags) -> list[str]:
+    """A sentence on these rows, which match none of a study's, if there are any."""
+    if not rows.any():
+        return []
+    first, count = table.place(int(rows.argmax())), counted(int(rows.sum()), "row")
+    return [f"The study has no place for {count}, first {first}."]
 
 
 def _check_copy(table: Table, name: str, rows: Rows, kept: np.ndarray) -> None:

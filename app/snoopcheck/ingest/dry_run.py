@@ -1,5 +1,6 @@
 """Trying a contribution: all of its problems at once, and nothing kept."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,25 +11,51 @@ from snoopcheck.errors import InputError
 from snoopcheck.ingest.alignment import Aligner
 from snoopcheck.ingest.intake import Intake
 from snoopcheck.stats.defaults import LARGEST_VALUE
+from snoopcheck.tables.options import option
 from snoopcheck.tables.sheet import Rows
 from snoopcheck.tables.table import Table
 
-MOST_PROBLEMS = 100
+_MOST_PROBLEMS = 100
 
 
-def dry_run(design: Design, source: Any) -> DryRun:
+def require_consent(dropped: Sequence[str], allowed: bool) -> None:
+    """Refuse a contribution of which something would be lost, unless its team has agreed."""
+    if dropped and not allowed:
+        raise InputError(
+            f"Nothing was stored, since part of this would not count. {' '.join(dropped[:5])} "
+            f"Mend the table, or agree to lose that part with {option('allow_dropped')}."
+        )
+
+
+def findings(
+    models: int, problems: list[str], dropped: list[str], notes: list[str], allow_dropped: bool
+) -> DryRun:
+    try:
+        require_consent(dropped, allow_dropped)
+    except InputError as error:
+        problems.append(str(error))
+    if len(problems) > _MOST_PROBLEMS:
+        problems[_MOST_PROBLEMS:] = [f"{len(problems) - _MOST_PROBLEMS:,} more problems follow."]
+    return DryRun(ok=not problems, models=models, problems=problems, dropped=dropped, notes=notes)
+
+
+def dry_run(design: Design, source: Any, allow_dropped: bool = False) -> DryRun:
     problems: list[str] = []
+    intake, sound = sound_models(design, source, problems)
+    return findings(len(sound), problems, intake.dropped, intake.notes, allow_dropped)
+
+
+def sound_models(design: Design, source: Any, problems: list[str]) -> tuple[Intake, list[str]]:
+    """The models that can be scored. The faults of the others are added to `problems`."""
     aligner = Aligner(design, problems)
-    intake, sound = Intake(design, source, aligner=aligner), 0
+    intake, sound = Intake(design, source, aligner=aligner), []
     with aligner.noting_faults():
         for table, rows, names in intake.tables():
             for name in names:
                 with aligner.noting_faults():
                     _try_model(design, table, rows, name)
-                    sound += 1
-    if len(problems) > MOST_PROBLEMS:
-        problems[MOST_PROBLEMS:] = [f"{len(problems) - MOST_PROBLEMS:,} more problems follow."]
-    return DryRun(ok=not problems, models=sound, problems=problems, notes=intake.notes)
+                    sound.append(name)
+    return intake, sound
 
 
 def _try_model(design: Design, table: Table, rows: Rows, name: str) -> None:

@@ -61,6 +61,11 @@ class Intake:
         """What was guessed in reading the tables, and what was done about their gaps."""
         return self._aligner.notes
 
+    @property
+    def dropped(self) -> list[str]:
+        """What does not count, and was meant to. Rows outside the window are not among it."""
+        return self._aligner.dropped
+
     def read_as(self, *, stand_in: bool = False) -> str:
         """What was taken as models, periods and keys, in a line."""
         return self._aligner.read_as(stand_in=stand_in)

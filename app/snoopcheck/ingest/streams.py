@@ -5,6 +5,7 @@ import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -53,6 +54,23 @@ class Stream(ABC):
     def holding(self, names: Collection[str]) -> "Stream":
         """A stream with at least the models of these `names`, which may skip the others."""
         return self
+
+    def without(self, names: Collection[str]) -> "Stream":
+        """The same stream, less the models of these `names`, which it must have."""
+        return _Without(self, frozenset(names))
+
+
+@dataclass(frozen=True)
+class _Without(Stream):
+    whole: Stream
+    names: frozenset[str]
+
+    @property
+    def models(self) -> int:
+        return self.whole.models - len(self.names)
+
+    def __iter__(self) -> Iterator[Table]:
+        return (kept for table in self.whole if (kept := table.without(self.names)).names)
 
 
 def batch_table(periods: Periods, names: Sequence[str], by_model: Floats | Codes) -> Table:

@@ -7,7 +7,7 @@ import numpy as np
 
 from snoopcheck.design.settings import DryRun
 from snoopcheck.errors import InputError
-from snoopcheck.ingest.dry_run import MOST_PROBLEMS
+from snoopcheck.ingest.dry_run import findings
 from snoopcheck.live.forecasts import SentForecasts, read_submission
 from snoopcheck.live.rounds import Rounds
 from snoopcheck.tables.sheet import Flags
@@ -18,6 +18,7 @@ def live_dry_run(
     rounds: Rounds,
     is_open: Flags,
     source: Any,
+    allow_dropped: bool,
     check: Callable[[SentForecasts], None] | None = None,
 ) -> DryRun:
     """Try a table. `check` may refuse it for what its team has sent before."""
@@ -35,5 +36,4 @@ def live_dry_run(
         )
     if lacking := sum(int((is_open & ~each).sum()) for each in given):
         sent.notes.append(f"The models lack {counted(lacking, 'forecast')} in the open rows.")
-    problems = problems[:MOST_PROBLEMS]
-    return DryRun(ok=not problems, models=len(given), problems=problems, notes=sent.notes)
+    return findings(len(given), problems, sent.dropped, sent.notes, allow_dropped)

@@ -77,7 +77,7 @@ def has_evidence(rounds: Rounds) -> bool:
 def bets_of(history: ForecastHistory, rounds: Rounds, start: int = 0) -> Bets:
     """The models' bets in the counted rounds from turn `start` on. They never change afterwards."""
     bets = Bets.none(len(rounds.counted_periods) - start, len(history.names), rounds)
-    history = history.covering(len(rounds))
+    history = history.covering(rounds.capacity)
     rows = np.flatnonzero((rounds.turn >= start) & (rounds.weight > 0))
     slots = rounds.slots[rows]
     width = max(history.values.shape[2], rounds.benchmark.shape[1])
@@ -108,7 +108,7 @@ def pair_bounds(histories: Sequence[ForecastHistory], rounds: Rounds) -> Callabl
     slots, benchmark = rounds.slots[rows], padded(rounds.benchmark[rows], width)
     models = [
         np.where(in_time[slots, None], padded(values[slots], width), benchmark)
-        for history in (history.covering(len(rounds)) for history in histories)
+        for history in (history.covering(rounds.capacity) for history in histories)
         for in_time, values in zip(history.on_time, history.values, strict=True)
     ] + [benchmark]
     return lambda rival: np.column_stack(

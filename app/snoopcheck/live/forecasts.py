@@ -19,6 +19,7 @@ from snoopcheck.design.panel import padded
 from snoopcheck.design.settings import Comparison
 from snoopcheck.errors import InputError
 from snoopcheck.formats.live_ledger import ForecastCounts
+from snoopcheck.ingest.alignment import stray_rows
 from snoopcheck.ingest.streams import opened
 from snoopcheck.ingest.template import side_by_side
 from snoopcheck.live.rounds import Rounds, case_gains
@@ -50,6 +51,7 @@ class SentForecasts:
     values: dict[str, Floats] = field(default_factory=dict)
     rows_left_out: int = 0
     notes: list[str] = field(default_factory=list)
+    dropped: list[str] = field(default_factory=list)  # The notes on forecasts that are lost.
 
     @property
     def rows(self) -> Flags:
@@ -76,6 +78,10 @@ def read_submission(
         forecasts = Forecasts(placed, score_named(comparison.score), _levels(comparison))
         sent.rows_left_out = max(sent.rows_left_out, placed.rows_left_out)
         names = _model_names(table, comparison)
+        sent.dropped += [
+            f"Warning: {each} A later round's forecasts must be sent once the data set has it."
+            for each in stray_rows(table, placed.case < 0)
+        ]
         sent.notes += table.account.notes
         if others := [name for name in table.names if name not in names]:
             sent.notes.append(f"Left out the columns that are no models: {listed(others)}.")
@@ -87,7 +93,7 @@ def read_submission(
                 forecasts.check_order(name, forecast)
                 _check_scorable(table, name, forecast, comparison)
                 check_limit("cells", cells := cells + forecast.values.size)
-                sent.notes += _incomplete(cases, name, forecast)
+                sent.dropped += _incomplete(cases, name, forecast)
                 if not forecast.gaps.all():
                     sent.values[name] = np.where(forecast.gaps[:, None], np.nan, forecast.values)
                 else:
@@ -95,14 +101,9 @@ def read_submission(
     if not sent.values and not faults:
         raise InputError(
             "The table has no forecast for a row of this study. Give one column for each model, as "
-            f"in the study's template. {' '.join(sent.notes)}".rstrip()
+            f"in the study's template. {' '.join(sent.dropped + sent.notes)}".rstrip()
         )
-    if sent.rows_left_out:
-        sent.notes.append(
-            f"Warning: left out {counted(sent.rows_left_out, 'row')} that the study does not have. "
-            "A forecast for a later round must be sent again once the data set has that round."
-        )
-    sent.notes = list(dict.fromkeys(sent.notes))
+    sent.notes = list(dict.fromkeys(sent.notes + sent.dropped))
     return sent
 
 
@@ -216,7 +217,7 @@ class ForecastHistory:
 
         As in `check`, the other models do not count yet.
         """
-        grown = self.covering(len(rounds))
+        grown = self.covering(rounds.capacity)
         kept = np.flatnonzero(grown.arrival[:, rounds.slots[rounds.scored]].any(axis=1))
         names, values = [self.names[k] for k in kept.tolist()], grown.values[kept]
         values[~grown.on_time[kept]] = np.nan
@@ -247,7 +248,7 @@ class ForecastHistory:
         A forecast in an open row is taken or corrected. In a closed row it replaces nothing.
         """
         mine = [(k, name) for k, name in enumerate(self.names) if name in sent.values]
-        grown = self.covering(len(rounds), max(sent.values[name].shape[1] for _, name in mine))
+        grown = self.covering(rounds.capacity, max(sent.values[name].shape[1] for _, name in mine))
         check_limit("cells", grown.values.size)
         values, arrivals, on_time = grown.values.copy(), grown.arrival.copy(), grown.on_time.copy()
         for k, name in mine:
@@ -271,7 +272,7 @@ class ForecastHistory:
         self, rounds: Rounds, rows: Flags, arrival: int | None = None
     ) -> dict[str, Floats]:
         """Each model's rows × P values: NaN outside these rows, and outside one submission's."""
-        grown = self.covering(len(rounds))
+        grown = self.covering(rounds.capacity)
         kept = rows & (True if arrival is None else grown.arrival[:, rounds.slots] == arrival)
         values = np.where(kept[..., None], grown.values[:, rounds.slots], np.nan)
         return dict(zip(self.names, values, strict=True))
@@ -290,7 +291,7 @@ class ForecastHistory:
     def series(self, rounds: Rounds, design: Design) -> tuple[Floats, list[str]]:
         """The n × K values that `design.sketch` takes, and the models whose position was ruined."""
         slots = rounds.slots[rounds.scored]
-        values = self.covering(len(rounds)).values
+        values = self.covering(rounds.capacity).values
         if panel := design.panel:
             rows = np.arange(len(slots))[:, None]
             columns, ruined = [], []

@@ -61,14 +61,14 @@ def _table_in(opening: bytes) -> Any:
 
 def slot_ranges(rounds: Rounds, rows: Flags) -> list[tuple[int, int]]:
     """The slots of these rows, as ranges that include their start and not their end."""
-    taken = np.zeros(len(rounds) + 2, dtype=np.int8)
+    taken = np.zeros(rounds.capacity + 2, dtype=np.int8)
     taken[rounds.slots[rows] + 1] = 1
     return [(start, end) for start, end in np.flatnonzero(np.diff(taken)).reshape(-1, 2).tolist()]
 
 
 def covered_rows(rounds: Rounds, commitments: Iterable[Committed]) -> Flags:
     """The rows that were open when any of these commitments arrived."""
-    taken = np.zeros(len(rounds), dtype=bool)
+    taken = np.zeros(rounds.capacity, dtype=bool)
     for start, end in (span for each in commitments for span in each.slots):
         taken[start:end] = True
     return taken[rounds.slots]

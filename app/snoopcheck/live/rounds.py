@@ -65,6 +65,8 @@ class Rounds:
     lag
         How many rounds are sent before the row's outcome is known. The first turn fixes which lags
         there are. Studies that earlier releases began have the longest in every row.
+    slots_used
+        How many rows it has had. No later row gets the slot of one that was withdrawn.
     """
 
     comparison: Comparison
@@ -78,9 +80,14 @@ class Rounds:
     turn: Rows
     weight: Floats
     lag: Rows
+    slots_used: int = 0
 
     def __len__(self) -> int:
         return len(self.slots)
+
+    @property
+    def capacity(self) -> int:
+        return max(self.slots_used, int(self.slots.max()) + 1)
 
     @property
     def score(self) -> Score:
@@ -176,7 +183,7 @@ class Rounds:
         vectors = dict(zip(_VECTORS, columns, strict=False))
         benchmark = np.stack(columns[len(_VECTORS) :], 1)
         cases = replace(table, cells=pl.DataFrame())
-        return cls(comparison, cases, **vectors, benchmark=benchmark)
+        return cls(comparison, cases, **vectors, benchmark=benchmark, slots_used=0)
 
 
 def with_columns(rows: Table, columns: Mapping[str, Any]) -> Table:
@@ -327,32 +334,31 @@ def _check_scores(rounds: Rounds) -> None:
 def _after(rounds: Rounds, earlier: Rounds) -> Rounds:
     """The rounds with the earlier rows' slots, and with their values as first published."""
     rows = CaseIndex.on(earlier.cases, rounds.cases).case
-    for lost in np.flatnonzero((rows < 0) | (earlier.scored & ~rounds.scored[rows])):
-        raise InputError(
-            f"This would take {earlier.cases.place(int(lost))} out of the study. A row stays once "
-            "it has been open for forecasts."
-        )
+    stays = rows >= 0
+    _check_losses(earlier, stays, stays & rounds.scored[rows])
+    rows, used = rows[stays], earlier.capacity
     slots = np.full(len(rounds), -1)
-    slots[rows] = earlier.slots
-    slots[slots < 0] = np.arange(len(earlier), len(rounds))
+    slots[rows] = earlier.slots[stays]
+    slots[slots < 0] = used + np.arange(len(rounds) - len(rows))
 
     def first(now: Floats, before: Floats, kept: Flags) -> Floats:
         values = now.copy()
-        values[rows[kept]] = before[kept]
+        values[rows[kept[stays]]] = before[kept & stays]
         return values
 
     width = max(rounds.benchmark.shape[1], earlier.benchmark.shape[1])
     benchmarks = (padded(each.benchmark, width) for each in (rounds, earlier))
     turn, weight = rounds.turn.copy(), rounds.weight.copy()
-    turn[rows], weight[rows] = earlier.turn, earlier.weight
+    turn[rows], weight[rows] = earlier.turn[stays], earlier.weight[stays]
     lag = rounds.lag
     if earlier.counted_periods:  # Each lag has its share of the wealth, so none can be added.
         fixed = np.array(earlier.lags)
         lag = fixed[np.minimum(np.searchsorted(fixed, lag), len(fixed) - 1)]
-        lag[rows] = earlier.lag
+        lag[rows] = earlier.lag[stays]
     return replace(
         rounds,
         slots=slots,
+        slots_used=used,
         lag=lag,
         turn=turn,
         weight=weight,
@@ -360,6 +366,18 @@ def _after(rounds: Rounds, earlier: Rounds) -> Rounds:
         scale=first(rounds.scale, earlier.scale, earlier.scored),
         benchmark=first(next(benchmarks), next(benchmarks), earlier.scored),
     )
+
+
+def _check_losses(earlier: Rounds, stays: Flags, is_scored: Flags) -> None:
+    """A row can leave only if no score, and no e-value so far, depends on it."""
+    counted = earlier.turn >= 0
+    needed = counted & (~np.isin(earlier.turn, earlier.turn[stays]) | (len(earlier.lags) > 1))
+    needed |= counted.any() & ~np.isin(earlier.lag, earlier.lag[stays])
+    for lost in np.flatnonzero((earlier.scored & ~is_scored) | (needed & ~stays)):
+        raise InputError(
+            f"This would take {earlier.cases.place(int(lost))} out of the study. A row stays once "
+            "it has been scored, or the sequential evidence rests on it."
+        )
 
 
 def _lags(cases: Table, whole: Table) -> Rows:

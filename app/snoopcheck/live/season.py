@@ -8,6 +8,7 @@ from pydantic import Field
 from snoopcheck.documents import Answer, Whole
 from snoopcheck.formats.live_ledger import sequential_digest
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
+from snoopcheck.tables.words import listed
 from snoopcheck.words import counted
 
 # How the fingerprint starts while a live study has too few scored periods for a bootstrap.
@@ -29,13 +30,37 @@ class Changes(Answer):
     rows_added: int = 0
     values_filled: int = Field(0, description="Cells that were empty, and now have a value.")
     values_revised: int = 0
+    rows_withdrawn: int = 0
+    revisions: list[str] = Field([], description="The first few, with their old and new values.")
+    withdrawals: list[str] = Field([], description="The first few rows that were taken out.")
     new_keys: dict[str, list[str]] = Field(
         {}, description="The first few places, series or horizons that the data set did not have."
     )
 
     @property
     def any(self) -> bool:
-        return bool(self.rows_added or self.values_filled or self.values_revised)
+        return bool(self.in_words)
+
+    @property
+    def in_words(self) -> str:
+        """Follows "Version 2", or "It would have"."""
+        noun = "period" if self.rows_added == self.periods_added else "row"
+        parts = {
+            "added": (self.rows_added, noun),
+            "filled in": (self.values_filled, "value"),
+            "revised": (self.values_revised, "value"),
+            "removed": (self.rows_withdrawn, "row"),
+        }
+        return ", ".join(f"{verb} {counted(*some)}" for verb, some in parts.items() if some[0])
+
+    @property
+    def new_in_words(self) -> list[str]:
+        return [f"New in {key!r}: {listed(values, 8)}." for key, values in self.new_keys.items()]
+
+    @property
+    def details(self) -> list[str]:
+        revised = [f"Revised: {each}." for each in self.revisions]
+        return [*self.new_in_words, *revised, *(f"Withdrawn: {each}." for each in self.withdrawals)]
 
 
 class Season(Answer):
@@ -55,6 +80,22 @@ class Season(Answer):
         0, description="Those whose late forecasts an earlier release scored into this result."
     )
     ruined_models: int = Field(0, description="Those with a position that lost everything.")
+    slots: int = Field(0, description="How many rows it has had, withdrawn ones included.")
+    revision: str | None = Field(None, description="The latest revision of outcomes, in words.")
+    # Once it has ended.
+    waits: bool = Field(True, description="False once its owner has ended the wait.")
+    ended_on: int | None = Field(None, description="The version on which it ended.")
+    awaited_rounds: list[str] = Field([], description="Those whose outcomes it waits for.")
+    awaited_teams: list[str] = Field([], description="Those yet to send their last figures.")
+    unscored_rounds: list[str] = Field([], description="Those that it closed without.")
+
+    @property
+    def waiting_for(self) -> str:
+        """What keeps a study that has ended from closing, in words."""
+        if self.awaited_rounds:
+            return f"the outcomes of {listed(self.awaited_rounds)}"
+        teams = listed(self.awaited_teams)
+        return teams and f"the last figures of the private searches of {teams}"
 
     @property
     def set_aside(self) -> int:
@@ -67,6 +108,21 @@ class Season(Answer):
             yield (
                 f"Warning: version {self.handled_version} of the data set could not be scored. "
                 f"{self.problem}"
+            )
+        if self.waiting_for:
+            yield (
+                f"The study takes no more forecasts, and waits for {self.waiting_for} before its "
+                "result is final. Its owner can end the wait."
+            )
+        if self.unscored_rounds:
+            yield (
+                f"Warning: the study closed without some outcomes of {listed(self.unscored_rounds)}"
+                ", so forecasts that came in time went unscored."
+            )
+        if self.revision:
+            yield (
+                f"{self.revision} Average scores follow the revised outcomes. The sequential "
+                "evidence keeps those that were first published."
             )
         if self.stale_models:
             yield (
@@ -135,8 +191,8 @@ def lag_notes(lags: Sequence[int]) -> list[str]:
     if len(lags) > 1:
         return ["Each horizon is bet on at its own lag, and the e-value is their mean."]
     return [
-        f"The forecasts overlap by {lag} rounds, so sequential evidence grows about {lag} times "
-        "more slowly. A large p-value then says little against the models."
+        f"Up to {lag} rounds can await their outcomes at once, so sequential evidence grows about "
+        f"{lag} times more slowly. A large p-value then says little against the models."
         for lag in lags
         if lag > 1
     ]

@@ -1,31 +1,32 @@
 """Merging an update into a data set: new rows are added, and its values fill or replace cells."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from snoopcheck.design.cases import check_period_columns
+from snoopcheck.design.cases import CaseIndex, case_keys, check_period_columns
 from snoopcheck.errors import InputError
 from snoopcheck.live.season import Changes
 from snoopcheck.tables.options import option
 from snoopcheck.tables.outputs import POINT
 from snoopcheck.tables.parse.cells import as_text
-from snoopcheck.tables.parse.matching import plain_keys
+from snoopcheck.tables.parse.matching import grouped, plain_keys
 from snoopcheck.tables.parse.periods import Periods
 from snoopcheck.tables.sheet import Rows
 from snoopcheck.tables.table import Table
 from snoopcheck.tables.words import DAYS, OUTPUT_TYPE, OUTPUTS, find_name, folded, listed
 from snoopcheck.tables.write.serialize import normalized
 
-_SHOWN = 8
+SHOWN = 8
 
 
 def updated(stored: Table, update: Table) -> tuple[Table, Changes]:
     """The stored table after an update, and what changed.
 
     Rows are matched by period and keys. A row, column or cell that the update leaves out or empty
-    stays as it is, so a value that was once published can be revised but never withdrawn.
+    stays as it is, so a value that was once published can be revised but never emptied.
     """
     check_period_columns(update, stored)
     _check_periods(stored.periods, update.periods)
@@ -35,7 +36,9 @@ def updated(stored: Table, update: Table) -> tuple[Table, Changes]:
     rows = np.append(old_rows, len(stored.periods) + np.arange(len(added)))
     sources = np.append(their_rows, added)
 
-    cells, filled, revised = [], 0, 0
+    # A target that is repeated for each quantile is still one value.
+    case = grouped([update.periods.text, *case_keys(update)])[1]
+    cells, filled, revised, revisions = [], 0, 0, list[str]()
     for name in stored.names:
         column = stored.column(name)
         if name in columns:
@@ -44,8 +47,16 @@ def updated(stored: Table, update: Table) -> tuple[Table, Changes]:
         if name in columns:
             given = sent.gather(sources).is_not_null().to_numpy()
             before, after = column.gather(rows[given]), sent.gather(sources[given])
-            filled += int(before.filter(rows[given] < len(stored.periods)).null_count())
-            revised += int((before != after).sum())
+            met = pl.DataFrame({"row": sources[given], "old": before, "new": after})
+            met = met.with_columns(case=case[sources[given]])
+            met = met.filter(rows[given] < len(stored.periods))
+            met = met.unique(["case", "old", "new"], keep="first", maintain_order=True)
+            changed = met.filter(pl.col("old") != pl.col("new"))
+            filled, revised = filled + met["old"].null_count(), revised + len(changed)
+            revisions += [
+                f"{name!r} in {revision_in_words(update, row, old, new)}"
+                for row, old, new, _ in changed.head(SHOWN).iter_rows()
+            ]
             column = column.scatter(rows[given], after)
         cells.append(column)
 
@@ -62,9 +73,30 @@ def updated(stored: Table, update: Table) -> tuple[Table, Changes]:
         rows_added=len(added),
         values_filled=filled,
         values_revised=revised,
+        revisions=revisions[:SHOWN],
         new_keys=_new_key_values(stored, update, keys),
     )
     return normalized(table) if len(added) else table, changes
+
+
+def revision_in_words(table: Table, row: int, old: float | str, new: float | str) -> str:
+    old, new = (each if isinstance(each, str) else f"{each:.12g}" for each in (old, new))
+    return f"{replace(table, row_numbers=None).place(row)} from {old} to {new}"
+
+
+def withdrawn(stored: Table, where: Mapping[str, Sequence[str]]) -> tuple[Table, Changes]:
+    """The stored table without the rows that have one of these values for each of these keys."""
+    period, count = stored.period_column or "period", len(stored.periods)
+    keys = stored.keys.get_columns()
+    keys.append(stored.periods.text.alias(period))
+    chosen = CaseIndex(replace(stored, keys=pl.DataFrame(keys)), np.arange(count), count)
+    for name, values in where.items():
+        chosen = chosen.where(name, list(values))
+    if (gone := chosen.case >= 0).all():
+        raise InputError("This would withdraw every row. Delete the data set instead.")
+    shown = [stored.place(row) for row in np.flatnonzero(gone)[:SHOWN].tolist()]
+    changes = Changes(rows_withdrawn=int(gone.sum()), withdrawals=shown)
+    return stored.take(np.flatnonzero(~gone)), changes
 
 
 def _check_periods(stored: Periods, sent: Periods) -> None:
@@ -128,12 +160,12 @@ def _matching_rows(stored: Table, update: Table, keys: dict[str, str]) -> tuple[
 
 
 def _new_key_values(stored: Table, update: Table, keys: dict[str, str]) -> dict[str, list[str]]:
-    """Reported because a misspelt place would add rows, in place of filling the intended ones."""
+    """They need consent, since a misspelt place adds rows in place of filling the intended ones."""
     found = {}
     for name in (name for name in keys if folded(name) not in DAYS):
         sent = update.keys.get_column(keys[name]).unique(maintain_order=True)
         known = plain_keys(stored.keys.get_column(name).unique())
-        found[name] = sent.filter(~plain_keys(sent).is_in(known.implode()))[:_SHOWN].to_list()
+        found[name] = sent.filter(~plain_keys(sent).is_in(known.implode()))[:SHOWN].to_list()
     return {name: values for name, values in found.items() if values}
 
 

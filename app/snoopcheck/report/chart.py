@@ -16,6 +16,7 @@ of a polars frame. Any text may be a user's: both libraries show it literally. F
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from itertools import zip_longest
 from typing import Literal, Self
 
 import numpy as np
@@ -211,12 +212,35 @@ def shortened(text: object, longest: int = 80) -> str:
     return name
 
 
+def told_apart(names: Sequence[str], longest: int) -> list[str]:
+    """Each name shortened. Those that would then look alike keep the part where they differ."""
+    alike: dict[str, set[str]] = {}
+    for name in names:
+        alike.setdefault(shortened(name, longest), set()).add(name)
+    labels = {}
+    for label, group in alike.items():
+        if len(group) == 1:
+            labels[min(group)] = label
+            continue
+        shared = next(at for at, each in enumerate(zip_longest(*group)) if len(set(each)) > 1)
+        start = max(shared - longest // 4, 0)
+        rests = {name: "…" * bool(start) + name[start:] for name in sorted(group)}
+        parts = {name: shortened(rest, longest) for name, rest in rests.items()}
+        is_clear = len(set(parts.values())) == len(parts)
+        labels |= (
+            parts
+            if is_clear
+            else {name: f"{parts[name]} ({at})" for at, name in enumerate(parts, 1)}
+        )
+    return [labels[name] for name in names]
+
+
 def named_ticks(axis: Axis, *, every: bool, longest: int) -> dict[int, str]:
     """The positions that show their names."""
     names = [] if axis.names is None else list(axis.names)
     is_short = len(names) <= _FEW_NAMES and all(len(name) <= _SHORT_NAME for name in names)
     if every or axis.every_name or is_short:
-        return {place: shortened(name, longest) for place, name in enumerate(names)}
+        return dict(enumerate(told_apart(names, longest)))
     places = sorted({int((k + 0.5) * len(names) / _TICKS) for k in range(_TICKS)})
     shown = [names[place] for place in places]
     days = [name[:10] for name in shown]

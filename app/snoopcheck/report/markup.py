@@ -19,7 +19,7 @@ from markupsafe import Markup
 
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.with_bokeh import to_bokeh
-from snoopcheck.words import counted, format_p
+from snoopcheck.words import counted, format_p, visible
 
 STATIC = Path(__file__).parent / "static"
 BOKEH_SCRIPT = Path(bokeh.__file__).parent / "server" / "static" / "js" / "bokeh.min.js"
@@ -61,6 +61,7 @@ def make_environment(*packages: str) -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=lambda value: visible(value) if type(value) is str else value,
     )
     environment.filters.update(
         number=number, p=format_p, counted=counted, simulation_error=simulation_error

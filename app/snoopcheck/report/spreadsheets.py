@@ -12,6 +12,7 @@ from typing import Any
 import polars as pl
 
 from snoopcheck.errors import InputError
+from snoopcheck.words import UNSEEN, visible
 
 _EXCEL_SHAPE = (1_048_575, 16_384)
 # Text that has such apostrophes already gets one more, so that it too is read back as it was.
@@ -28,8 +29,18 @@ def inert_column(texts: pl.Series) -> pl.Series:
     return texts.zip_with(is_number, texts.str.replace(_FORMULA, "'$1"))
 
 
+def _with_visible_names(frame: pl.DataFrame) -> pl.DataFrame:
+    """Models and teams are named by others. Keys stay as they are, since they must match."""
+    for name in {"model", "team"} & {
+        name for name, kind in frame.schema.items() if kind == pl.String
+    }:
+        odd = frame[name].filter(frame[name].str.contains(UNSEEN)).unique()
+        frame = frame.with_columns(frame[name].replace({each: visible(each) for each in odd}))
+    return frame
+
+
 def safe_csv(frame: pl.DataFrame) -> bytes:
-    names = map(inert, frame.columns)
+    frame, names = _with_visible_names(frame), map(inert, frame.columns)
     columns = [
         (inert_column(column.alias("")) if column.dtype == pl.String else column).alias(name)
         for name, column in zip(names, frame.get_columns(), strict=True)

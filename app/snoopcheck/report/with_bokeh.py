@@ -11,7 +11,16 @@ from bokeh.plotting import figure
 
 from snoopcheck.report import chart as described
 from snoopcheck.report import theme
-from snoopcheck.report.chart import Axis, Chart, DataMark, Panel, limits_of, named_ticks, shortened
+from snoopcheck.report.chart import (
+    Axis,
+    Chart,
+    DataMark,
+    Panel,
+    limits_of,
+    named_ticks,
+    shortened,
+    told_apart,
+)
 
 _FONT = "system-ui, sans-serif"
 _TEXT: dict[str, Any] = {"text_font": _FONT, "text_font_size": "12px"}
@@ -220,8 +229,8 @@ def _add_legend(plot: Any, entries: dict[str, list[Any]]) -> None:
     across = len(entries) <= 3 and sum(map(len, entries)) <= _LETTERS_ACROSS
     legend = models.Legend(
         items=[
-            models.LegendItem(label={"value": _literal(shortened(name, 38))}, renderers=marks)
-            for name, marks in entries.items()
+            models.LegendItem(label={"value": _literal(label)}, renderers=marks)
+            for label, marks in zip(told_apart(list(entries), 38), entries.values(), strict=True)
         ],
         location="top_right",  # On a phone it then spreads under the axis, not off the page.
         orientation="horizontal" if across else "vertical",

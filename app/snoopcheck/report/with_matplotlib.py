@@ -18,7 +18,16 @@ from matplotlib.text import Text
 
 from snoopcheck.report import chart as described
 from snoopcheck.report import theme
-from snoopcheck.report.chart import Axis, Chart, DataMark, Panel, limits_of, named_ticks, shortened
+from snoopcheck.report.chart import (
+    Axis,
+    Chart,
+    DataMark,
+    Panel,
+    limits_of,
+    named_ticks,
+    shortened,
+    told_apart,
+)
 
 _WIDTH_INCHES = 6.5  # The text of a letter or A4 page, so that the labels keep their size there.
 _PIXELS_PER_INCH = 105
@@ -150,7 +159,7 @@ class _Drawing:
             axes.grid(axis=along, color=theme.GREY, alpha=theme.GRID_OPACITY, linewidth=0.6)
         if not legend:
             return 0
-        names = [self._literal(shortened(name, 70)) for name in legend]
+        names = list(map(self._literal, told_apart(list(legend), 70)))
         columns = max(1, min(len(names), 84 // (max(map(len, names)) + 7)))
         handles = [tuple(marks) for marks in legend.values()]
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}

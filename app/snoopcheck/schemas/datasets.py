@@ -1,11 +1,12 @@
 """Data sets."""
 
 from datetime import datetime
+from typing import Annotated
 
 from pydantic import Field
 
 from snoopcheck.design.seals import Seal
-from snoopcheck.documents import Answer, Request, Visibility
+from snoopcheck.documents import Answer, Label, Request, Visibility
 from snoopcheck.live.season import Changes
 from snoopcheck.schemas.work import Work
 
@@ -35,3 +36,11 @@ class DatasetVersion(Dataset, Work):
 
 class DatasetChange(Request):
     visibility: Visibility
+
+
+class Withdrawal(Request):
+    """Rows to take out of a data set."""
+
+    where: dict[Label, Annotated[list[Label], Field(min_length=1)]] = Field(
+        min_length=1, description="The rows that have these keys or periods."
+    )

@@ -20,13 +20,21 @@ from snoopcheck.live.season import UNSCORED, Season, Sequential
 from snoopcheck.methods.shared.search import result_text
 from snoopcheck.methods.shared.verdict import Result
 from snoopcheck.report.viewable import Holder
-from snoopcheck.schemas.teams import TeamName, plain
+from snoopcheck.schemas.teams import TeamName
 
 RIVAL_CONTRIBUTIONS = 10
 
 _Count = Annotated[Whole, Field(ge=0, le=MOST_MODELS)]
 Role = Literal["contributor", "reader"]
-Title = Annotated[str, Field(max_length=200), AfterValidator(plain)]
+
+
+def _one_line(title: str) -> str:
+    """Typesetting needs other kinds of space, and some scripts need joiners."""
+    plain(re.sub("[\u00a0\u00ad\u2000-\u200d\u202f\u2060\u3000]", "_", title))
+    return title
+
+
+Title = Annotated[str, Field(max_length=200), AfterValidator(_one_line)]
 
 
 def _in_utc(moment: datetime) -> datetime:

@@ -12,7 +12,8 @@ from snoopcheck.tables.parse.cells import NUMBER, is_gap_mark, kinds_of
 from snoopcheck.tables.parse.matching import common_spelling, plain_keys, why_none_match
 from snoopcheck.tables.parse.periods import Periods
 from snoopcheck.tables.sheet import Account, Doubles, Flags, Rows, shielded
-from snoopcheck.tables.words import find_name, folded, listed, require_name
+from snoopcheck.tables.words import OUTPUTS, find_name, folded, listed, require_name
+from snoopcheck.words import in_natural_order
 
 LONGEST_NAME = 500
 
@@ -227,6 +228,18 @@ def check_names(names: Sequence[str]) -> None:
 def table_of(period_column: str, periods: Periods, columns: Mapping[str, Doubles]) -> Table:
     cells = pl.DataFrame([pl.Series(name, values) for name, values in columns.items()])
     return Table(period_column, periods, cells)
+
+
+def for_people(table: Table) -> Table:
+    """A table in time order, with each period's cases in the natural order of their keys.
+
+    Hashes follow `in_order`, which puts hour 10 before hour 2, and can never change.
+    """
+    places = [table.periods.text.rle_id().to_numpy()]
+    for name in sorted(set(table.keys.columns).difference(OUTPUTS), key=folded):
+        key = table.keys.get_column(name)
+        places.append(key.cast(pl.Enum(in_natural_order(key.unique()))).to_physical().to_numpy())
+    return table.take(np.lexsort(places[::-1]))
 
 
 def in_order(table: Table, rows: Rows) -> Rows:

@@ -136,8 +136,8 @@ def test_a_sketch_that_would_expose_a_model_needs_consent(
     with pytest.raises(InputError, match=r"could work out the series of .*Nothing was sent"):
         owner.submit(study, gains(0, 3), disclose="sketch", commit=tmp_path / "opening")
     with pytest.raises(InputError, match="these positions"):
-        owner.submit(new_study(replicates=10), market.RULES, disclose="sketch")
-    assert owner.submit(new_study(**GAINS, replicates=10), gains(0, 3), disclose="sketch").models
+        owner.submit(new_study(replicates=20), market.RULES, disclose="sketch")
+    assert owner.submit(new_study(**GAINS, replicates=20), gains(0, 3), disclose="sketch").models
     gains(0, 3).write_csv(tmp_path / "a.csv")
     command = ("submit", study, "a.csv", "--disclose", "sketch")
     status, _, complaint = cli(*command, **login)

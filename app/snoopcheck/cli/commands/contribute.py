@@ -78,6 +78,9 @@ def submit(
     exact: Exact = False,
     send_names: SendNames = False,
     commit: Commit = None,
+    allow_dropped: Annotated[
+        bool, Option("--allow-dropped", help="Send it even if some rows or models will not count.")
+    ] = False,
     wait: Annotated[
         bool, Option(help="Whether to wait until the service has counted the models.")
     ] = True,
@@ -99,10 +102,13 @@ def submit(
         "exact": exact,
         "send_names": send_names,
         "commit": commit,
+        "allow_dropped": allow_dropped,
     }
     with common.connect(url, token) as client:
         if dry_run:
-            show_dry_run(client.dry_run(study, file, reading=reading), as_json)
+            show_dry_run(
+                client.dry_run(study, file, reading=reading, allow_dropped=allow_dropped), as_json
+            )
         else:
             sending |= {"wait": wait, "reading": reading}
             contribute(client, study, file, file.name, sending, token, yes=yes, as_json=as_json)
@@ -121,7 +127,6 @@ def contribute(
 ) -> None:
     """Submit with these options of `Client.submit`, and show the outcome."""
     from snoopcheck.cli import receipts
-    from snoopcheck.cli.render.live import describe_counts
     from snoopcheck.cli.render.results import show_study
 
     def submitted(*, agreed: bool) -> "Contribution":
@@ -148,7 +153,7 @@ def contribute(
     verb = "Took" if sent.sealed or sent.forecasts else "Counted"
     what = f"{verb} {counted(sent.models, 'model')}, sent as {sent.kind} ({sent.id})."
     if sent.forecasts:
-        what += f" {describe_counts(sent.forecasts)}"
+        what += f" {sent.forecasts.in_words}"
     output.say(" ".join([what, *sent.notes]) + f"\nReceipt: {sent.receipt}")
     if signed:
         output.say(f"The service's signature of it is in {signed}")
@@ -190,7 +195,18 @@ group = Typer(
 @connects
 def list_contributions(client: "Client", study: common.StudyName) -> Shown:
     """List a study's contributions."""
-    fields = ("id", "team", "name", "kind", "status", "models", "proof", "exclusion", "error")
+    fields = (
+        "id",
+        "team",
+        "name",
+        "created_at",
+        "kind",
+        "status",
+        "models",
+        "proof",
+        "exclusion",
+        "error",
+    )
     return Shown.listing(client.contributions(study), *fields)
 
 

@@ -7,6 +7,7 @@ from typer import Argument, Option, Typer
 
 from snoopcheck.cli.commands.connecting import connects
 from snoopcheck.cli.options import common
+from snoopcheck.cli.options.comparison import given
 from snoopcheck.cli.options.reading import reads_tables
 from snoopcheck.cli.render import output
 from snoopcheck.cli.render.output import Shown
@@ -21,6 +22,7 @@ group = Typer(
 )
 
 DatasetName = Annotated[str, Argument(help="The data set's name.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Show what would change, and store nothing.")]
 
 
 @group.command("create")
@@ -94,6 +96,10 @@ def update(
     client: "Client",
     name: DatasetName,
     file: Annotated[Path, Argument(help="New or changed rows, or the whole table.")],
+    allow_new_keys: Annotated[
+        bool, Option("--allow-new-keys", help="Take places or series that it does not have yet.")
+    ] = False,
+    dry_run: DryRun = False,
     wait: Annotated[bool, Option(help="Whether to wait until live studies are scored.")] = True,
     *,
     reading: Reading,
@@ -102,8 +108,43 @@ def update(
     from snoopcheck.cli.render.live import describe_update
 
     with output.progress_bar(file.name) as show:
-        version = client.update_dataset(name, file, reading=reading, wait=wait, progress=show)
-    return Shown(version, describe_update(version))
+        version = client.update_dataset(
+            name,
+            file,
+            allow_new_keys=allow_new_keys,
+            dry_run=dry_run,
+            reading=reading,
+            wait=wait,
+            progress=show,
+        )
+    return Shown(version, describe_update(version, dry_run))
+
+
+@group.command("withdraw")
+@connects
+def withdraw(
+    client: "Client",
+    name: DatasetName,
+    where: Annotated[
+        list[str], Option(metavar="KEY=VALUE", help="The rows' key or period. Repeatable.")
+    ],
+    dry_run: DryRun = False,
+) -> Shown:
+    """Take rows that were never scored out of your data set, as a new version."""
+    from snoopcheck.cli.render.live import describe_update
+
+    version = client.withdraw_rows(name, given({"where": where})["where"], dry_run=dry_run)
+    return Shown(version, describe_update(version, dry_run))
+
+
+@group.command("delete")
+@connects
+def delete(client: "Client", name: DatasetName, yes: common.Yes = False) -> Shown:
+    """Delete a data set that no study uses. Its name is then free again."""
+    found = client.dataset(name)
+    output.confirm(f"Delete {name!r}?", yes)
+    client.delete_dataset(name)
+    return Shown(found, f"The data set {name!r} is deleted.")
 
 
 @group.command("versions")

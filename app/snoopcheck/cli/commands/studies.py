@@ -254,13 +254,20 @@ def _defaults(names: list[str]) -> dict[str, Any]:
 
 @group.command("close")
 @connects
-def close(client: "Client", study: common.StudyName, yes: common.Yes = False) -> Shown:
+def close(
+    client: "Client",
+    study: common.StudyName,
+    now: Annotated[
+        bool, Option("--now", help="Do not wait for a live study's last outcomes.")
+    ] = False,
+    yes: common.Yes = False,
+) -> Shown:
     """Close your study for good. What it has accepted is counted, and the result is final."""
     from snoopcheck.cli.render.results import show_study
 
     output.confirm(f"Close {study!r}?", yes)
     with output.progress_bar("Closing"):
-        closed = client.close_study(study)
+        closed = client.close_study(study, now=now)
     return Shown(closed, lambda: show_study(closed))
 
 

@@ -42,6 +42,8 @@ def describe(study: "Study") -> str:
         return f"It closed {cause.get(study.ending or '', 'by choice of its owner')}, for good."
     if study.ending:
         last = "its seal is lifted" if study.sealed else "all that it accepted is counted"
+        if study.season and study.season.waiting_for:
+            last = f"it has {study.season.waiting_for}, or with `study close --now`"
         return f"It takes no more contributions, and closes once {last}."
     until = study.deadline and f" until {study.deadline.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
     limits = [f"{what} {most:,}" for what, most in study.quota if most is not None]

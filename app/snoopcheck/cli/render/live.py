@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from snoopcheck.cli.render.output import say
-from snoopcheck.formats.live_ledger import ForecastCounts
-from snoopcheck.live.season import Changes, sequential_verdict
+from snoopcheck.live.season import sequential_verdict
 from snoopcheck.report import plain_text
 from snoopcheck.schemas.datasets import DatasetVersion
 from snoopcheck.schemas.live import Round
@@ -17,31 +16,20 @@ def _when(moment: datetime | None) -> str:
     return f"{moment.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC" if moment else "none"
 
 
-def _changes(changes: Changes) -> str:
-    added = counted(changes.rows_added, "row")
-    if changes.rows_added == changes.periods_added:
-        added = counted(changes.periods_added, "period")
-    parts = {
-        f"added {added}": changes.rows_added,
-        f"filled in {counted(changes.values_filled, 'value')}": changes.values_filled,
-        f"revised {counted(changes.values_revised, 'value')}": changes.values_revised,
-    }
-    return ", ".join(part for part, count in parts.items() if count)
-
-
-def describe_update(version: DatasetVersion) -> str:
-    sentence = f"The table changes nothing, so {version.name!r} stays at version {version.version}."
-    if version.changes.any:
+def describe_update(version: DatasetVersion, dry_run: bool) -> str:
+    changes, name = version.changes, version.name
+    sentence = f"The table changes nothing, so {name!r} stays at version {version.version}."
+    if changes.any and dry_run:
         sentence = (
-            f"Version {version.version} of {version.name!r} {_changes(version.changes)}. It has "
+            f"Nothing was stored. Version {version.version + 1} would have {changes.in_words}."
+        )
+    elif changes.any:
+        sentence = (
+            f"Version {version.version} of {name!r} {changes.in_words}. It has "
             f"{counted(version.periods, 'period')}, up to {version.last_period}."
         )
     waiting = ["Its live studies are being scored."] * (version.status != "done")
-    new = [
-        f"New in {key!r}: {', '.join(map(repr, values))}."
-        for key, values in version.changes.new_keys.items()
-    ]
-    return "\n".join([sentence, *new, *waiting, *version.notes])
+    return "\n".join([sentence, *changes.details, *waiting, *version.notes])
 
 
 def describe_versions(versions: Sequence[DatasetVersion]) -> str:
@@ -51,7 +39,7 @@ def describe_versions(versions: Sequence[DatasetVersion]) -> str:
             _when(each.created_at),
             each.periods,
             each.last_period,
-            _changes(each.changes),
+            each.changes.in_words,
         ]
         for each in versions
     ]
@@ -70,16 +58,6 @@ def describe_rounds(rounds: Sequence[Round]) -> str:
     return plain_text.table(
         [["round", "state", "deadline", "models", "teams that sent in time"], *rows], ""
     )
-
-
-def describe_counts(counts: ForecastCounts) -> str:
-    parts = {
-        "in time": counts.on_time,
-        "corrected": counts.corrected,
-        "backfilled": counts.backfilled,
-        "as before": counts.repeated,
-    }
-    return "Forecasts: " + ", ".join(f"{n:,} {what}" for what, n in parts.items() if n) + "."
 
 
 def show_season(study: Study, alpha: float) -> None:

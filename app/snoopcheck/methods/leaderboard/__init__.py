@@ -57,7 +57,8 @@ class RankModels(OnSeries):
         notes += plan_notes(inputs.plan, self.alpha)
         if board.breakdown and (hidden := count(inputs.hidden)):
             notes.append(
-                f"The breakdown leaves out {counted(hidden, 'model')} that you may not read."
+                f"The breakdown leaves out {counted(hidden, 'model')} whose series not all its "
+                "readers may read. A team finds its own in the analysis leaderboard."
             )
         elif self.by is not None and not board.breakdown:
             notes.append(f"There are too many models and values to break down by {self.by!r}.")

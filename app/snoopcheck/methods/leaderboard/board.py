@@ -139,6 +139,11 @@ def paper_table(board: Leaderboard, kind: str) -> PaperTable:
     figures = [column.key for column in cells.figure_columns(measure, board.models)]
     figures += ["advantage"] * (not is_print)
     rows = frame_of(shown).select("model", "team", "is_benchmark", *figures, *_HEADINGS)
+    if is_print:
+        words = ["yes" if row["superior"] else cells.denial(row, "superior") for row in shown]
+        rows = rows.with_columns(
+            superior=pl.when(pl.col("superior").is_not_null()).then(pl.Series(words))
+        )
     return PaperTable(
         "leaderboard",
         "Leaderboard",

@@ -14,6 +14,7 @@ from snoopcheck.methods.shared.result import Row
 from snoopcheck.stats.arrays import Floats, Integers
 from snoopcheck.stats.inference.relative_skill import relative_skill
 from snoopcheck.tables.words import TARGET_DATES, folded
+from snoopcheck.words import in_natural_order
 
 _MOST_VALUES_UNASKED = 60
 _MOST_ROWS = 20_000
@@ -88,10 +89,3 @@ def keys_of(design: Design, by: str | None) -> list[pl.Series]:
         for key in design.panel.cases.keys.get_columns()
         if 1 < key.n_unique() <= _MOST_VALUES_UNASKED and folded(key.name) not in TARGET_DATES
     ]
-
-
-def in_natural_order(values: Sequence[str]) -> list[str]:
-    """Numbers by their size, so that horizon 10 follows horizon 9."""
-    numbers = pl.Series(values, dtype=pl.String).str.extract(r"^(-?\d+\.?\d*)").cast(pl.Float64)
-    order = zip(numbers.fill_null(float("inf")), values, strict=True)
-    return [value for _, value in sorted(order)]

@@ -36,6 +36,7 @@ class Origin:
     settings: Mapping[str, Any] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)
     description: str = ""
+    lead: str = ""  # A live study's sentence on its two kinds of evidence.
     # Those of the comparison and of the request, for the paragraph of method.
     options: Mapping[str, Any] = field(default_factory=dict)
 

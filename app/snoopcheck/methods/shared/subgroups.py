@@ -9,14 +9,13 @@ from snoopcheck.design.cases import CaseIndex
 from snoopcheck.design.settings import Comparison
 from snoopcheck.documents import Answer
 from snoopcheck.errors import InputError
-from snoopcheck.methods.leaderboard.breakdown import in_natural_order
 from snoopcheck.methods.shared.verdict import Result
 from snoopcheck.report import plain_text
 from snoopcheck.stats.bootstrap.maxima import Maxima
 from snoopcheck.stats.defaults import Test
 from snoopcheck.stats.inference.searches import step_down_over_searches
 from snoopcheck.tables.table import Table
-from snoopcheck.words import format_p
+from snoopcheck.words import format_p, in_natural_order
 
 _MOST_GROUPS = 500
 

@@ -123,7 +123,11 @@ def _decimals(values: pl.Series) -> int:
         return 0
     typical = 2 - math.floor(math.log10(np.median(np.abs(known))))
     apart = 1 - math.floor(math.log10(np.ptp(known))) if len(known) > 1 else 0
-    return max(typical, min(apart, typical + 2), 0)
+    decimals = max(typical, min(apart, typical + 2), 0)
+    # The two at either end lead a table, so one more digit is worth it if it tells them apart.
+    ends = [pair for pair in (known[:2], known[-2:]) if len(pair) == 2]
+    tied = [pair for pair in ends if np.ptp(pair.round(decimals)) == 0]
+    return decimals + any(np.ptp(pair.round(decimals + 1)) for pair in tied)
 
 
 def _number(value: float | None, decimals: int) -> str:

@@ -66,6 +66,8 @@ class _Stored(Source):
             # Earlier releases counted every column of numbers, even an empty one.
             reading = (self.stored.reading or {}) | {"as_is": list(self.names())}
             series = self._read(content, reading)
+        if left_out := set(self.stored.details.left_out):
+            series = series.without(left_out)
         return (
             replace(series, counted=frozenset(self.names()))
             if isinstance(series, Table)

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session, aliased
 from snoopcheck.formats.canonical import digest
 from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.server.contributions import access
-from snoopcheck.server.contributions.tables import ContributionRow, MergedRow
+from snoopcheck.server.contributions.tables import NO_REPEAT, ContributionRow, MergedRow
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.bootstrap.looks import Group, bounded_search, exact_looks, group_of
@@ -43,7 +43,7 @@ def take_look(db: Session, study: StudyRow, team: TeamRow) -> None:
     row, other = ContributionRow, aliased(ContributionRow)
     counted = row.entry.is_not(None) | row.renewed_by.is_not(None)
     own = select(func.count(), func.count(row.exclusion)).where(
-        row.study_id == study.id, row.team_id == team.id, counted
+        row.study_id == study.id, row.team_id == team.id, counted, NO_REPEAT
     )
     sent, excluded = db.execute(own).one()
     hidden = select(other.id).where(

@@ -1,7 +1,8 @@
 """Counting a contribution: its own rows, the running maxima and the ledger, in one transaction."""
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import count, repeat
 from typing import Self
 from uuid import UUID
@@ -20,10 +21,11 @@ from snoopcheck.formats.ledger import (
     robust_maxima_digest,
 )
 from snoopcheck.formats.maxima import MaximaDocument
-from snoopcheck.formats.sketches import sketch_to_bytes
-from snoopcheck.server.contributions import access, groups, tally
-from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.formats.sketches import sketch_from_bytes, sketch_to_bytes
+from snoopcheck.server.contributions import access, groups, repeats, tally
+from snoopcheck.server.contributions.tables import NO_REPEAT, ContributionRow
 from snoopcheck.server.ledger import service as ledger
+from snoopcheck.server.platform.database import names
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.studies import terms
@@ -32,6 +34,7 @@ from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.maxima import Maxima, covers, histogram_of, maxima_of
 from snoopcheck.stats.bootstrap.sketch import Sketch
+from snoopcheck.stats.inference.by_team import part_of
 
 _COPY_MODELS = """
     COPY models (contribution_id, position, name, advantage, standard_error, nominal)
@@ -84,19 +87,29 @@ def record(
     db: Session, contribution: ContributionRow, reduction: Reduction, *, arriving: bool = False
 ) -> None:
     """Count a contribution. An `arriving` one was not queued, so it is first checked by `admit`."""
+    contribution.rows_left_out, contribution.notes = reduction.rows_left_out, list(reduction.notes)
+    names.reserve(db, "models", f"{contribution.study_id} {contribution.team_id}")
+    if (new := _what_is_new(db, contribution, reduction)) is None:
+        return
+    reduction, replaced = new
     store_figures(db, contribution, reduction)
     contribution.models = reduction.maxima.models
-    contribution.rows_left_out, contribution.notes = reduction.rows_left_out, list(reduction.notes)
 
-    study, replaced = studies.locked(db, contribution.study_id), []
+    study = studies.locked(db, contribution.study_id)
+    for row in replaced:
+        db.refresh(row)  # It may have been excluded meanwhile.
+    replaced = [row for row in replaced if row.exclusion_entry is None]
+    for row in replaced:
+        row.change_details(repeat=True)
     if reduction.replaces:
         named = histograms_of(study, contribution.team).where(
             ContributionRow.id.in_(reduction.replaces)
         )
-        replaced = [
+        replaced += [
             row
             for row in db.scalars(named)
-            if covers(reduction.maxima, groups.read_maxima(row.maxima or "", study))
+            if row not in replaced
+            and covers(reduction.maxima, groups.read_maxima(row.maxima or "", study))
         ]
     _retire(study, replaced, contribution)
     if arriving:
@@ -104,6 +117,47 @@ def record(
     elif not contribution.deposited:
         check_model_quota(db, study, contribution)
     _enter(db, study, contribution, reduction.maxima, replaced, ContributionBody)
+
+
+def _what_is_new(
+    db: Session, row: ContributionRow, reduction: Reduction
+) -> tuple[Reduction, list[ContributionRow]] | None:
+    """The part to count, if any, and the contribution of the same models that gives way to it."""
+    study, maxima, named = row.study, reduction.maxima, reduction.sketch
+    same, known = repeats.same_search(db, study, row, maxima), {}
+    if named is not None:
+        stored = named.store(db)
+        reduction = replace(reduction, sketch=replace(named, store=lambda _: stored))
+        sketch = cache(
+            lambda: sketch_from_bytes(blobs.read(db, stored), study.plan, study.fingerprint)
+        )
+        advantages = dict(zip(named.models, named.figures[0].tolist(), strict=True))
+        known = repeats.known_models(db, study, row, advantages, sketch)
+        # Names and replicates can tell apart what maxima cannot.
+        if len(known) < maxima.models and (len(same) > 1 or (same and same[0].sketch_blob)):
+            same = []
+    if len(same) == 1 and repeats.discloses_more(row, maxima, same[0]):
+        row.notes = [*row.notes, repeats.note(maxima.models, same)]
+        return reduction, list(same)
+    if not (same or known):
+        return reduction, []
+    earlier, rest = same or list(known.values()), None
+    if not same and len(known) < maxima.models:
+        rest = without(sketch(), known)
+    if named is not None:
+        blobs.discard(db, stored)
+    if rest is None:
+        repeats.pass_over(db, row, maxima.models, earlier)
+        return None
+    row.notes = [*row.notes, repeats.note(len(known), earlier)]
+    row.change_details(left_out=[*row.details.left_out, *known])
+    return Reduction.of(rest), []
+
+
+def without(sketch: Sketch, models: Collection[str]) -> Sketch:
+    """The sketch of the other models, or all of it if there are none."""
+    others = np.flatnonzero([name not in models for name in sketch.models])
+    return part_of(sketch, others) if 0 < len(others) < len(sketch.models) else sketch
 
 
 def correct(db: Session, refuted: ContributionRow, revealed: Sketch) -> None:
@@ -143,9 +197,12 @@ def _retire(study: StudyRow, rows: Sequence[ContributionRow], successor: Contrib
         row.renewed_by, row.exclusion_entry = successor.id, study.ledger_entries + 1
 
 
-def admit(db: Session, study: StudyRow, contribution: ContributionRow) -> None:
+def admit(
+    db: Session, study: StudyRow, contribution: ContributionRow, *, renews: bool = False
+) -> None:
     """Check under the study's lock that it is still open and that the team's quota allows this."""
-    terms.require_open(study)
+    if not (renews and study.awaits):
+        terms.require_open(study)
     check_contribution_quota(db, study, contribution.team_id)
     check_model_quota(db, study, contribution)
 
@@ -171,12 +228,15 @@ def check_model_quota(db: Session, study: StudyRow, contribution: ContributionRo
 
 def _sent(study: StudyRow, team_id: int) -> ColumnElement[bool]:
     row = ContributionRow
-    return (row.study_id == study.id) & (row.team_id == team_id) & (row.status != "failed")
+    return (
+        (row.study_id == study.id) & (row.team_id == team_id) & (row.status != "failed") & NO_REPEAT
+    )
 
 
 def store_figures(db: Session, contribution: ContributionRow, reduction: Reduction) -> None:
     """Store a contribution's maxima, and any sketch with a row for each of its models."""
     contribution.maxima = MaximaDocument.of(reduction.maxima).model_dump_json()
+    contribution.change_details(observed=reduction.maxima.raw.observed)
     if (named := reduction.sketch) is None:
         return
     contribution.sketch_blob = named.store(db)

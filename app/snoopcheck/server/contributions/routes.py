@@ -1,6 +1,7 @@
 """Trying a table, sending a contribution, and following it."""
 
 import json
+from dataclasses import replace
 from importlib.resources import files
 from typing import Annotated
 from uuid import UUID
@@ -35,11 +36,13 @@ from snoopcheck.server.teams.callers import Caller, OnceBeforeUpload, OnlyOnce, 
 from snoopcheck.stats.bootstrap.maxima import histogram_of, is_ascending
 from snoopcheck.tables.inspection import Inspection, inspect
 from snoopcheck.tables.reader import Source
+from snoopcheck.tables.table import for_people
 
 router = APIRouter(tags=["contributions"])
 
 ContributionId = Annotated[str, Path(alias="id")]
 Publish = Annotated[bool, Query(description="Let the study's readers read it whole.")]
+AllowDropped = Annotated[bool, Query(description="Take it even if a part of it will not count.")]
 
 
 def _offer(
@@ -71,12 +74,16 @@ async def _reduced_offer(submission: TheOffer) -> service.Submission:
 
 
 def _series_offer(
-    submission: TheOffer, once: OnceBeforeUpload, database: TheDatabase, settings: TheSettings
+    submission: TheOffer,
+    once: OnceBeforeUpload,
+    database: TheDatabase,
+    settings: TheSettings,
+    allow_dropped: AllowDropped = False,
 ) -> service.Submission:
     with database.begin() as db:
         if not once.is_known(db):
             work.check_backlog(db, settings, ContributionRow, submission.team.id)
-    return submission
+    return replace(submission, allow_dropped=allow_dropped)
 
 
 SeriesOffer = Annotated[service.Submission, Depends(_series_offer)]
@@ -224,7 +231,7 @@ def get_template(
     """
     with snapshot(database) as db:
         table = kind_of(studies.readable(db, team, name)).template(db)
-    return table_download(table, f"{name}-template", form)
+    return table_download(for_people(table), f"{name}-template", form)
 
 
 @router.get("/studies/{name}/benchmark")
@@ -251,9 +258,13 @@ def try_series(
     database: TheDatabase,
     settings: TheSettings,
     publish: Publish = False,
+    allow_dropped: AllowDropped = False,
 ) -> DryRun:
     """All that is wrong with a table of models. It gives no score or p-value."""
-    return service.dry_run(database, settings, team, name, Source(upload, reading), publish)
+    with database.begin() as db:
+        study = studies.readable(db, team, name)
+    offer = service.Submission(study, team, None, publish, allow_dropped)
+    return service.dry_run(database, settings, offer, Source(upload, reading))
 
 
 @router.post("/inspections", openapi_extra=documented_body())

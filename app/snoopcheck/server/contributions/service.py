@@ -28,7 +28,7 @@ from snoopcheck.server.studies.kinds import kind_of
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.bootstrap.sketch import Sketch
-from snoopcheck.tables.options import Reading
+from snoopcheck.tables.options import Reading, option
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Submission:
     team: TeamRow
     name: str | None
     publish: bool
+    allow_dropped: bool = False
 
     @classmethod
     def checked(
@@ -50,12 +51,13 @@ class Submission:
         """
         found = studies.readable(db, team, study)
         require_contributor(db, team, found)
-        terms.require_open(found)
+        if not found.awaits:  # Until then, sketches and maxima are renewed on its last outcomes.
+            terms.require_open(found)
         recording.check_contribution_quota(db, found, team.id, coming=1)
         if found.publish and not publish:
             raise InputError(
                 f"The study {study!r} takes only published contributions, which all its readers "
-                "can read whole. To agree, send it with --publish or ?publish=true."
+                f"can read whole. To agree, send it with {option('publish')}."
             )
         return cls(found, team, name or None, publish)
 
@@ -82,12 +84,18 @@ def require_contributor(db: Session, team: TeamRow, study: StudyRow) -> None:
         )
 
 
-def dry_run(
-    database: Database, settings: Settings, team: TeamRow, study: str, source: Any, publish: bool
-) -> DryRun:
-    with database.begin() as db:
-        kind = kind_of(studies.readable(db, team, study))
-    return kind.dry_run(database, settings, team, source, publish)
+def dry_run(database: Database, settings: Settings, offer: Submission, source: Any) -> DryRun:
+    """All that the study would say to this table, or to its team, if it were sent now."""
+    found = kind_of(offer.study).dry_run(
+        database, settings, offer.team, source, offer.publish, offer.allow_dropped
+    )
+    try:
+        with database.begin() as db:
+            study = Submission.checked(db, offer.team, offer.study.name, None, offer.publish).study
+            terms.require_open(study)
+    except InputError as error:
+        found.ok, found.problems = False, [str(error), *found.problems]
+    return found
 
 
 def queue_series(
@@ -95,6 +103,7 @@ def queue_series(
 ) -> ContributionRow:
     contribution = submission.add(db, "series")
     contribution.reading = reading.given() or None
+    contribution.change_details(must_be_whole=not submission.allow_dropped)
     with upload.open("rb") as stream:
         contribution.series_blob = blobs.store(db, stream)
     study = studies.locked(db, submission.study.id)
@@ -182,7 +191,9 @@ def describe(contribution: ContributionRow, reader: TeamRow | None) -> Contribut
         if entry and head
         else None,
         signed_receipt=signed,
-        sealed=contribution.deposited and contribution.status == "done" and not contribution.entry,
+        sealed=contribution.deposited
+        and contribution.status == "done"
+        and contribution.study.sealed,
         commitment=contribution.commitment,
         proof=contribution.proof,
         exclusion=contribution.exclusion,

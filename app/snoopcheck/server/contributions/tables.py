@@ -2,7 +2,7 @@ from typing import Any
 from uuid import UUID
 
 from pydantic import BaseModel
-from sqlalchemy import ForeignKey, Index, Text
+from sqlalchemy import ColumnElement, ForeignKey, Index, Text
 from sqlalchemy.orm import Mapped, Session, mapped_column, relationship
 
 from snoopcheck.formats.ledger import Disclosure
@@ -17,8 +17,16 @@ from snoopcheck.server.teams.tables import TeamRow
 
 
 class Details(BaseModel):
-    """What a live study keeps of a contribution, beyond its columns."""
+    """What a study keeps of a contribution, beyond its columns."""
 
+    must_be_whole: bool = False  # Its team has not agreed to lose any part of it.
+    # Whether another contribution counts all its models, so that it uses no look and no quota.
+    repeat: bool = False
+    left_out: list[str] = []  # The models in its file that it does not count.
+    unscored: list[str] = []  # Those of them that have no score on a target that was sealed.
+    observed: float | None = None  # Its largest advantage, by which a repeat is looked up.
+    file_digest: str = ""  # Of a deposit.
+    # The rest is for live studies, though a deposit has `names` too.
     models: int = 0  # All that it sent. The row's `models` are those that it added to the search.
     names: list[str] = []
     counts: ForecastCounts | None = None
@@ -101,6 +109,9 @@ class ContributionRow(WorkRow):
         if not self.deposited:
             blobs.discard(db, self.series_blob)
             self.series_blob = None
+
+
+NO_REPEAT: ColumnElement[bool] = ContributionRow.live_details["repeat"].as_boolean().is_not(True)
 
 
 class MergedRow(Base):

@@ -27,13 +27,11 @@ from snoopcheck.stats.bootstrap.maxima import Maxima, credited, merge_all
 from snoopcheck.tables.words import listed
 from snoopcheck.words import counted, shown_p
 
-UNSCORED = ContributionRow.deposited & (ContributionRow.status == "failed")
 _COUNTS = ContributionRow.exclusion_entry.is_(None)
 _FATES: dict[str, ColumnElement[bool]] = {
     "proven": _COUNTS & (ContributionRow.proof == "proven"),
     "refuted": _COUNTS & (ContributionRow.proof == "refuted"),
     "excluded": ContributionRow.exclusion.is_not(None),
-    "unscored": UNSCORED,
 }
 # Built once, since that takes longer than running it, and the study's lock is held meanwhile.
 _MODELS_BY_FATE = select(
@@ -142,7 +140,7 @@ def state(db: Session, study: StudyRow, counting: Search | None, everything: Sea
             proven_models=models["proven"],
             measure=measure,
         )
-        result.notes.extend(_cautions(study, models, whole))
+        result.notes += [*_unscored(db, study), *_cautions(study, models, whole)]
         study.result = counting.stored_as(result)
 
 
@@ -156,6 +154,20 @@ def measure_in(db: Session, study: StudyRow) -> Measure:
 def _models_by_fate(db: Session, study: StudyRow) -> dict[str, int]:
     found = db.execute(_MODELS_BY_FATE, {"study": study.id}).one()
     return {name: int(total or 0) for name, total in zip(_FATES, found, strict=True)}
+
+
+def _unscored(db: Session, study: StudyRow) -> Iterator[str]:
+    row = ContributionRow
+    deposits = select(row).where(row.study_id == study.id, row.deposited)
+    for each in db.scalars(deposits.order_by(row.created_at)) if study.seal else ():
+        has_failed = each.status == "failed"
+        if has_failed or each.details.unscored:
+            names = each.details.names if has_failed else each.details.unscored
+            yield (
+                f"Warning: {counted(len(names) or each.models or 0, 'model')} of team "
+                f"{each.team.name} came under the seal, and could not be scored on the target"
+                f"{': ' * bool(names)}{listed(names)}. Such a model was tried, and is not counted."
+            )
 
 
 def _cautions(study: StudyRow, models: dict[str, int], whole: Result | None) -> Iterator[str]:
@@ -181,11 +193,6 @@ def _cautions(study: StudyRow, models: dict[str, int], whole: Result | None) -> 
             f"The owner excluded {counted(models['excluded'], 'model')}, for reasons that the "
             f"ledger gives. With them, robust {shown_p(whole.robust, study.replicates)} "
             f"and Reality Check {shown_p(whole.reality_check, study.replicates)}."
-        )
-    if models["unscored"]:
-        yield (
-            f"Warning: {counted(models['unscored'], 'model')} that came under the seal could not "
-            "be scored on the target. They were tried, and are not counted."
         )
     if study.closed and study.seal is None and (study.ending == "owner" or study.deadline_moved):
         yield (

@@ -6,8 +6,12 @@ from functools import partial
 from uuid import UUID
 
 from procrastinate import JobContext
+from sqlalchemy.orm import Session
 
 from snoopcheck.errors import InputError
+from snoopcheck.ingest.alignment import Aligner
+from snoopcheck.ingest.dry_run import require_consent, sound_models
+from snoopcheck.ingest.intake import Intake
 from snoopcheck.ingest.slices import Slices, slice_width
 from snoopcheck.server.contributions import sharing as claims
 from snoopcheck.server.contributions.recording import Reduction, record
@@ -20,6 +24,7 @@ from snoopcheck.server.platform.queue import jobs, work
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies.tables import StudyRow
+from snoopcheck.stats.bootstrap.sketch import join
 
 # A file of this size takes a while to read, so one helper starts on it before its models are known.
 _SLOW_TO_READ_BYTES = 4 * 2**20
@@ -28,16 +33,42 @@ _POLL_SECONDS = 0.02
 
 
 def compute_and_record(database: Database, settings: Settings, contribution_id: UUID) -> None:
-    compute = partial(_reduce, database, settings)
-    work.perform(database, ContributionRow, contribution_id, compute, record)
+    compute = partial(_compute, database, settings)
+    work.perform(database, ContributionRow, contribution_id, compute, _record)
     clear(database, contribution_id)
+
+
+def _compute(
+    database: Database, settings: Settings, row: ContributionRow, report: work.Report
+) -> tuple[Reduction, list[str]]:
+    """Also a deposit's models that have no score. It cannot be sent again, so its others count."""
+    try:
+        return _reduce(database, settings, row, report), []
+    except InputError:
+        if not (row.deposited and row.series_blob):
+            raise
+        stored, problems = (row.study_id, row.series_blob, row.reading), list[str]()
+        with intake_of(database, settings, *stored, report) as whole:
+            sound = set(sound_models(whole.design, whole.source, problems)[1])
+            if not sound or not (lost := [each for each in row.details.names if each not in sound]):
+                raise
+            aligner = Aligner(whole.design, [])
+            rest = Intake(whole.design, whole.source, only=sound, aligner=aligner)
+            sketch = join(rest.sketches())
+        return Reduction.of(sketch, rest.rows_left_out, (*rest.notes, *problems[:10])), lost
+
+
+def _record(db: Session, row: ContributionRow, computed: tuple[Reduction, list[str]]) -> None:
+    reduction, lost = computed
+    row.change_details(unscored=lost, left_out=lost)
+    record(db, row, reduction)
 
 
 def _reduce(
     database: Database, settings: Settings, row: ContributionRow, report: work.Report
 ) -> Reduction:
     assert row.series_blob is not None
-    report = _never_falling(report)
+    report, may_drop = _never_falling(report), row.deposited or not row.details.must_be_whole
     with database.begin() as db:
         study = db.get_one(StudyRow, row.study_id)
         slice_queue = SliceQueue(database, row.id, slice_width(study.plan))
@@ -50,9 +81,11 @@ def _reduce(
             with suppress(InputError):
                 _compute_all(slice_queue, slices, report)
                 maxima, named = claims.add_up(slices, intake.design, slice_queue.completed())
+                require_consent(intake.dropped, may_drop)
                 return Reduction(maxima, named, intake.rows_left_out, tuple(intake.notes))
             slice_queue.take_all()
         sketch = slices.whole()
+    require_consent(intake.dropped, may_drop)
     return Reduction.of(sketch, intake.rows_left_out, tuple(intake.notes))
 
 

@@ -1,18 +1,21 @@
 """What a study's page says of its work, members and ledger, as far as one reader may see them."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
+from uuid import UUID
 
-from sqlalchemy import BigInteger, Select, cast, func, null, select
+from sqlalchemy import BigInteger, Select, cast, distinct, func, null, select
 from sqlalchemy.orm import Session
 
 from snoopcheck.formats.history import Event, events
 from snoopcheck.formats.ledger import Ending
+from snoopcheck.schemas.contributions import Contribution
 from snoopcheck.server.analyses import service as analyses
 from snoopcheck.server.analyses.tables import AnalysisRow
 from snoopcheck.server.contributions import access as contributions
 from snoopcheck.server.contributions.access import sent_by
-from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.contributions.service import describe
+from snoopcheck.server.contributions.tables import NO_REPEAT, ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.ledger.tables import EntryRow
 from snoopcheck.server.middleware.page_versions import page_version_for
@@ -44,10 +47,37 @@ def uncounted(db: Session, team: TeamRow | None, study: StudyRow) -> list[Contri
     return list(db.scalars(query.order_by(ContributionRow.created_at.desc()).limit(_LISTED)))
 
 
-def recent_analyses(db: Session, team: TeamRow | None, study: StudyRow) -> list[AnalysisRow]:
+def just_sent(db: Session, team: TeamRow | None, study: StudyRow, key: UUID) -> Contribution | None:
+    own = _contributions(team, study).where(sent_by(team), ContributionRow.id == key)
+    return describe(row, team) if (row := db.scalar(own)) else None
+
+
+def labels(db: Session, study: StudyRow) -> dict[str, str]:
+    """What tells each named contribution from the others, by its id."""
+    row = ContributionRow
+    named = contributions.finished_in(study).where(row.sketch_blob.is_not(None))
+    found = db.execute(
+        named.join(TeamRow).with_only_columns(row.id, TeamRow.name, row.name, row.entry)
+    )
+    return {
+        str(key): f"entry {entry}, " + (f"“{name}”" if name else team)
+        for key, team, name, entry in found
+    }
+
+
+def teams_in(study_id: Any) -> Select[int]:
+    """How many teams have models that count, or that await a sealed target."""
+    row = ContributionRow
+    counts = (row.entry.is_not(None) | row.deposited) & (row.status != "failed")
+    return select(func.count(distinct(row.team_id))).where(
+        row.study_id == study_id, counts, row.exclusion_entry.is_(None)
+    )
+
+
+def recent_analyses(team: TeamRow | None, study: StudyRow) -> Select[AnalysisRow]:
     """Without the automatic ones that a later contribution has outdated."""
     wanted = AnalysisRow.team_id.is_not(None) | (AnalysisRow.entry == study.result_entry)
-    return list(db.scalars(analyses.newest_in(study, team).where(wanted).limit(_LISTED)))
+    return analyses.newest_in(study, team).where(wanted)
 
 
 def rolling_set(db: Session, team: TeamRow | None, study: StudyRow) -> AnalysisRow | None:
@@ -102,10 +132,12 @@ class Fairness:
             .order_by(row.exclusion.is_(None), row.proof.is_distinct_from("refuted"), row.entry)
         )
         sent = select(func.count()).where(
-            row.study_id == study.id, sent_by(team), row.status != "failed"
+            row.study_id == study.id, sent_by(team), row.status != "failed", NO_REPEAT
         )
         own = select(row.receipt_entry).where(row.study_id == study.id, sent_by(team))
-        receipts = own.order_by(row.receipt_entry.desc().nulls_last()).limit(_LEDGER_ROWS)
+        receipts = (
+            own.distinct().order_by(row.receipt_entry.desc().nulls_last()).limit(_LEDGER_ROWS)
+        )
         return cls(
             terms.ending_of(study),
             role_of(db, team, study),

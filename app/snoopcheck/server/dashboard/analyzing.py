@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from http import HTTPStatus
 from typing import Any
 
@@ -14,6 +14,7 @@ from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.server.analyses import service
 from snoopcheck.server.analyses import service as analyses
 from snoopcheck.server.analyses.evidence import StudySnapshot
+from snoopcheck.server.dashboard import activity
 from snoopcheck.server.dashboard.forms import Form, fields_of
 from snoopcheck.server.dashboard.posting import Posted, SignedIn, refusals
 from snoopcheck.server.dashboard.rendering import go_to, page, page_router
@@ -85,10 +86,16 @@ def _examples(inputs: Inputs) -> dict[str, Any]:
     return examples
 
 
-def _form(method: str, typed: Mapping[str, str]) -> Form:
+def _form(method: str, typed: Mapping[str, str], labels: Mapping[str, str]) -> Form:
     if method not in methods():
         raise not_found(f"method {method!r}")
-    return Form(fields_of(methods()[method], skip=["method"]), typed=typed)
+    fields = [
+        replace(each, kind="select", choices=list(labels), choice_labels=labels)
+        if each.name.endswith("contribution")
+        else each
+        for each in fields_of(methods()[method], skip=["method"])
+    ]
+    return Form(fields, typed=typed)
 
 
 @router.get("/studies/{name}/analyze")
@@ -102,10 +109,11 @@ def analyze_page(
 ) -> Response:
     with database.begin() as db:
         study = access.readable(db, team, name)
+        labels = activity.labels(db, study)
     if method is None:
         found = obstacles(database, settings, study, team)
         return page(request, team, "methods.html", study=study, methods=methods(), obstacles=found)
-    form = _form(method, request.query_params)
+    form = _form(method, request.query_params, labels)
     return page(
         request, team, "analyze.html", study=study, methods=methods(), method=method, form=form
     )
@@ -122,7 +130,7 @@ def analyze(
 ) -> Response:
     with database.begin() as db:
         study = access.readable(db, post.team, name)
-    form = _form(method, post.typed)
+        form = _form(method, post.typed, activity.labels(db, study))
     with refusals(form, ""):
         asked = parse_request(form.values() | {"method": method})
         return go_to(f"/analyses/{service.start(database, settings, study, post.team, asked)}")

@@ -1,6 +1,7 @@
 """The form that checks and contributes a file."""
 
 from collections.abc import Mapping
+from functools import partial
 from http import HTTPStatus
 
 from fastapi import Request, Response
@@ -20,6 +21,7 @@ from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.settings import Settings
+from snoopcheck.server.studies import access, terms
 from snoopcheck.server.studies import service as studies
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.reader import Source
@@ -28,6 +30,7 @@ router = page_router()
 
 # Long enough for most files to fail here, beside the field. A longer job shows on the study's page.
 _WAIT_SECONDS = 20
+_DROPPED = Field("allow_dropped", "Contribute the rest, and lose that part.", "checkbox")
 
 
 class _Sending(Document):
@@ -56,7 +59,9 @@ def _form(study: Study, typed: Mapping[str, str]) -> Form:
 def _study(database: Database, team: TeamRow, name: str) -> Study:
     """Refused if the team's role, the study's state or its quota would refuse any file."""
     with database.begin() as db:
-        return studies.shown(service.Submission.checked(db, team, name, None, publish=True).study)
+        study = service.Submission.checked(db, team, name, None, publish=True).study
+        terms.require_open(study)
+        return studies.shown(study)
 
 
 def _page(
@@ -81,34 +86,33 @@ async def contribute(
     study = await run_in_threadpool(_study, database, post.team, name)
     form, checked = _form(study, post.typed), None
     with refusals(form, "file", guess=False):
-        if post.typed.get("action") != "contribute":
-            checked = await run_in_threadpool(_check, database, settings, post, name, form)
-        elif sent := await run_in_threadpool(_queue, database, settings, post, name, form):
-            ended = await work.awaited(
-                lambda: service.fetch(database, post.team, sent), _WAIT_SECONDS
-            )
-            if ended.status != "failed":
-                return go_to(f"/studies/{name}")
+        checked, sent = await run_in_threadpool(_send, database, settings, post, name, form)
+        if sent is not None:
+            fetch = partial(service.fetch, database, post.team, sent)
+            if (ended := await work.awaited(fetch, _WAIT_SECONDS)).status != "failed":
+                return go_to(f"/studies/{name}?sent={sent}")
+            checked = None
             form.refuse(ended.error or "", "file", guess=False)
     return _page(request, post.team, study, form, checked)
 
 
-def _check(database: Database, settings: Settings, post: Post, name: str, form: Form) -> DryRun:
-    values = form.values()
-    source, publish = Source(post.file, reading_in(values)), "publish" in values
-    checked = service.dry_run(database, settings, post.team, name, source, publish)
-    for problem in checked.problems:
-        form.refuse(problem, "file", guess=False)
-    return checked
-
-
-def _queue(database: Database, settings: Settings, post: Post, name: str, form: Form) -> str | None:
-    values = form.values()
+def _send(
+    database: Database, settings: Settings, post: Post, name: str, form: Form
+) -> tuple[DryRun, str | None]:
+    """Check the file, and then queue it, unless it has a problem or was only to be checked."""
+    values, agreed = form.values(), bool(post.typed.get(_DROPPED.name))
     with input_errors():
         sending = _Sending(**{key: values[key] for key in _Sending.model_fields if key in values})
     with database.begin() as db:
+        study = access.readable(db, post.team, name)
+    offer = service.Submission(study, post.team, sending.name, sending.publish, agreed)
+    checked = service.dry_run(database, settings, offer, Source(post.file, reading_in(values)))
+    if checked.dropped:
+        form.fields = [*form.fields, _DROPPED]
+    for problem in checked.problems:
+        form.refuse(problem, "file", guess=False)
+    if not checked.ok or post.typed.get("action") != "contribute":
+        return checked, None
+    with database.begin() as db:
         work.check_backlog(db, settings, ContributionRow, post.team.id)
-    with refusals(form, "publish", guess=False), database.begin() as db:
-        submission = service.Submission.checked(db, post.team, name, sending.name, sending.publish)
-        return str(service.queue_series(db, submission, post.file, reading_in(values)).id)
-    return None
+        return checked, str(service.queue_series(db, offer, post.file, reading_in(values)).id)

@@ -1,6 +1,7 @@
 """The pages that store a data set, and where its owner updates, shares or unseals it."""
 
 from collections.abc import Mapping
+from functools import partial
 from http import HTTPStatus
 from pathlib import PurePath
 from typing import Annotated, Any
@@ -11,7 +12,16 @@ from sqlalchemy.orm import Session
 from snoopcheck.documents import Label, Name, Visibility, input_errors
 from snoopcheck.documents import Request as Document
 from snoopcheck.errors import InputError
-from snoopcheck.server.dashboard.forms import READING_FIELDS, Field, Form, name_from, reading_in
+from snoopcheck.schemas.datasets import Withdrawal
+from snoopcheck.server.dashboard.forms import (
+    READING_FIELDS,
+    Field,
+    Form,
+    fields_of,
+    name_from,
+    reading_in,
+)
+from snoopcheck.server.dashboard.login import Next
 from snoopcheck.server.dashboard.posting import (
     Post,
     Posted,
@@ -20,9 +30,9 @@ from snoopcheck.server.dashboard.posting import (
     require_confirmation,
     unknown_action,
 )
-from snoopcheck.server.dashboard.rendering import go_to, page, page_router
+from snoopcheck.server.dashboard.rendering import go_to, never_stored, page, page_router
 from snoopcheck.server.datasets import service as datasets
-from snoopcheck.server.datasets.service import SealedTable
+from snoopcheck.server.datasets.sealing import SealedTable
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.live import versions
 from snoopcheck.server.platform.database import Database
@@ -33,6 +43,7 @@ from snoopcheck.server.studies import access
 from snoopcheck.server.studies import sealed as lifting
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.tables.table import Table
 
 router = page_router()
 
@@ -52,6 +63,7 @@ _VISIBILITY = Field(
     choices=("private", "public"),
     default="private",
 )
+_NEW_KEYS = Field("allow_new_keys", "Tick this if they are new, and not misspelt.", "checkbox")
 _SEAL = (
     Field(
         "seal",
@@ -103,11 +115,13 @@ def create_dataset(
         except InputError as error:
             raise InputError(f"seal: {error}") from None
         with database.begin() as db:
-            datasets.store(db, post.team, new.name, table, new.visibility, sealed)
+            # The form starts at private, which is no wish to hide a data set that is public.
+            visibility = new.visibility if new.visibility == "public" else None
+            _, is_new = datasets.store(db, post.team, new.name, table, visibility, sealed)
         then = f"{f'/studies/{study}/design' if study else '/new/study'}?dataset={new.name}"
         # What the reader assumed must be seen before a study rests on it.
         if notes := table.account.notes + (sealed.warnings() if sealed else []):
-            shown = {"name": new.name, "notes": notes, "then": then}
+            shown = {"name": new.name, "notes": notes, "then": then, "is_new": is_new}
             return page(request, post.team, "stored_dataset.html", 200, **shown)
         return go_to(then)
     return page(request, post.team, "new_dataset.html", HTTPStatus.UNPROCESSABLE_ENTITY, form=form)
@@ -119,49 +133,71 @@ def _owned(db: Session, team: TeamRow, name: str) -> DatasetRow:
     return dataset
 
 
-def _update_form(typed: Mapping[str, str]) -> Form:
+def _forms(typed: Mapping[str, str]) -> dict[str, Form]:
     rows = "New or changed rows, or the whole table. What it leaves out or empty stays as it is."
-    return Form([Field("file", rows, "file", True)], READING_FIELDS, typed)
+    return {
+        "update": Form([Field("file", rows, "file", True)], READING_FIELDS, typed),
+        "withdraw": Form(fields_of(Withdrawal), typed=typed),
+    }
 
 
 def _dataset_page(
-    request: Request, db: Session, team: TeamRow, name: str, form: Form, **values: Any
+    request: Request, db: Session, team: TeamRow, name: str, forms: dict[str, Form], **values: Any
 ) -> Response:
     dataset = _owned(db, team, name)
     built = access.visible_to(team).where(StudyRow.dataset_id == dataset.id)
     studies = db.scalars(built.order_by(StudyRow.id.desc()).limit(_LISTED_STUDIES)).all()
-    status = HTTPStatus.UNPROCESSABLE_ENTITY if form.errors else HTTPStatus.OK
-    shown = {"dataset": dataset, "studies": studies, "form": form, "changes": None} | values
-    return page(request, team, "dataset.html", status, **shown)
+    refused = any(form.errors for form in forms.values())
+    status = HTTPStatus.UNPROCESSABLE_ENTITY if refused else HTTPStatus.OK
+    shown = {"dataset": dataset, "studies": studies, "forms": forms, "changes": None} | values
+    return never_stored(page(request, team, "dataset.html", status, **shown))
 
 
 @router.get("/datasets/{name}")
 def dataset_page(name: str, request: Request, team: SignedIn, database: TheDatabase) -> Response:
     with database.begin() as db:
-        return _dataset_page(request, db, team, name, _update_form({}))
+        return _dataset_page(request, db, team, name, _forms({}))
 
 
 def _update(
     request: Request, post: Post, database: Database, settings: Settings, name: str
 ) -> Response:
-    form = _update_form(post.typed)
+    """Show what a file or a withdrawal would change, and then store it, unless this is a check."""
+    forms, is_file = _forms(post.typed), "where" not in post.typed
+    form, outcome = forms["update" if is_file else "withdraw"], dict[str, Any]()
     with database.begin() as db:
         like = versions.first_row(db, post.team, _owned(db, post.team, name))
-    outcome: dict[str, Any] = {}
-    with refusals(form, "file", guess=False):
-        table = sizes.read_dataset(post.file, reading_in(form.values()), settings, like)
+    with refusals(form, "file" if is_file else "where", guess=False):
+        sent: Table | Withdrawal
+        if is_file:
+            sent = sizes.read_dataset(post.file, reading_in(form.values()), settings, like)
+        else:
+            with input_errors():
+                sent = Withdrawal(**form.values())
         with database.begin() as db:
-            changes = versions.update(db, settings, _owned(db, post.team, name), table)
-        outcome = {"changes": changes, "notes": table.account.notes}
+            apply = partial(versions.update, db, settings, _owned(db, post.team, name), sent)
+            changes, agreed = apply(dry_run=True), bool(post.typed.get(_NEW_KEYS.name))
+            notes = sent.account.notes if isinstance(sent, Table) else []
+            outcome = {"changes": changes, "notes": notes, "stored": False}
+            if changes.new_keys:
+                form.fields = [*form.fields, _NEW_KEYS]
+            if post.typed["action"] != "check":
+                outcome |= {"changes": apply(allow_new_keys=agreed), "stored": True}
     with database.begin() as db:
-        return _dataset_page(request, db, post.team, name, form, **outcome)
+        forms = _forms({}) if outcome.get("stored") else forms
+        return _dataset_page(request, db, post.team, name, forms, **outcome)
 
 
 @router.post("/datasets/{name}")
 def change_dataset(
-    name: str, request: Request, post: Posted, database: TheDatabase, settings: TheSettings
+    name: str,
+    request: Request,
+    post: Posted,
+    database: TheDatabase,
+    settings: TheSettings,
+    then: Next,
 ) -> Response:
-    if post.typed.get("action") == "update":
+    if post.typed.get("action") in ("check", "update", "withdraw"):
         return _update(request, post, database, settings, name)
     with database.begin() as db:
         dataset = _owned(db, post.team, name)
@@ -174,6 +210,10 @@ def change_dataset(
                 datasets.set_visibility(db, post.team, name, "public")
             case "make-private":
                 datasets.set_visibility(db, post.team, name, "private")
+            case "delete":
+                require_confirmation(post.typed)
+                versions.erase(db, post.team, dataset)
+                return go_to(then if then != "/" else "/datasets")
             case _:
                 raise unknown_action()
     return go_to(f"/datasets/{name}")

@@ -151,10 +151,16 @@ def design_form(db: Session, dataset: DatasetRow, typed: Mapping[str, str], *, n
         terms_form.question(terms_form.answer_for(typed)), heading="Taking part"
     )
     first = [fields.pop(name) for name in _FIRST]
+    hidden = {"data": f"{dataset.name} {dataset.version}"}
     if not new:
-        return Form(first, list(fields.values()), typed)
+        return Form(first, list(fields.values()), typed, hidden=hidden)
     about = [terms_form.TITLE, _NAME, terms_form.DESCRIPTION]
-    return Form([*about, *first, terms_form.DEADLINE], [*fields.values(), *terms_form.QUOTA], typed)
+    return Form(
+        [*about, *first, terms_form.DEADLINE],
+        [*fields.values(), *terms_form.QUOTA],
+        typed,
+        hidden=hidden,
+    )
 
 
 def _period_field(field: Field, dataset: DatasetRow, profile: Profile, typed: str) -> Field:
@@ -188,6 +194,14 @@ def _gaps_field(dataset: DatasetRow, profile: Profile) -> Field:
         choice_labels={rule: label for rule, (label, _) in _GAP_RULES.items()},
         choice_help={rule: meaning for rule, (_, meaning) in _GAP_RULES.items()},
     )
+
+
+def _require_same_data(form: Form, posted: Mapping[str, str], dataset: DatasetRow) -> None:
+    if posted.get("data") not in (None, form.hidden["data"]):
+        raise InputError(
+            f"The data are now version {dataset.version} of {dataset.name!r}, which this form did "
+            "not show. Look at them above, and send it again."
+        )
 
 
 def request_in(form: Form, dataset: DatasetRow, name: str | None = None) -> StudyRequest:
@@ -240,6 +254,7 @@ def _choice_of_data(
     return page(request, team, "choose_data.html", datasets=list(usable), study=study)
 
 
+@router.get("/datasets")
 @router.get("/new/study")
 def new_study_page(
     request: Request, team: SignedIn, database: TheDatabase, dataset: str | None = None
@@ -259,6 +274,7 @@ def create_study(
         data = datasets.readable(db, post.team, post.typed.get("dataset", dataset))
         form = design_form(db, data, post.typed, new=True)
     with refusals(form, ""), database.begin() as db:
+        _require_same_data(form, post.typed, data)
         study = studies.create(db, settings, post.team, request_in(form, data))
         return go_to(f"/studies/{study.name}")
     return _page(request, post.team, form, data)
@@ -273,6 +289,13 @@ def _changeable(db: Session, team: TeamRow, name: str) -> StudyRow:
     return study
 
 
+def _present_design(
+    db: Session, study: StudyRow, data: DatasetRow, posted: Mapping[str, str] | None
+) -> Form:
+    present = typed_design(editing.design_as_asked(study))
+    return design_form(db, data, present, new=False).editing(present, posted)
+
+
 @router.get("/studies/{name}/design")
 def design_page(
     name: str, request: Request, team: SignedIn, database: TheDatabase, dataset: str | None = None
@@ -283,7 +306,7 @@ def design_page(
         if dataset == "":
             return _choice_of_data(request, db, team, study)
         data = datasets.readable(db, team, dataset or study.dataset_name)
-        form = design_form(db, data, typed_design(editing.design_as_asked(study)), new=False)
+        form = _present_design(db, study, data, None)
     return _page(request, team, form, data, study)
 
 
@@ -299,8 +322,9 @@ def change_design(
     with database.begin() as db:
         study = _changeable(db, post.team, name)
         data = datasets.readable(db, post.team, dataset or study.dataset_name)
-        form = design_form(db, data, post.typed, new=False)
+        form = _present_design(db, study, data, post.typed)
     with refusals(form, ""), database.begin() as db:
+        _require_same_data(form, post.typed, data)
         wanted = request_in(form, data, name)
         # Every part is named, so that an emptied field goes back to its default.
         fields = {key: getattr(wanted, key) for key in editing.DESIGN}

@@ -1,13 +1,15 @@
 """Forms made from the API's own documents, so that the two offer the same options."""
 
+import json
 import re
 import unicodedata
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel
+from pydantic import BaseModel, TypeAdapter
 
+from snoopcheck.documents import input_errors
 from snoopcheck.errors import InputError
 from snoopcheck.tables.options import Reading
 
@@ -16,6 +18,7 @@ Kind = Literal[
 ]
 
 _PROSE = ("title", "description")
+_TEXTS = TypeAdapter(dict[str, str])
 
 
 @dataclass(frozen=True)
@@ -117,6 +120,32 @@ class Form:
     typed: Mapping[str, str] = field(default_factory=dict)
     errors: dict[str, list[str]] = field(default_factory=dict)
     key: str = ""  # Begins its elements' ids, where two forms of a page share a field's name.
+    hidden: dict[str, str] = field(default_factory=dict)
+    changed: Container[str] = ()
+
+    def editing(self, present: Mapping[str, str], posted: Mapping[str, str] | None) -> Self:
+        """With the `present` values, but for the fields that were `changed` on the posted page.
+
+        So a form from an older tab does not undo what has been saved since.
+        """
+        now = shown = self._as_shown(present)
+        if posted and "shown" in posted:
+            with input_errors():
+                shown = _TEXTS.validate_json(posted["shown"])
+        sent = shown if posted is None else self._as_shown(posted)
+        changes = {name: text for name, text in sent.items() if text != shown.get(name)}
+        self.typed, self.changed = now | changes, changes.keys()
+        self.hidden["shown"] = json.dumps(now)
+        return self
+
+    def _as_shown(self, typed: Mapping[str, str]) -> dict[str, str]:
+        """Each field's text as a browser would send it back."""
+        texts = {}
+        for each in (*self.fields, *self.more):
+            text = typed.get(each.name, "").replace("\r\n", "\n").strip()
+            unset = each.default if each.kind in ("select", "radio") else ""
+            texts[each.name] = "on" if text and each.kind == "checkbox" else text or unset
+        return texts
 
     @property
     def is_unfolded(self) -> bool:
@@ -134,8 +163,8 @@ class Form:
         labels = {each.name: each.label for each in (*self.fields, *self.more)}
 
         def relabelled(found: re.Match[str]) -> str:
-            if (label := labels.get(found[1] or found[2])) is None:
-                return found[0]
+            name = found[1] or found[2]
+            label = labels.get(name) or Field(name).label
             return f"the field “{label}”" if found[1] else f"“{found[3]}” in the field “{label}”"
 
         return re.sub(r"(?:the option (\w+)|(\w+)=(\S+)) \(--[^)]+\)", relabelled, cause)

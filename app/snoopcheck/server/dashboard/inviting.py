@@ -1,8 +1,9 @@
 """The form that makes an invitation, and the page where one is accepted."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
 
+import fastapi
 from fastapi import Depends, Request, Response
 from sqlalchemy import ColumnElement
 from sqlalchemy.orm import Session
@@ -11,6 +12,7 @@ from snoopcheck.documents import input_errors
 from snoopcheck.schemas.invitations import DEFAULT_DAYS, MOST_DAYS, Invitation, InvitationRequest
 from snoopcheck.server.dashboard.forms import Field, Form
 from snoopcheck.server.dashboard.login import set_session
+from snoopcheck.server.dashboard.once import only_once
 from snoopcheck.server.dashboard.posting import SignedIn, Typed, from_our_pages
 from snoopcheck.server.dashboard.rendering import go_to, never_stored, page, page_router
 from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
@@ -77,8 +79,14 @@ def invitation_page(
 
 @router.post("/invitations/{secret}", dependencies=[Depends(from_our_pages)])
 def join_team(
-    secret: str, request: Request, database: TheDatabase, settings: TheSettings
+    secret: str,
+    request: Request,
+    database: TheDatabase,
+    settings: TheSettings,
+    form_key: Annotated[str, fastapi.Form()] = "",
 ) -> Response:
+    if form_key:
+        only_once(request, database, ascii(form_key))
     with database.begin() as db:
         accepted = service.accept(db, settings, secret, None)
         session = sessions.begin(db, settings, accepted.token or "")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from typing import Any, Literal
+from uuid import UUID
 
 import polars as pl
 from pydantic import BaseModel, Field
@@ -34,6 +35,8 @@ class Choices(BaseModel):
     by: str = Field(default="", max_length=500)
     order: Literal["ascending", "descending"] | None = None
     offset: int = Field(default=0, ge=0, le=2**53)
+    analyses: int = Field(default=0, ge=0, le=2**53)  # How many of the newest are skipped.
+    sent: UUID | None = None  # A contribution that the reader has just made.
     curve: list[str] | None = Field(default=None, max_length=MOST_LINES)
 
     @property
@@ -80,7 +83,9 @@ def leaderboard(table: pl.DataFrame, steps: pl.DataFrame, choices: Choices) -> L
         is_before = ordered.head(choices.offset)["is_benchmark"].any()
         page = pl.concat([benchmark, page] if is_before else [page, benchmark])
     more = max(len(unnamed) - _UNNAMED_ROWS, 0)
-    places = keyed(steps).select("contribution", "model", "entry", "key")
+    places = keyed(steps).select(
+        "contribution", "model", "entry", "key", is_namesake=pl.len().over("team", "model") > 1
+    )
     rows = page.join(places, ["contribution", "model"], "left", maintain_order="left").to_dicts()
     return LeaderboardPage(rows, unnamed.head(_UNNAMED_ROWS).to_dicts(), more, len(table))
 

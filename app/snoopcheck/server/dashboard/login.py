@@ -22,7 +22,14 @@ _TOKEN = Field(
     "password",
     True,
 )
-Next = Annotated[str, Query(alias="next")]
+
+
+def _next(then: Annotated[str, Query(alias="next")] = "/") -> str:
+    """Anything but a plain path could send the visitor on to another site."""
+    return then if re.fullmatch(r"/(\w[\w./%?=&+~-]*)?", then, re.ASCII) else "/"
+
+
+Next = Annotated[str, Depends(_next)]
 
 
 def set_session(response: Response, request: Request, secret: str) -> Response:
@@ -47,8 +54,8 @@ def sign_in(
     request: Request,
     database: TheDatabase,
     settings: TheSettings,
+    then: Next,
     token: Annotated[str, fastapi.Form()] = "",
-    then: Next = "/",
 ) -> Response:
     # People paste the whole line that a command printed: export SNOOPCHECK_TOKEN=…
     token = re.sub(r"^(export\s+)?SNOOPCHECK_(ADMIN_)?TOKEN=", "", token.strip())
@@ -59,9 +66,7 @@ def sign_in(
         cause = "This service does not know that token. It may have been revoked or replaced."
         form = Form([_TOKEN], errors={"token": [cause]})
         return page(request, None, "sign_in.html", HTTPStatus.UNPROCESSABLE_ENTITY, form=form)
-    # Anything but a plain path could send the visitor on to another site.
-    then = then if re.fullmatch(r"/(\w[\w./%?=&+-]*)?", then, re.ASCII) else "/"
-    return set_session(go_to("/teams" if is_admin else then), request, secret)
+    return set_session(go_to("/teams" if is_admin and then == "/" else then), request, secret)
 
 
 @router.post("/sign-out")

@@ -80,16 +80,14 @@ def _forms(study: Study, typed: Mapping[str, str]) -> dict[str, Form]:
     sent = {typed.get("action"): typed}
     texts = {"title": study.title, "description": study.description}
     return {
-        "describe": Form(
-            [terms_form.TITLE, terms_form.DESCRIPTION], typed=sent.get("describe", texts)
+        "describe": Form([terms_form.TITLE, terms_form.DESCRIPTION]).editing(
+            texts, sent.get("describe")
         ),
         "add-team": Form([_TEAM, _ROLE], typed=sent.get("add-team", {})),
         "invite": inviting.invitation_form(sent.get("invite", {}), _ROLE),
         "set-round": Form([_ROUND, _ROUND_DEADLINE], typed=sent.get("set-round", {})),
-        "set-terms": Form(
-            [terms_form.DEADLINE],
-            terms_form.QUOTA,
-            sent.get("set-terms", terms_form.typed_terms(study)),
+        "set-terms": Form([terms_form.DEADLINE], terms_form.PRESENT_QUOTA).editing(
+            terms_form.typed_terms(study), sent.get("set-terms")
         ),
     }
 
@@ -194,13 +192,11 @@ def _save(
             asked = Deadlines.model_validate({"deadlines": {values["period"]: closes}})
         rounds.set_deadlines(db, team, rounds.live_study(db, team, study.name), asked.deadlines)
         return
-    if action == "describe":
-        values = {"title": "", "description": ""} | values
-    else:
-        values = {"deadline": None} | terms_form.with_terms(values)
-        # The field shows whole minutes, and the ledger would record the rounding as a move.
-        if form.typed.get("deadline") == terms_form.typed_terms(studies.shown(study))["deadline"]:
-            del values["deadline"]
+    emptied = {"title": "", "description": "", "deadline": None}
+    emptied |= {each.name: "none" for each in terms_form.QUOTA}
+    values = {name: value for name, value in (emptied | values).items() if name in form.changed}
+    if action == "set-terms":
+        values = terms_form.with_terms(values)
     with input_errors():
         change = StudyChange.model_validate(values)
     editing.change(db, settings, team, study, change)
@@ -210,7 +206,7 @@ def _press(
     db: Session, team: TeamRow, study: StudyRow, action: str, typed: Mapping[str, str]
 ) -> None:
     """What a single button does."""
-    if action in ("exclude", "close", "archive", "delete") and not study.closed:
+    if action in ("exclude", "close", "close-now", "archive", "delete") and not study.closed:
         require_confirmation(typed)
     match action:
         case "remove-team":
@@ -220,8 +216,8 @@ def _press(
                 reason = ExclusionRequest(reason=typed.get("reason", "")).reason
             contribution = contributions.readable(db, team, typed.get("contribution", ""))
             contributions_service.exclude(db, team, contribution, reason)
-        case "close":
-            closing.close(db, team, study)
+        case "close" | "close-now":
+            closing.close(db, team, study, now=action == "close-now")
         case "archive" | "unarchive":
             editing.archive(db, team, study, archived=action == "archive")
         case "delete":

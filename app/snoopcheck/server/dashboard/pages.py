@@ -4,13 +4,12 @@ from typing import Annotated
 from urllib.parse import urlencode
 
 from fastapi import Query, Request, Response
-from sqlalchemy import distinct, func, select
+from sqlalchemy import select
 
 from snoopcheck.documents import Prose
 from snoopcheck.schemas.studies import comparison_in
 from snoopcheck.server.analyses import results
 from snoopcheck.server.analyses import service as analyses
-from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.dashboard import activity, wording
 from snoopcheck.server.dashboard.leaderboard import LeaderboardSource
 from snoopcheck.server.dashboard.leaderboard_paging import PAGE_ROWS, Choices, curves, leaderboard
@@ -27,7 +26,7 @@ from snoopcheck.server.teams.tables import TeamRow
 
 router = page_router()
 
-_ANALYSIS_ROWS = 100
+_ANALYSIS_ROWS, _LISTED = 100, 10
 _FRAMEABLE = POLICY.replace("frame-ancestors 'none'", "frame-ancestors *").replace(
     "form-action 'self'", "form-action 'none'"
 )
@@ -42,12 +41,8 @@ def list_page(
     offset: Offset = 0,
     archived: bool = False,
 ) -> Response:
-    teams = select(func.count(distinct(ContributionRow.team_id))).where(
-        ContributionRow.study_id == StudyRow.id,
-        ContributionRow.status == "done",
-        ContributionRow.exclusion.is_(None),
-    )
-    query = access.visible_to(team).add_columns(teams.scalar_subquery())
+    teams = activity.teams_in(StudyRow.id).scalar_subquery()
+    query = access.visible_to(team).add_columns(teams)
     query = query.where(StudyRow.archived == archived)
     for word in q.split()[:10]:
         query = query.where(
@@ -100,7 +95,10 @@ def study_page(
             standing=standing,
             named=named,
             refreshes=named <= settings.max_refreshed_models,
-            teams=steps["team"].n_unique(),
+            teams=db.scalar(activity.teams_in(row.id)),
+            labels=activity.labels(db, row),
+            sent=choices.sent and activity.just_sent(db, team, row, choices.sent),
+            own_series=readable - activity.readable_series(db, None, row),
             choices=choices,
             board=standing.summary(db) if study.result else None,
             leaders=leaderboard(standing.table(db), steps, choices) if study.result else None,
@@ -115,7 +113,10 @@ def study_page(
             fair=activity.Fairness.of(db, team, row),
             listed=activity.MOST_MARKED,
             uncounted=activity.uncounted(db, team, row),
-            analyses=activity.recent_analyses(db, team, row),
+            analyses=PageRequest(request, choices.analyses, _LISTED).page(
+                db, activity.recent_analyses(team, row), lambda each: each
+            ),
+            listed_analyses=_LISTED,
             comparison=comparison_in(study).model_dump(exclude_defaults=True),
             commands=wording.submit_commands(study, request),
             verify=wording.command(request, "verify", study.name),

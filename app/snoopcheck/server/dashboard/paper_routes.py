@@ -83,7 +83,9 @@ def get_analysis_table(
     with database.begin() as db:
         analysis = analyses.readable(db, team, analysis_id)
         result = result_of(db, analysis)
-    content = _file((analysis.id, kind, rows), lambda: table_bytes(result, kind, rows))
+    content = _file(
+        (analysis.id, kind, rows, *result.notes), lambda: table_bytes(result, kind, rows)
+    )
     return download(content, f"{analysis.method}-{analysis.id}.{kind}")
 
 

@@ -1,5 +1,6 @@
 """Receiving a form: only from our own pages, and only from someone who has signed in."""
 
+import hashlib
 import secrets
 import shutil
 import tempfile
@@ -16,14 +17,19 @@ from starlette.datastructures import UploadFile
 
 from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.server.dashboard.forms import Form
+from snoopcheck.server.dashboard.once import only_once
+from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.http.bodies import allow_upload
 from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
-from snoopcheck.server.platform.http.problems import Forbidden
+from snoopcheck.server.platform.http.problems import Conflict, Forbidden
 from snoopcheck.server.teams import callers, sessions
 from snoopcheck.server.teams.sessions import Rights
 from snoopcheck.server.teams.tables import TeamRow, TokenRow
 
-_FOREIGN = "This form did not come from this service's own page. Open the page, and send it again."
+_FOREIGN = (
+    "This form is not from this service's own page, or is from before you last signed in. Open the "
+    "page, and send it again."
+)
 
 
 async def from_our_pages(request: Request) -> None:
@@ -68,18 +74,31 @@ async def _signed_in(rights: TheRights) -> TeamRow:
     return writing_token(rights).team
 
 
-def _check_key(request: Request, given: str) -> None:
-    expected = sessions.form_key(request.cookies[sessions.COOKIE])
-    if not secrets.compare_digest(given.encode(errors="replace"), expected.encode()):
+def _admit(request: Request, database: Database, typed: dict[str, str], file: str = "") -> None:
+    """Take a form only from this session's page, for the team that it showed, and only once."""
+    key, team = typed.pop("form_key", ""), request.state.team
+    mark = sessions.form_mark(request.cookies[sessions.COOKIE])
+    if not (key.isascii() and secrets.compare_digest(key.partition("_")[0], mark)):
         raise Forbidden(_FOREIGN)
+    is_teams_own = request.url.path not in ("/teams", "/sign-out")
+    if is_teams_own and key.rpartition("_")[2] not in ("", str(team and team.id)):
+        raise Conflict(
+            "Nothing was done, since this page was opened as another team than the one that this "
+            "browser now works as. Open the page again."
+        )
+    if typed.get("action") != "check":  # A preview changes nothing, and must be of the present.
+        only_once(request, database, key, typed, file)
 
 
 async def _typed(
-    _ours: Annotated[None, Depends(from_our_pages)], _rights: TheRights, request: Request
+    _ours: Annotated[None, Depends(from_our_pages)],
+    _rights: TheRights,
+    request: Request,
+    database: TheDatabase,
 ) -> dict[str, str]:
     async with request.form(max_files=0, max_fields=100) as form:
         typed = {name: value for name, value in form.items() if isinstance(value, str)}
-    _check_key(request, typed.pop("form_key", ""))
+    await run_in_threadpool(_admit, request, database, typed)
     return typed
 
 
@@ -101,6 +120,7 @@ async def _post(
     _: Annotated[None, Depends(from_our_pages)],
     team: SignedIn,
     request: Request,
+    database: TheDatabase,
     settings: TheSettings,
 ) -> AsyncIterator[Post]:
     allow_upload(request, settings.max_upload_bytes)
@@ -108,12 +128,14 @@ async def _post(
         path = Path(folder, "body")
         async with request.form(max_files=1, max_fields=100) as form:
             typed = {name: value for name, value in form.items() if isinstance(value, str)}
-            _check_key(request, typed.pop("form_key", ""))
             upload = form.get("file")
             typed["file"] = (upload.filename or "") if isinstance(upload, UploadFile) else ""
             with path.open("wb") as file:
                 if isinstance(upload, UploadFile):
                     await run_in_threadpool(shutil.copyfileobj, upload.file, file)
+        with path.open("rb") as saved:
+            hashed = await run_in_threadpool(hashlib.file_digest, saved, "sha256")
+        await run_in_threadpool(_admit, request, database, typed, hashed.hexdigest())
         yield Post(team, typed, path)
 
 

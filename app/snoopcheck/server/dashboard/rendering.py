@@ -11,6 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.routing import APIRoute
 from sqlalchemy.exc import OperationalError
+from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from snoopcheck.errors import SnoopcheckError
@@ -19,6 +20,8 @@ from snoopcheck.methods.shared.reports import environment
 from snoopcheck.report.over_time import MOST_LINES
 from snoopcheck.server.dashboard import wording
 from snoopcheck.server.dashboard.assets import address
+from snoopcheck.server.dashboard.forms import Form
+from snoopcheck.server.dashboard.once import Repeated
 from snoopcheck.server.dashboard.wording import method_title, no_result, question
 from snoopcheck.server.platform.http import problems
 from snoopcheck.server.teams import sessions
@@ -37,11 +40,19 @@ HEADERS = {
     "Cache-Control": "private, no-cache",
     "Vary": "Authorization, Cookie",
 }
+_REFUSALS = {
+    401: "Sign in first",
+    403: "You may not do this",
+    404: "Not found",
+    410: "This link no longer works",
+    413: "The file is too large",
+}
 
 templates = environment(__package__)
 templates.globals.update(asset=address, method_title=method_title, most_curves=MOST_LINES)
 templates.globals.update(endings=ENDINGS, no_result=no_result, quota_in_words=quota_in_words)
-templates.globals.update(question_of=question)
+templates.globals.update(question_of=question, headline=wording.headline)
+templates.filters["in_own_words"] = Form([]).in_own_words
 templates.tests["warning"] = lambda note: note.startswith("Warning")
 templates.filters.update(markdown=wording.as_html, without_markdown=wording.as_text)
 templates.filters["utc"] = lambda moment: moment.astimezone(UTC).strftime("%Y-%m-%d %H:%M UTC")
@@ -65,11 +76,17 @@ def page(
         is_admin=getattr(request.state, "is_admin", False),
         saved=request.query_params.get("saved") if request.method == "GET" else None,
         link=link,
-        here=link() if request.method == "GET" else "/",
+        here=link() if request.method == "GET" else _came_from(request),
         base_url=str(request.base_url).rstrip("/"),
-        form_key=sessions.form_key(request.cookies.get(sessions.COOKIE, "")),
+        form_key=sessions.form_key(request.cookies.get(sessions.COOKIE, ""), team),
     )
     return HTMLResponse(html.encode(errors="replace"), status, HEADERS)
+
+
+def _came_from(request: Request) -> str:
+    """The page that a form was on."""
+    page, base = request.headers.get("referer", ""), str(request.base_url)
+    return "/" + page.removeprefix(base) if page.startswith(base) else "/"
 
 
 def never_stored(response: Response) -> Response:
@@ -88,9 +105,19 @@ class _PageRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
 
+        async def remembering(request: Request) -> Response:
+            response = None
+            try:
+                return (response := await handle(request))
+            finally:
+                if sending := getattr(request.state, "sending", None):
+                    await run_in_threadpool(sending.end, response)
+
         async def handler(request: Request) -> Response:
             try:
-                return await handle(request)
+                return await remembering(request)
+            except Repeated as repeated:
+                return repeated.response
             except (
                 SnoopcheckError,
                 HTTPException,
@@ -99,7 +126,7 @@ class _PageRoute(APIRoute):
             ) as error:
                 status, detail = problems.explain(error)
             team = getattr(request.state, "team", None)
-            title = HTTPStatus(status).phrase
+            title = _REFUSALS.get(status, "This could not be done")
             return page(request, team, "refusal.html", status, title=title, detail=detail)
 
         return handler

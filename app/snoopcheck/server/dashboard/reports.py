@@ -27,7 +27,6 @@ from snoopcheck.server.studies import access
 from snoopcheck.server.studies import service as studies
 from snoopcheck.server.teams.callers import Reader
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
-from snoopcheck.words import counted, shown_p
 
 router = APIRouter(tags=["reports"])
 
@@ -61,6 +60,12 @@ def search_of(db: Session, source: LeaderboardSource, test: Test, alpha: float) 
 def result_of(db: Session, analysis: AnalysisRow) -> AnalysisResult:
     if (result := results.result_in(db, analysis)) is None:
         raise ServiceError("The analysis has no result to report.", HTTPStatus.CONFLICT)
+    if results.describe(db, analysis).stale:
+        result.notes.insert(
+            0,
+            f"Warning: this is outdated. It stands on ledger entry {analysis.entry}, and the "
+            "study's models or data have changed since.",
+        )
     return result
 
 
@@ -76,7 +81,14 @@ def get_report(
     """One file that opens offline. It holds only what every reader of the study may know."""
     with database.begin() as db:
         source = reportable(db, team, name)
-        key = (source.version, source.study.updated_at, str(request.base_url), verdict, alpha)
+        key = (
+            source.version,
+            str(source.study.season),
+            source.study.updated_at,
+            str(request.base_url),
+            verdict,
+            alpha,
+        )
         with _reports_lock:
             report = _reports.get(key)
         if report is not None:
@@ -89,6 +101,7 @@ def get_report(
     origin = Origin(
         title=study.title or f"Study {study.name}",
         description=" ".join(filter(None, about)),
+        lead=wording.headline(study).sentence if study.live else "",
         commands=[wording.command(request, verb, study.name) for verb in ("status", "verify")],
         settings={"data_set": study.dataset}
         | comparison_in(study).model_dump(exclude_defaults=True),
@@ -125,14 +138,7 @@ def get_badge(name: str, database: TheDatabase) -> Response:
     """A public study's p-value, for a README."""
     with database.begin() as db:
         study = studies.shown(access.readable(db, None, name))
-    text, beaten = wording.no_result(study), False
-    if result := study.result:
-        shown = shown_p(result.p_value, study.plan.replicates)
-        beaten = result.beaten
-        text = f"{shown} over {counted(result.models, 'model')}"
-        if whole := study.result_with_excluded:
-            text += f", {whole.models - result.models:,} excluded"
-        text += ", provisional" if result.provisional else ", final"
+    _, text, beaten = wording.headline(study)
     svg = templates.get_template("badge.svg").render(label=study.name, text=text, beaten=beaten)
     headers = {"Content-Security-Policy": "default-src 'none'", "X-Content-Type-Options": "nosniff"}
     return Response(svg, headers=headers, media_type="image/svg+xml")

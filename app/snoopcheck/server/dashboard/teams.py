@@ -11,6 +11,7 @@ from snoopcheck.schemas.invitations import Invitation
 from snoopcheck.schemas.teams import TeamRequest, TokenRequest
 from snoopcheck.server.dashboard.forms import Field, Form
 from snoopcheck.server.dashboard.inviting import invited
+from snoopcheck.server.dashboard.login import Next
 from snoopcheck.server.dashboard.posting import (
     TheRights,
     Typed,
@@ -62,7 +63,12 @@ def teams_page(
 
 @router.post("/teams")
 def change_teams(
-    request: Request, typed: Typed, rights: TheRights, database: TheDatabase, settings: TheSettings
+    request: Request,
+    typed: Typed,
+    rights: TheRights,
+    database: TheDatabase,
+    settings: TheSettings,
+    then: Next,
 ) -> Response:
     require_admin(rights)
     action, form = typed.get("action", ""), Form([_NAME], typed=typed)
@@ -81,7 +87,7 @@ def change_teams(
             service.add(db, name)
         if action.endswith("work"):
             sessions.work_as(db, request.cookies[sessions.COOKIE], _browser_token(db, name))
-            return go_to("/")
+            return go_to(then)
         new = invited(db, settings, request, None, team=name)
     return _page(request, database, form if form.errors else Form([_NAME]), 0, new)
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC
 from typing import Any
 
@@ -32,6 +32,8 @@ QUOTA = [
     )
     for what, described in QuotaRequest.model_fields.items()
 ]
+# Where a form shows the present quota, an empty field is no limit, and not the default.
+PRESENT_QUOTA = [replace(each, help="Left empty, there is no limit.", default="") for each in QUOTA]
 
 
 def in_utc(moment: str) -> str:
@@ -42,7 +44,7 @@ def in_utc(moment: str) -> str:
 def with_terms(values: Mapping[str, Any]) -> dict[str, Any]:
     """A form's values, with the deadline and quota as the API takes them."""
     found = dict(values)
-    if "deadline" in found:
+    if found.get("deadline"):
         found["deadline"] = in_utc(found["deadline"])
     typed = {what: found.pop(f"quota_{what}", None) for what in QuotaRequest.model_fields}
     found["quota"] = {
@@ -56,7 +58,7 @@ def with_terms(values: Mapping[str, Any]) -> dict[str, Any]:
 def typed_terms(study: Study) -> dict[str, str]:
     deadline = f"{study.deadline.astimezone(UTC):%Y-%m-%dT%H:%M}" if study.deadline else ""
     return {"deadline": deadline} | {
-        f"quota_{what}": str(most).lower() for what, most in study.quota
+        f"quota_{what}": str(most) for what, most in study.quota if most is not None
     }
 
 

@@ -17,6 +17,7 @@ from snoopcheck.server.dashboard.posting import (
     Typed,
     number_in,
     refusals,
+    require_confirmation,
     unknown_action,
     writing_token,
 )
@@ -114,6 +115,8 @@ def change_tokens(
                 new = tokens.issue(db, bearer, wanted)
     else:
         with database.begin() as db:
+            if action != "revoke-invitation":
+                require_confirmation(typed)
             new = _change_row(db, bearer, action, number_in(typed))
         if new is None:
             return go_to(f"/tokens?{request.url.query}".rstrip("?"))

@@ -1,7 +1,7 @@
 """A study in words, and the commands that go with it."""
 
 import shlex
-from typing import get_args
+from typing import NamedTuple, get_args
 from urllib.parse import urlsplit
 
 from fastapi import Request
@@ -12,9 +12,14 @@ from snoopcheck.formats.ledger import Disclosure
 from snoopcheck.methods.registry import method_named
 from snoopcheck.methods.shared.search import describe_benchmark
 from snoopcheck.schemas.studies import Study
-from snoopcheck.words import counted
+from snoopcheck.stats.defaults import DEFAULT_ALPHA
+from snoopcheck.words import counted, shown_p
 
 _CRITERIA = {"sharpe": "Sharpe ratio", "alpha": "alpha"}
+_WITHHELD = (
+    "there is no leaderboard or test of average scores, since unpublished models join those only "
+    "when the study closes"
+)
 
 
 def question(study: Study) -> str:
@@ -41,8 +46,52 @@ def no_result(study: Study) -> str:
     if study.result_with_excluded:
         return "every model excluded"
     if study.closed:
-        return "closed with no models"
+        return f"closed with no {'scored ' * bool(study.models)}models"
+    if study.live and study.models:
+        return f"{counted(study.models, 'model')}, too few outcomes for a test of average scores"
     return "being scored" if study.seal else "no models yet"
+
+
+class Headline(NamedTuple):
+    """What every view of a study leads with. `short` is for a badge."""
+
+    sentence: str
+    short: str
+    beaten: bool = False
+
+
+def headline(study: Study) -> Headline:
+    result, season = study.result, study.season
+    models, tail = counted(study.models, "model"), ", final" if study.closed else ", provisional"
+    if result is not None and result.stale_models < result.models:
+        models = counted(result.models, "model")
+        if whole := study.result_with_excluded:
+            tail = f", {whole.models - result.models:,} excluded{tail}"
+        shown = shown_p(result.p_value, study.plan.replicates)
+        alone = Headline(result.verdict, f"{shown} over {models}{tail}", result.beaten)
+        average = (
+            f"{'some' if result.beaten else 'no'} model is shown to beat it on average ({shown}, "
+            "valid for one look chosen beforehand)"
+        )
+    elif season and season.unpublished_models:
+        shown, average = "", _WITHHELD
+        alone = Headline(
+            f"Teams have sent {models}, but {average}.", f"{models}, verdict at closing"
+        )
+    else:
+        shown, average = "", "there is no test of average scores" + " yet" * (not study.closed)
+        why = f"no verdict on {models}" if result else no_result(study)
+        alone = Headline(result.verdict if result else f"{why.capitalize()}.", why)
+    if not ((looks := study.sequential) and looks.rounds):
+        return alone
+    is_ahead, any_look = looks.p_value <= DEFAULT_ALPHA, f"p = {looks.p_value:.3g}"
+    return Headline(
+        f"Round by round, {'some' if is_ahead else 'no'} model is shown to have beaten the "
+        f"benchmark ({any_look} after {counted(looks.rounds, 'round')}, valid at any look), "
+        f"{'and' if is_ahead == alone.beaten else 'but'} {average}.",
+        f"{any_look} at any look{f', {shown} on average' * bool(shown)}, over {models}{tail}",
+        alone.beaten if study.closed and shown else is_ahead,
+    )
 
 
 def method_title(method: str) -> str:

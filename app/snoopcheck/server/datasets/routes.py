@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 from snoopcheck.documents import Label, Name, Page, Visibility
 from snoopcheck.schemas.datasets import Dataset, DatasetChange
 from snoopcheck.server.datasets import service
-from snoopcheck.server.datasets.service import SealedTable
+from snoopcheck.server.datasets.sealing import SealedTable
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.platform.http.bodies import TheReading, Upload, documented_body
 from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
@@ -16,6 +16,7 @@ from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.studies import sealed as lifting
 from snoopcheck.server.teams.callers import Caller, OnceBeforeUpload, OnlyOnce, Reader
+from snoopcheck.tables.table import for_people
 
 router = APIRouter(prefix="/datasets", tags=["data sets"])
 
@@ -83,7 +84,7 @@ def get_dataset_data(
     """The whole data set, as parsed."""
     with database.begin() as db:
         table = service.table_in(db, service.readable(db, team, name), version)
-    return table_download(table, name, form)
+    return table_download(for_people(table), name, form)
 
 
 @router.post("/{name}/lift")

@@ -1,91 +1,22 @@
-""""""
+"""Storing a data set, finding it, and reading its versions."""
 
-import secrets
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
-
-import numpy as np
 from sqlalchemy import Select, false, select
 from sqlalchemy.orm import Session
 
-from snoopcheck.design.holdout import emptied
-from snoopcheck.design.seals import Seal
 from snoopcheck.documents import Visibility
-from snoopcheck.errors import InputError
-from snoopcheck.formats.canonical import digest
 from snoopcheck.live.season import Changes
 from snoopcheck.schemas.datasets import Dataset
+from snoopcheck.server.datasets.sealing import SealedTable
 from snoopcheck.server.datasets.tables import DatasetRow, EarlierVersionRow
 from snoopcheck.server.platform.database import names
 from snoopcheck.server.platform.http.problems import Conflict, Forbidden, not_found
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.teams.tables import TeamRow
-from snoopcheck.tables.sheet import Rows
 from snoopcheck.tables.table import Table
 from snoopcheck.tables.write.serialize import content_hash, from_stored, normalized, to_parquet
 
-_TELLING = 0.99
-_FEWEST_ROWS = 10
 Version = DatasetRow | EarlierVersionRow
 _BY_VERSION = ("version", "content_hash", "periods", "first_period", "last_period")
-
-
-@dataclass(frozen=True)
-class SealedTable:
-    whole: Table
-    shown: Table
-    rows: Rows
-    seal: Seal
-    salt: str
-
-    @classmethod
-    def of(
-        cls, table: Table, columns: Sequence[str], start: str | None, end: str | None
-    ) -> Self | None:
-        if not columns:
-            if start is not None or end is not None:
-                raise InputError("A seal's span needs the columns to seal: give `seal` too.")
-            return None
-        names = list(dict.fromkeys(table.column(name).name for name in columns))
-        for name in names:  # Stray text would show in the column's type.
-            table.numbers([name], np.flatnonzero(~table.gaps(name)))
-        whole = normalized(table)
-        rows, salt = whole.periods.window(start, end), secrets.token_hex(32)
-        seal = Seal(
-            columns=names,
-            start=whole.periods.labels[rows[0]],
-            end=whole.periods.labels[rows[-1]],
-            digest=digest(content_hash(whole), salt),
-            lifted=False,
-        )
-        return cls(whole, emptied(whole, names, rows), rows, seal, salt)
-
-    def warnings(self) -> list[str]:
-        """For the team that stores it: open columns from which the sealed ones can be read."""
-        others = [name for name in self.whole.models if name not in self.seal.columns]
-        return [
-            f"Warning: column {other!r} is not sealed, and gives {name!r} away. If others may read "
-            "it, store the table again with both sealed."
-            for name in self.seal.columns
-            for other in others
-            if self._tells(self.whole.doubles(other), self.whole.doubles(name))
-        ]
-
-    def _tells(self, shown: np.ndarray, hidden: np.ndarray) -> bool:
-        """Whether a visible column gives a sealed one away: as a copy, a lag or its prices.
-
-        Differences are correlated, since levels may share a trend.
-        """
-        with np.errstate(all="ignore"):
-            later = np.append(shown[1:], np.nan)
-            returns = shown / np.append(np.nan, shown[:-1])
-            for guess in (shown, later, returns):
-                pairs = np.diff(np.stack([guess[self.rows], hidden[self.rows]]))
-                pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
-                if pairs.shape[1] >= _FEWEST_ROWS and abs(np.corrcoef(pairs)[0, 1]) > _TELLING:
-                    return True
-        return False
 
 
 def visible_to(team: TeamRow | None) -> Select[DatasetRow]:
@@ -103,6 +34,13 @@ def readable(db: Session, team: TeamRow | None, name: str) -> DatasetRow:
 def require_owner(team: TeamRow, dataset: DatasetRow, deed: str) -> None:
     if dataset.owner_id != team.id:
         raise Forbidden(f"Only its owner {deed}.")
+
+
+def hold(db: Session, dataset: DatasetRow, *, alone: bool = False) -> None:
+    """Keep it from being deleted until this transaction ends. Who deletes it holds it `alone`."""
+    query = select(DatasetRow.id).where(DatasetRow.id == dataset.id)
+    if db.scalar(query.with_for_update(read=not alone, key_share=not alone)) is None:
+        raise not_found(f"data set {dataset.name!r}")
 
 
 def store(
@@ -124,14 +62,15 @@ def store(
         # The owner must not be able to confirm a guess at sealed values either.
         if sealed or existing.sealed_blob:
             raise Conflict(
-                f"The data set {name!r} exists. A sealed one is stored once, under a new name."
+                f"The data set {name!r} exists. A sealed one is stored once, under a new name. "
+                "Choose another, or delete it first."
             )
         earlier = select(EarlierVersionRow.content_hash).filter_by(dataset_id=existing.id)
         if digest not in (existing.content_hash, *db.scalars(earlier)):
             raise Conflict(
                 f"The data set {name!r} holds other values, and a version never changes because "
-                "studies rest on it. Store these under a new name, or as its next version with "
-                "`snoopcheck dataset update`."
+                "studies rest on it. Store these under a new name, update that data set with them, "
+                "or delete it first."
             )
         existing.visibility = visibility or existing.visibility
         return existing, False

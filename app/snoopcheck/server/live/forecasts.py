@@ -11,6 +11,7 @@ from sqlalchemy.orm import Session
 from snoopcheck.design.settings import DryRun
 from snoopcheck.errors import InputError
 from snoopcheck.formats.live_ledger import ForecastCounts, ForecastsBody, spelled_time, table_digest
+from snoopcheck.ingest.dry_run import require_consent
 from snoopcheck.ingest.streams import Stream, opened
 from snoopcheck.live.dry_run import live_dry_run
 from snoopcheck.live.forecasts import ForecastHistory, SentForecasts, read_submission
@@ -30,6 +31,7 @@ from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access, designs
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.tables.options import option
 from snoopcheck.tables.reader import with_reading
 from snoopcheck.tables.words import listed
 from snoopcheck.words import counted
@@ -65,7 +67,13 @@ def must_wait(db: Session, contribution_id: UUID) -> bool:
 
 
 def dry_run(
-    database: Database, settings: Settings, study_id: int, team: TeamRow, source: Any, publish: bool
+    database: Database,
+    settings: Settings,
+    study_id: int,
+    team: TeamRow,
+    source: Any,
+    publish: bool,
+    allow_dropped: bool,
 ) -> DryRun:
     """Check a table as `compute` and `record` would, if it arrived now. Nothing is stored."""
     with snapshot(database) as db:
@@ -83,10 +91,12 @@ def dry_run(
     def check(sent: SentForecasts) -> None:
         require_scored(study, study.state.handled_version)
         with snapshot(database) as db:
-            _admit_models(db, study, row, _added(db, settings, study, rounds, row, sent))
+            _admit_models(db, study, row, taken := _added(db, settings, study, rounds, row, sent))
+        sent.notes.insert(0, taken.counts.in_words)
 
     with sizes.held_whole(settings):
-        return live_dry_run(rounds, seasons.open_rows(study, rounds, row.created_at), source, check)
+        is_open = seasons.open_rows(study, rounds, row.created_at)
+        return live_dry_run(rounds, is_open, source, allow_dropped, check)
 
 
 def compute(database: Database, settings: Settings, row: ContributionRow, _: work.Report) -> _Taken:
@@ -100,6 +110,7 @@ def compute(database: Database, settings: Settings, row: ContributionRow, _: wor
         source = opened(path)
         source = source if isinstance(source, Stream) else with_reading(path, row.reading)
         sent = read_submission(rounds.cases, rounds.comparison, source)
+        require_consent(sent.dropped, not row.details.must_be_whole)
         with database.begin() as db:
             taken = _added(db, settings, study, rounds, row, sent)
         with path.open("rb") as table:
@@ -157,8 +168,8 @@ def _check_extension(row: ContributionRow, first: ContributionRow, sent: SentFor
     if first.published != row.published:
         how = "with" if first.published else "without"
         raise InputError(
-            f"Your team first sent {names} {how} --publish, which holds for all of a model's "
-            f"forecasts. Send these {how} it too."
+            f"Your team first sent {names} {how} {option('publish')}, which holds for all of a "
+            f"model's forecasts. Send these {how} it too."
         )
     if first.exclusion is not None:
         sent.notes.append(f"Warning: the study's owner has excluded {names} from the result.")

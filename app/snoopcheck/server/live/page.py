@@ -30,6 +30,7 @@ from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.stats.sequential.betting import e_values
 from snoopcheck.tables.table import Table
 from snoopcheck.tables.words import OUTPUT_ID, OUTPUT_TYPE, OUTPUTS, TARGET_DATES, folded
+from snoopcheck.words import in_natural_order
 
 _MOST_ROUNDS, _MOST_ENTRANTS, _MOST_CHOICES = 6, 100, 1000
 
@@ -69,6 +70,7 @@ class SeasonView:
     every_series: Sequence[str]
     model: Entrant | None
     series: str
+    has_unpublished: bool  # Whether the reader's team has models that only it sees exactly.
 
     @classmethod
     def of(
@@ -80,7 +82,7 @@ class SeasonView:
         )
         readable = [each for each in entrants if each.readable][:_MOST_CHOICES]
         chosen = [each for each in readable if each.key == asked.get("forecast")] or readable
-        series = series_of(rounds.cases).unique().sort().head(_MOST_CHOICES).to_list()
+        series = in_natural_order(series_of(rounds.cases).unique())[:_MOST_CHOICES]
         is_open = [each for each in described if each.state == "open"]
         return cls(
             open_rounds=is_open[:_MOST_ROUNDS],
@@ -92,6 +94,10 @@ class SeasonView:
             every_series=series,
             model=next(iter(chosen), None),
             series=asked["series"] if asked.get("series") in series else series[0],
+            has_unpublished=reader is not None
+            and not all(
+                row.published for row in live_tally.first_submissions(db, study, reader.id)
+            ),
         )
 
 

@@ -141,7 +141,8 @@ def add_numbers(
 ) -> PrivateSearchRow:
     require_contributor(db, team, study)
     study = access.locked(db, study.id)
-    terms.require_open(study)
+    if not study.awaits:
+        terms.require_open(study)
     search = own(db, study, team, request.name)
     playable = playable_periods(seasons.rounds_of(db, study), commitments_of(search))
     for period in sorted(request.e_values.keys() - set(playable)):

@@ -8,9 +8,10 @@ from sqlalchemy.orm import Session
 
 from snoopcheck.formats.ledger import UNNAMED
 from snoopcheck.formats.live_ledger import ScoredPart, SearchBody
+from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.live.pooling import covered_rows
 from snoopcheck.live.season import Committed
-from snoopcheck.server.contributions import recording
+from snoopcheck.server.contributions import recording, repeats
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import seasons
@@ -27,7 +28,7 @@ def record(db: Session, contribution: ContributionRow, reduction: recording.Redu
     maxima, named = reduction.maxima, reduction.sketch
     contribution.models = maxima.models
     contribution.change_details(models=maxima.models, names=list(named.models) if named else [])
-    recording.store_figures(db, contribution, reduction)
+    contribution.maxima = MaximaDocument.of(maxima).model_dump_json()
     study = studies.locked(db, contribution.study_id)
     if maxima.fingerprint != study.fingerprint:
         raise Refusal(
@@ -39,10 +40,15 @@ def record(db: Session, contribution: ContributionRow, reduction: recording.Redu
     contribution.change_details(late=not _is_committed(db, study, contribution))
     earlier = counted_for(db, study, contribution.team_id)
     renewed = _by_models(earlier, contribution) if named else _by_name(earlier, contribution)
+    same = [] if renewed or named else repeats.same_search(db, study, contribution, maxima)
+    if same and all(contribution.details.late >= row.details.late for row in same):
+        repeats.pass_over(db, contribution, maxima.models, same)
+        return
+    recording.store_figures(db, contribution, reduction)
     for row in renewed:
         live_tally.discard_models(db, row)
         row.entry, row.models, row.renewed_by = None, 0, contribution.id
-    recording.admit(db, study, contribution)
+    recording.admit(db, study, contribution, renews=bool(renewed))
     salt = enter(db, study, contribution, renewed)
     live_tally.publish_results(db, study, {str(contribution.id): ScoredPart.of(maxima, salt)})
 
@@ -116,8 +122,8 @@ def _by_models(earlier: Sequence[ContributionRow], new: ContributionRow) -> list
 def _by_name(earlier: Sequence[ContributionRow], new: ContributionRow) -> list[ContributionRow]:
     """Maxima renew stale ones of their name. On the same data, they are another search."""
     alike = [row for row in earlier if row.kind in UNNAMED and row.name == new.name]
-    if repeats := [row for row in alike if not row.stale and row.maxima == new.maxima]:
-        return repeats[:1]
+    if again := [row for row in alike if not row.stale and row.maxima == new.maxima]:
+        return again[:1]
     if not (stale := [row for row in alike if row.stale]):
         return []
     if covered := [row for row in stale if row.details.models <= new.details.models]:

@@ -37,9 +37,7 @@ _MOST_ROWS = 2_000_000
 def live_study(db: Session, team: TeamRow | None, name: str) -> StudyRow:
     study = access.readable(db, team, name)
     if not study.live:
-        raise Conflict(
-            f"The study {name!r} is not live, so it has no rounds. Create one with --live."
-        )
+        raise Conflict(f"The study {name!r} is not live, so it has no rounds.")
     return study
 
 
@@ -126,7 +124,7 @@ def forecasts_for(
         chosen = [k for k, name in enumerate(names) if not models or name in models]
         if not (own or first.published) or not chosen or (teams and first.team.name not in teams):
             continue
-        history = live_tally.history_of(db, first).covering(len(rounds))
+        history = live_tally.history_of(db, first).covering(rounds.capacity)
         width = max(width, history.values.shape[2])
         for k in chosen:
             rows = np.flatnonzero(wanted & (closed | own) & (history.arrival[k, rounds.slots] > 0))

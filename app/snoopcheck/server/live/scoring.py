@@ -1,14 +1,21 @@
 """Scoring a live study anew on the next version of its data set, in one transaction."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 from uuid import UUID
 
+import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from snoopcheck.design.cases import CaseIndex
+from snoopcheck.formats.history import revised_in_words
 from snoopcheck.formats.live_ledger import VersionBody, spelled_time
 from snoopcheck.live.evidence import BetBook, Bets, bets_of, has_evidence
+from snoopcheck.live.rounds import Rounds
+from snoopcheck.live.updates import SHOWN, revision_in_words
 from snoopcheck.schemas.work import UNFINISHED
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.datasets import service as datasets
@@ -25,6 +32,7 @@ from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access
 from snoopcheck.server.studies.tables import StudyRow
+from snoopcheck.tables.table import Table
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,7 @@ class _Scored:
     published_at: datetime
     rescored: dict[UUID, Rescored]
     book: BetBook
+    news: dict[str, Any]  # What the ledger says of withdrawn rows and revised outcomes.
 
 
 def must_wait(db: Session, scoring_id: UUID) -> bool:
@@ -70,6 +79,9 @@ def compute(
             seasons.rounds_of(db, study),
         )
         firsts, book = live_tally.first_submissions(db, study), live_tally.bets_in(db, study)
+        is_plain = scoring.version == study.dataset_version + 1
+        is_plain &= not (version.changes or {}).get("values_revised")
+        previous = None if is_plain else datasets.table_in(db, dataset, study.dataset_version)
     stage = Stage.at(settings, table, earlier.comparison, seasons.bootstrap_of(study), earlier)
     rounds, design, start = stage.rounds, stage.design, len(earlier.counted_periods)
     rescores = design is not None and design.fingerprint != study.fingerprint
@@ -78,13 +90,32 @@ def compute(
     for place, first in enumerate(firsts if rescores or counts else ()):
         report(place / len(firsts))
         with database.begin() as db:
-            history = live_tally.history_of(db, first).covering(len(rounds))
+            history = live_tally.history_of(db, first).covering(rounds.capacity)
         if design is not None and rescores and (found := Rescored.of(history, rounds, design)):
             rescored[first.id] = found
         if counts:
             before = book.bets.get(str(first.id)) or Bets.none(start, len(history.names), rounds)
             book.bets[str(first.id)] = before.then(bets_of(history, rounds, start))
-    return _Scored(stage, version.updated_at, rescored, book)
+    news = dict(_news(earlier, rounds, previous, table))
+    return _Scored(stage, version.updated_at, rescored, book, news)
+
+
+def _news(
+    earlier: Rounds, rounds: Rounds, previous: Table | None, table: Table
+) -> Iterator[tuple[str, Any]]:
+    """Only of the study's own rows, since its readers may not read the rest of the data set."""
+    if gone := np.flatnonzero(~np.isin(earlier.slots, rounds.slots)).tolist():
+        yield "withdrawn_rows", len(gone)
+        yield "withdrawals", [earlier.cases.place(row) for row in gone[:SHOWN]]
+    if previous is None or not (name := rounds.comparison.target or rounds.comparison.price):
+        return
+    old, new = (CaseIndex.on(each, rounds.cases).outcomes(name) for each in (previous, table))
+    if rows := np.flatnonzero(np.abs(old - new) > 0).tolist():
+        yield "revised_outcomes", len(rows)
+        yield (
+            "revisions",
+            [revision_in_words(rounds.cases, r, old[r], new[r]) for r in rows[:SHOWN]],
+        )
 
 
 def record(db: Session, scoring: ScoringRow, scored: _Scored | None) -> None:
@@ -98,7 +129,7 @@ def record(db: Session, scoring: ScoringRow, scored: _Scored | None) -> None:
         setattr(study, name, value)
     study.bets_blob = blobs.store(db, scored.book.to_bytes())
     study.dataset_version = scoring.version
-    study.change_state(handled_version=scoring.version, problem=None)
+    study.change_state(handled_version=scoring.version, problem=None, slots=rounds.capacity)
     if scored.rescored:
         study.change_state(backfilled_models=0)
     body = VersionBody(
@@ -107,7 +138,10 @@ def record(db: Session, scoring: ScoringRow, scored: _Scored | None) -> None:
         periods=study.periods,
         rows=len(rounds),
         published_rows=int(rounds.published.sum()),
+        **scored.news,
     )
+    if body.revised_outcomes:
+        study.change_state(revision=f"Version {body.version} {revised_in_words(dict(body))}.")
     ledger.append(db, study, body)
     parts = {}
     counted = (ContributionRow.study_id == study.id) & ContributionRow.entry.is_not(None)

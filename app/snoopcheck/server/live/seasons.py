@@ -1,6 +1,6 @@
 """A live study's rounds and design, as they are stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, Self
 
@@ -149,7 +149,8 @@ def bootstrap_of(study: StudyRow) -> Bootstrap:
 def rounds_of(db: Session, study: StudyRow) -> Rounds:
     assert study.rounds_blob is not None
     stored = blobs.read(db, study.rounds_blob)
-    return Rounds.from_bytes(stored, study.period_kind, comparison_of(study))
+    rounds = Rounds.from_bytes(stored, study.period_kind, comparison_of(study))
+    return replace(rounds, slots_used=study.state.slots)
 
 
 def deadlines_of(study: StudyRow) -> dict[str, datetime]:

@@ -22,7 +22,7 @@ from snoopcheck.server.contributions import access
 from snoopcheck.server.contributions.recording import Reduction
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
-from snoopcheck.server.live import forecasts, renewals, seasons, sources, tally
+from snoopcheck.server.live import endings, forecasts, renewals, seasons, sources, tally
 from snoopcheck.server.platform.database import Database, now, snapshot
 from snoopcheck.server.platform.http.problems import Conflict, not_found
 from snoopcheck.server.platform.settings import Settings
@@ -43,9 +43,17 @@ class LiveStudy:
         return template_for(cases, rounds.score, rounds.levels)
 
     def dry_run(
-        self, database: Database, settings: Settings, team: TeamRow, source: Any, publish: bool
+        self,
+        database: Database,
+        settings: Settings,
+        team: TeamRow,
+        source: Any,
+        publish: bool,
+        allow_dropped: bool,
     ) -> DryRun:
-        return forecasts.dry_run(database, settings, self.study.id, team, source, publish)
+        return forecasts.dry_run(
+            database, settings, self.study.id, team, source, publish, allow_dropped
+        )
 
     def queue_series(self, db: Session, contribution: ContributionRow) -> None:
         study = self.study
@@ -85,7 +93,11 @@ class LiveStudy:
         return self.study.state.handled_version < self.study.state.latest_version
 
     def prepare_to_close(self, db: Session) -> bool:
-        if self.study.result_entry and not self.has_scoring_due():
+        if self.has_scoring_due():
+            return True
+        if endings.must_wait(db, self.study):
+            return False
+        if self.study.result_entry:
             self.study.closed = True  # So that the unpublished models join the last result.
             tally.publish_results(db, self.study, {})
         return True

@@ -24,6 +24,7 @@ from snoopcheck.server.live import seasons
 from snoopcheck.server.live.tables import PrivateSearchRow
 from snoopcheck.server.platform.database import now
 from snoopcheck.server.platform.storage import blobs
+from snoopcheck.server.studies import terms
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.stale import stand_in
@@ -156,6 +157,8 @@ def publish_results(db: Session, study: StudyRow, parts: dict[str, ScoredPart]) 
     study.result_entry = ledger.append(db, study, body).number
     if study.result is not None:
         tally.enqueue_refresh(db, study.id, study.result_entry)
+    if study.awaits:  # This may have been what it waited for.
+        terms.settle_later(db, study)
 
 
 def private_searches(db: Session, study: StudyRow) -> Sequence[PrivateSearchRow]:
@@ -183,7 +186,7 @@ def members(
             if (joined := details.joined.get(name)) is not None
         ]
     for search in private_searches(db, study):
-        sent = {} if _is_void(db, search) else search.e_values
+        sent = {} if is_void(db, search) else search.e_values
         found.append((private_member(search, sent, rounds), False))
     return [
         member if published or member.team in own else member.coarse(closed=study.closed)
@@ -198,7 +201,7 @@ def private_member(search: PrivateSearchRow, sent: Mapping[str, float], rounds: 
     return Member(search.team.name, search.name, search.joined, log_e)
 
 
-def _is_void(db: Session, search: PrivateSearchRow) -> bool:
+def is_void(db: Session, search: PrivateSearchRow) -> bool:
     row = ContributionRow
     excluded = select(row.id).where(
         row.study_id == search.study_id,

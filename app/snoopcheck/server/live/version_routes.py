@@ -1,14 +1,14 @@
-"""The versions of a data set."""
+"""The versions of a data set, and its deletion."""
 
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Path, Response
+from fastapi import APIRouter, Depends, Path, Query, Response
 from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 
 from snoopcheck.documents import Page
-from snoopcheck.schemas.datasets import DatasetVersion
+from snoopcheck.schemas.datasets import DatasetVersion, Withdrawal
 from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.live import versions
 from snoopcheck.server.platform.database import Database
@@ -17,11 +17,13 @@ from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSetting
 from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.queue import work
-from snoopcheck.server.teams.callers import Caller, OnceBeforeUpload, Reader
+from snoopcheck.server.teams.callers import Caller, OnceBeforeUpload, OnlyOnce, Reader
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.table import Table
 
-router = APIRouter(prefix="/datasets/{name}/versions", tags=["data sets"])
+router = APIRouter(prefix="/datasets/{name}", tags=["data sets"])
+
+Trial = Annotated[bool, Query(description="Only say what would change, and store nothing.")]
 
 
 def _updatable(name: str, team: Caller, database: TheDatabase) -> Table:
@@ -35,7 +37,7 @@ def _fetch(database: Database, team: TeamRow | None, name: str, number: int) -> 
         return versions.describe(db, team, datasets.readable(db, team, name), number)
 
 
-@router.post("", status_code=202, openapi_extra=documented_body())
+@router.post("/versions", status_code=202, openapi_extra=documented_body())
 async def update_dataset(
     name: str,
     team: Caller,
@@ -47,6 +49,8 @@ async def update_dataset(
     database: TheDatabase,
     settings: TheSettings,
     wait: work.Wait = 0,
+    allow_new_keys: Annotated[bool, Query(description="Take new places or series too.")] = False,
+    dry_run: Trial = False,
 ) -> DatasetVersion:
     """Add rows, fill in values and revise them. Live studies are then scored on the new version.
 
@@ -58,8 +62,11 @@ async def update_dataset(
 
         def add(db: Session) -> DatasetVersion:
             dataset = datasets.readable(db, team, name)
-            changes = versions.update(db, settings, dataset, table)
-            response.status_code = HTTPStatus.ACCEPTED if changes.any else HTTPStatus.OK
+            changes = versions.update(
+                db, settings, dataset, table, allow_new_keys=allow_new_keys, dry_run=dry_run
+            )
+            is_new = changes.any and not dry_run
+            response.status_code = HTTPStatus.ACCEPTED if is_new else HTTPStatus.OK
             described = versions.describe(db, team, dataset, dataset.version)
             return described.model_copy(update={"changes": changes, "notes": table.account.notes})
 
@@ -72,7 +79,34 @@ async def update_dataset(
     return last.model_copy(update={"changes": first.changes, "notes": first.notes + last.notes})
 
 
-@router.get("")
+@router.post("/withdrawals", dependencies=[Depends(_updatable)])
+def withdraw_rows(
+    name: str,
+    asked: Withdrawal,
+    team: Caller,
+    once: OnlyOnce,
+    settings: TheSettings,
+    dry_run: Trial = False,
+) -> DatasetVersion:
+    """Make a version without some rows. None of your live studies may have scored them."""
+
+    def withdraw(db: Session) -> DatasetVersion:
+        dataset = datasets.readable(db, team, name)
+        changes = versions.update(db, settings, dataset, asked, dry_run=dry_run)
+        described = versions.describe(db, team, dataset, dataset.version)
+        return described.model_copy(update={"changes": changes})
+
+    return once.answer(DatasetVersion, withdraw)
+
+
+@router.delete("", status_code=204)
+def delete_dataset(name: str, team: Caller, database: TheDatabase) -> None:
+    """Delete a data set that no study uses. For the owner."""
+    with database.begin() as db:
+        versions.erase(db, team, datasets.readable(db, team, name))
+
+
+@router.get("/versions")
 def list_versions(
     name: str, team: Reader, paging: Paging, database: TheDatabase
 ) -> Page[DatasetVersion]:
@@ -84,7 +118,7 @@ def list_versions(
     return Page(items=items, total=dataset.version, next=paging.next_url(dataset.version))
 
 
-@router.get("/{number}")
+@router.get("/versions/{number}")
 async def get_version(
     name: str,
     number: Annotated[int, Path(ge=1, le=2**53)],

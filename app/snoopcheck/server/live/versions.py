@@ -1,31 +1,34 @@
-"""Updating a data set. Its live studies learn of the new version in the same transaction."""
+"""Updating or deleting a data set. Its live studies learn of a version in the same transaction."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from snoopcheck.errors import InputError
 from snoopcheck.live.rounds import rounds_in
 from snoopcheck.live.season import Changes
-from snoopcheck.live.updates import updated
-from snoopcheck.schemas.datasets import DatasetVersion
+from snoopcheck.live.updates import updated, withdrawn
+from snoopcheck.schemas.datasets import DatasetVersion, Withdrawal
 from snoopcheck.schemas.work import UNFINISHED
 from snoopcheck.server.datasets import service as datasets
-from snoopcheck.server.datasets.tables import DatasetRow
+from snoopcheck.server.datasets.tables import DatasetRow, EarlierVersionRow
 from snoopcheck.server.live import seasons
 from snoopcheck.server.live.seasons import Stage
 from snoopcheck.server.live.tables import ScoringRow
 from snoopcheck.server.platform.database import now
 from snoopcheck.server.platform.http.problems import Conflict
 from snoopcheck.server.platform.limits import sizes
+from snoopcheck.server.platform.limits.refusals import TryLater
 from snoopcheck.server.platform.queue import jobs
 from snoopcheck.server.platform.settings import Settings
+from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access, terms
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.limits import check_shape
+from snoopcheck.tables.options import option
 from snoopcheck.tables.table import Table
 
 
@@ -39,26 +42,62 @@ def first_row(db: Session, team: TeamRow, dataset: DatasetRow) -> Table:
     return datasets.table_in(db, dataset).take(np.arange(1))
 
 
-def update(db: Session, settings: Settings, dataset: DatasetRow, sent: Table) -> Changes:
-    """Store the next version, unless the update changes nothing."""
+def update(
+    db: Session,
+    settings: Settings,
+    dataset: DatasetRow,
+    sent: Table | Withdrawal,
+    *,
+    allow_new_keys: bool = False,
+    dry_run: bool = False,
+) -> Changes:
+    """Store the next version, unless this changes nothing. A `dry_run` only says what it would."""
     db.refresh(dataset, with_for_update={"key_share": True, "of": DatasetRow})
-    table, changes = updated(datasets.table_in(db, dataset), sent)
+    stored = datasets.table_in(db, dataset)
+    table, changes = (
+        updated(stored, sent) if isinstance(sent, Table) else withdrawn(stored, sent.where)
+    )
     following = select(StudyRow).where(
-        StudyRow.dataset_id == dataset.id, StudyRow.season.is_not(None), StudyRow.ending.is_(None)
+        StudyRow.dataset_id == dataset.id, StudyRow.season.is_not(None), ~StudyRow.closed
     )
     found = db.scalars(following.order_by(StudyRow.id)).all()
     if changes.any:
         with sizes.held_whole(settings):
             check_shape(len(table.periods), len(table.names))
-        for study in found:
-            # Another team's study on a public data set must not be able to hold it back.
-            if study.owner_id == dataset.owner_id and not terms.ending_of(study):
-                _check_scorable(db, settings, study, table)
+        # Another team's study on a public data set must not be able to hold it back.
+        for study in (each for each in found if each.owner_id == dataset.owner_id):
+            if isinstance(sent, Withdrawal) and study.state.handled_version < dataset.version:
+                raise TryLater(f"The study {study.name!r} is being scored. Try again in a moment.")
+            _check_scorable(db, settings, study, table)
+    if dry_run:
+        return changes
+    if changes.new_keys and not allow_new_keys:
+        raise InputError(
+            f"Nothing was stored. {' '.join(changes.new_in_words)} A misspelt name would leave "
+            f"the intended rows open. Mend it, or agree with {option('allow_new_keys')}."
+        )
+    if changes.any:
         datasets.add_version(db, dataset, table, changes)
     _announce(db, dataset, found)
     if changes.any:  # Only now has the last forecast of the earlier version arrived.
         dataset.changed_at = now()
     return changes
+
+
+def erase(db: Session, team: TeamRow, dataset: DatasetRow) -> None:
+    """Delete a data set that no study uses, with all its versions."""
+    datasets.require_owner(team, dataset, "deletes a data set")
+    datasets.hold(db, dataset, alone=True)
+    if db.scalar(select(StudyRow.id).filter_by(dataset_id=dataset.id).limit(1)):
+        raise Conflict(
+            f"A study rests on {dataset.name!r}, so it stays. First delete that study, or give it "
+            "other data."
+        )
+    db.execute(delete(ScoringRow).filter_by(dataset_id=dataset.id))
+    earlier = delete(EarlierVersionRow).filter_by(dataset_id=dataset.id)
+    blobs.discard(db, *db.scalars(earlier.returning(EarlierVersionRow.blob)))
+    blobs.discard(db, dataset.blob, dataset.sealed_blob)
+    db.delete(dataset)
 
 
 def _check_scorable(db: Session, settings: Settings, study: StudyRow, table: Table) -> None:
@@ -84,7 +123,7 @@ def _announce(db: Session, dataset: DatasetRow, found: Sequence[StudyRow]) -> No
             study = access.locked(db, study.id)
         except access.Deleted:
             continue
-        if not study.live or study.dataset_id != dataset.id or terms.ending_of(study):
+        if not study.live or study.dataset_id != dataset.id or study.closed:
             continue
         state = study.state
         # Sending an update again also tries again what failed for some passing cause.
@@ -93,6 +132,8 @@ def _announce(db: Session, dataset: DatasetRow, found: Sequence[StudyRow]) -> No
             handled = min(state.handled_version, dataset.version - 1)
             study.change_state(latest_version=dataset.version, handled_version=handled)
             due.append(study)
+            if study.awaits:
+                terms.settle_later(db, study)
     # Queueing locks each team, so it comes after the studies' locks, and goes in one order.
     for study in sorted(due, key=lambda study: study.owner_id):
         scoring = ScoringRow(

@@ -7,7 +7,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from snoopcheck.server.platform.database import Base, Created, now
 
-ADMIN = 0
+ADMIN, FORMS = 0, -1
 
 
 class BlobChunk(Base):
@@ -42,11 +42,11 @@ class LooseObject(Base):
 
 
 class KeyRow(Base):
-    """The first answer to a request that carried an `Idempotency-Key`."""
+    """The first answer to a request that carried an `Idempotency-Key`, or to a form."""
 
     __tablename__ = "idempotency_keys"
 
-    caller: Mapped[int] = mapped_column(primary_key=True)  # A team's id, or `ADMIN`.
+    caller: Mapped[int] = mapped_column(primary_key=True)  # A team's id, `ADMIN` or `FORMS`.
     key: Mapped[str] = mapped_column(primary_key=True)
     request_digest: Mapped[str]
     status: Mapped[int | None]  # Null for the route's usual one.

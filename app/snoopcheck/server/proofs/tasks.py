@@ -10,6 +10,7 @@ from snoopcheck.ingest.alignment import Aligner
 from snoopcheck.ingest.intake import Intake
 from snoopcheck.ingest.proofs import difference
 from snoopcheck.server.contributions.groups import read_maxima
+from snoopcheck.server.contributions.recording import without
 from snoopcheck.server.contributions.service import sketch_in
 from snoopcheck.server.contributions.stored_series import intake_of
 from snoopcheck.server.contributions.tables import ContributionRow
@@ -34,7 +35,7 @@ def _recompute(
         sent = sketch_in(db, row, study) or read_maxima(row.maxima, study)
     stored = (study, proof.series_blob, proof.reading)
     with intake_of(database, settings, *stored, report) as intake:
-        revealed = join(intake.sketches())
+        revealed = without(join(intake.sketches()), set(row.details.left_out))
     if (finding := difference(revealed, sent)) is None:
         return revealed, None
     # Earlier releases counted every column of numbers, even one that is empty in the window.

@@ -14,10 +14,13 @@ from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 
 
-def close(db: Session, team: TeamRow, study: StudyRow) -> StudyRow:
+def close(db: Session, team: TeamRow, study: StudyRow, *, now: bool = False) -> StudyRow:
+    """A live study first waits for the outcomes of its timely forecasts, unless it closes `now`."""
     access.require_owner(team, study, "closes it")
     study = access.locked(db, study.id)
     study.ending = terms.ending_of(study) or "owner"
+    if now and study.live and not study.closed:
+        study.change_state(waits=False)
     settle(db, study)
     return study
 
@@ -44,9 +47,13 @@ def settle(db: Session, study: StudyRow) -> None:
     else:
         tally.restate(db, study)
     unscored = select(ContributionRow.id).where(
-        ContributionRow.study_id == study.id, tally.UNSCORED
+        ContributionRow.study_id == study.id,
+        ContributionRow.deposited,
+        ContributionRow.entry.is_(None),
     )
     body = ClosureBody(ending=study.ending, unscored=sorted(map(str, db.scalars(unscored))))
+    if study.live and study.state.unscored_rounds:
+        body.unscored_rounds = study.state.unscored_rounds
     entry = ledger.append(db, study, body)
     if was_apart:
         study.result_entry = entry.number

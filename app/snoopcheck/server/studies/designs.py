@@ -40,6 +40,7 @@ def fixed_columns(
     dataset: DatasetRow,
     request: StudyRequest,
     bootstrap: Bootstrap,
+    version: int,
 ) -> dict[str, Any]:
     """The columns of a new ordinary or sealed study."""
     if request.gaps == "shared":
@@ -49,11 +50,11 @@ def fixed_columns(
         )
     if request.mirrored:
         raise InputError("mirrored: Only a live study mirrors a hub. Set live as well.")
-    design, seal = _design_on(db, dataset, comparison_in(request), bootstrap)
+    design, seal = _design_on(db, dataset, version, comparison_in(request), bootstrap)
     plan = design.plan
     sizes.check_plan(settings, plan.periods, plan.replicates)
     return {
-        "dataset_version": dataset.version,
+        "dataset_version": version,
         "comparison": design.comparison.model_dump(mode="json", exclude_defaults=True),
         "data_blob": blobs.store(db, to_parquet(emptied(design.data, design.held_out))),
         "seal": seal and seal.model_dump(),
@@ -72,12 +73,12 @@ def fixed_columns(
 
 
 def _design_on(
-    db: Session, dataset: DatasetRow, comparison: Comparison, bootstrap: Bootstrap
+    db: Session, dataset: DatasetRow, version: int, comparison: Comparison, bootstrap: Bootstrap
 ) -> tuple[Design, Seal | None]:
     """The design and, if it rests on sealed values, the study's own seal."""
     if dataset.sealed_blob is not None:
         db.refresh(dataset, with_for_update={"read": True, "of": DatasetRow})  # No lifting now.
-    shown = datasets.table_in(db, dataset)
+    shown = datasets.table_in(db, dataset, version)
     bootstrap = bootstrap_for(shown, bootstrap)
     if dataset.sealed_blob is None:
         return new_design(shown, comparison, bootstrap), None

@@ -22,6 +22,7 @@ from snoopcheck.schemas.studies import (
 )
 from snoopcheck.server.analyses.tables import AnalysisRow
 from snoopcheck.server.contributions.tables import ContributionRow, SliceRow
+from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.ledger.tables import EntryRow
 from snoopcheck.server.platform.database import now
@@ -66,10 +67,16 @@ def change(
         wanted["offset"] = None
     plan = asked.bootstrap.model_dump(exclude_unset=True)
     wanted["bootstrap"] = Bootstrap(**present["bootstrap"].model_dump() | plan)
-    if changed := [name for name in DESIGN if wanted[name] != present[name]]:
+    changed, version = (
+        [name for name in DESIGN if wanted[name] != present[name]],
+        study.dataset_version,
+    )
+    if "dataset" in given:  # Naming it asks for its newest version. Other changes keep the study's.
+        version = datasets.readable(db, team, given["dataset"]).version
+    if changed or (version != study.dataset_version and not study.live):
         with input_errors():
             request = StudyRequest(name=study.name, **wanted)
-        _redesign(db, settings, study, request, changed)
+        _redesign(db, settings, study, request, changed or ["dataset"], version)
         if "rivals" in changed and request.rivals:
             given["quota"] = _quota_for_rivals(study, asked.quota)
     study = access.locked(db, study.id)
@@ -110,7 +117,12 @@ def _change_terms(db: Session, study: StudyRow, asked: TermsChange) -> None:
 
 
 def _redesign(
-    db: Session, settings: Settings, study: StudyRow, request: StudyRequest, changed: list[str]
+    db: Session,
+    settings: Settings,
+    study: StudyRow,
+    request: StudyRequest,
+    changed: list[str],
+    version: int,
 ) -> None:
     refusal = (
         f"so its design ({', '.join(changed)}) is fixed: teams sent their models on those "
@@ -118,7 +130,7 @@ def _redesign(
     )
     _require_empty(db, study, refusal)
     # Before the study is held, because lifting a seal locks the data set and then its studies.
-    columns = service.design_columns(db, settings, study.owner, request)
+    columns = service.design_columns(db, settings, study.owner, request, version)
     study = _hold_empty(db, study, refusal)
     terms.require_open(study, "its design is fixed")
     if columns["fingerprint"] != study.fingerprint or study.live or request.live:

@@ -33,7 +33,13 @@ class StudyKind(Protocol):
         """An empty table with a row for each number that the study takes from a model."""
 
     def dry_run(
-        self, database: Database, settings: Settings, team: TeamRow, source: Any, publish: bool
+        self,
+        database: Database,
+        settings: Settings,
+        team: TeamRow,
+        source: Any,
+        publish: bool,
+        allow_dropped: bool,
     ) -> DryRun:
         """All that is wrong with a table, were this team to send it now."""
 

@@ -34,11 +34,17 @@ class OrdinaryStudy:
         return template(designs.design_of(db, self.study))
 
     def dry_run(
-        self, database: Database, settings: Settings, team: TeamRow, source: Any, publish: bool
+        self,
+        database: Database,
+        settings: Settings,
+        team: TeamRow,
+        source: Any,
+        publish: bool,
+        allow_dropped: bool,
     ) -> DryRun:
         with snapshot(database) as db:
             design = designs.design_of(db, db.get_one(StudyRow, self.study.id))
-        return dry_run(design, source)
+        return dry_run(design, source, allow_dropped)
 
     def queue_series(self, db: Session, contribution: ContributionRow) -> None:
         contribution.queue(db, "compute_series")

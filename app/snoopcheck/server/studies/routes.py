@@ -14,6 +14,7 @@ from snoopcheck.server.studies import access, closing, designs, editing, service
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.callers import Caller, OnlyOnce, Reader
 from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.tables.table import for_people
 
 router = APIRouter(prefix="/studies", tags=["studies"])
 
@@ -58,7 +59,7 @@ def get_study_data(
     with database.begin() as db:
         study = access.readable(db, team, name)
         table = designs.data_of(db, study)
-    return table_download(table, name, form)
+    return table_download(for_people(table), name, form)
 
 
 @router.get("/{name}/blocks")
@@ -132,8 +133,15 @@ def unarchive_study(name: str, team: Caller, database: TheDatabase) -> Study:
 
 
 @router.post("/{name}/close")
-def close_study(name: str, team: Caller, once: OnlyOnce) -> Study:
+def close_study(
+    name: str,
+    team: Caller,
+    once: OnlyOnce,
+    now: Annotated[bool, Query(description="Do not wait for a live study's outcomes.")] = False,
+) -> Study:
     """Close the study for good. `closed` turns true once all that it accepted is counted."""
-    return once.answer(
-        Study, lambda db: service.describe(closing.close(db, team, access.readable(db, team, name)))
-    )
+
+    def close(db: Session) -> Study:
+        return service.describe(closing.close(db, team, access.readable(db, team, name), now=now))
+
+    return once.answer(Study, close)

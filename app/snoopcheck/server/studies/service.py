@@ -1,5 +1,6 @@
 import secrets
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -7,6 +8,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from snoopcheck.design.settings import PlanDocument
+from snoopcheck.errors import InputError
 from snoopcheck.formats.ledger import Quota
 from snoopcheck.methods.shared.verdict import Result
 from snoopcheck.schemas.studies import LedgerHead, Study, StudyRequest, default_quota
@@ -20,6 +22,7 @@ from snoopcheck.server.studies.kinds import kind_of
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.bootstrap.plan import SEED_LIMIT, Plan
+from snoopcheck.stats.defaults import DEFAULT_ALPHA
 
 _COPIED = (
     "name",
@@ -86,14 +89,23 @@ def _quota_of(request: StudyRequest) -> dict[str, Any]:
 
 
 def design_columns(
-    db: Session, settings: Settings, team: TeamRow, request: StudyRequest
+    db: Session,
+    settings: Settings,
+    team: TeamRow,
+    request: StudyRequest,
+    version: int | None = None,
 ) -> dict[str, Any]:
-    """The columns of a study that its first contribution fixes."""
-    dataset = datasets.readable(db, team, request.dataset)
-    bootstrap = request.bootstrap
+    """The columns that a study's first contribution fixes. A live one has the newest `version`."""
+    dataset, bootstrap = datasets.readable(db, team, request.dataset), request.bootstrap
+    datasets.hold(db, dataset)
+    if request.benchmark == request.target:
+        raise InputError("benchmark: The target is never wrong about itself. Choose a forecast.")
+    if bootstrap.replicates < (fewest := round(1 / DEFAULT_ALPHA)):
+        raise InputError(f"replicates: Fewer than {fewest} can show nothing at the 5% level.")
     if bootstrap.seed is None:
         bootstrap = bootstrap.model_copy(update={"seed": secrets.randbelow(SEED_LIMIT)})
-    of_kind = seasons.first_columns if request.live else designs.fixed_columns
+    fixed = partial(designs.fixed_columns, version=version or dataset.version)
+    of_kind = seasons.first_columns if request.live else fixed
     return {
         "dataset_id": dataset.id,
         "visibility": request.visibility,

@@ -105,6 +105,11 @@ class StudyRow(Base):
         return Season.model_validate(self.season)
 
     @property
+    def awaits(self) -> bool:
+        """Whether it is a live study that has ended, and waits for something before it closes."""
+        return self.live and not self.closed and bool(self.state.waiting_for)
+
+    @property
     def withheld(self) -> list[UUID]:
         """The contributions to a live study whose figures its results leave out."""
         return [UUID(each) for each in self.state.withheld] if self.live else []

@@ -1,19 +1,23 @@
 """The jobs that close a study, and that check series sent while its target is sealed."""
 
+import hashlib
 from contextlib import suppress
 from dataclasses import dataclass
 
 from procrastinate import JobContext
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from snoopcheck.formats.ledger import DepositBody
-from snoopcheck.server.contributions import recording
+from snoopcheck.ingest.dry_run import require_consent
+from snoopcheck.server.contributions import recording, repeats
 from snoopcheck.server.contributions.stored_series import intake_of
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.queue import jobs, work
 from snoopcheck.server.platform.settings import Settings
+from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access, closing
 
 
@@ -26,7 +30,8 @@ def settle_study(context: JobContext, study_id: int) -> None:
 
 @dataclass(frozen=True)
 class _Checked:
-    models: int
+    models: list[str]
+    file_digest: str
     rows_left_out: int
     notes: list[str]
 
@@ -40,22 +45,34 @@ def _check_deposit(
         database, settings, row.study_id, row.series_blob, row.reading, report
     ) as intake:
         # Resampled on placeholder data now, so that only the true target can fail it later.
-        models = sum(len(sketch.models) for sketch in intake.sketches())
-    return _Checked(models, intake.rows_left_out, intake.notes)
+        models = [name for sketch in intake.sketches() for name in sketch.models]
+    require_consent(intake.dropped, not row.details.must_be_whole)
+    hashed = hashlib.sha256(repr((row.reading, row.published)).encode())
+    for chunk in blobs.stream(database, row.series_blob):
+        hashed.update(chunk)
+    return _Checked(models, hashed.hexdigest(), intake.rows_left_out, intake.notes)
 
 
 def _record_deposit(db: Session, deposit: ContributionRow, checked: _Checked) -> None:
-    deposit.deposited, deposit.models = True, checked.models
     deposit.rows_left_out, deposit.notes = checked.rows_left_out, checked.notes
     study = access.locked(db, deposit.study_id)
+    # Placeholders can score different models alike, so only the target shows any other repeat.
+    row, models = ContributionRow, len(checked.models)
+    same = row.live_details["file_digest"].as_string() == checked.file_digest
+    own = select(row).filter_by(study_id=study.id, team_id=deposit.team_id)
+    if earlier := db.scalars(own.where(same)).all():
+        repeats.pass_over(db, deposit, models, earlier)
+        return
+    deposit.deposited, deposit.models = True, models
+    deposit.change_details(names=checked.models, file_digest=checked.file_digest)
     recording.check_model_quota(db, study, deposit)
     study.contributions += 1
-    study.deposited_models += checked.models
+    study.deposited_models += models
     body = DepositBody(
         contribution=str(deposit.id),
         team=deposit.team.name,
         name=deposit.name,
-        models=checked.models,
+        models=models,
     )
     entry = ledger.append(db, study, body, deposit.id)
     deposit.receipt_entry, deposit.receipt_head = entry.number, entry.hash

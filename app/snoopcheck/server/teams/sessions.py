@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session, joinedload
 from snoopcheck.server.platform.database import now
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.teams.service import admin_digest, digest_of, is_admin, live_token
-from snoopcheck.server.teams.tables import SessionRow, TokenRow
+from snoopcheck.server.teams.tables import SessionRow, TeamRow, TokenRow
 
 COOKIE = "snoopcheck_session"
 LIFETIME = timedelta(days=7)
@@ -69,6 +69,11 @@ def end(db: Session, secret: str) -> None:
     db.execute(delete(SessionRow).where(SessionRow.digest == digest_of(secret)))
 
 
-def form_key(secret: str) -> str:
-    """What this session's forms carry to show that they came from our own pages."""
+def form_key(secret: str, team: TeamRow | None) -> str:
+    """What one page's forms carry: a mark of the session, one of this page, and its team."""
+    return f"{form_mark(secret)}_{secrets.token_hex(16)}_{team.id if team else ''}"
+
+
+def form_mark(secret: str) -> str:
+    """Shows that a form came from one of this session's own pages."""
     return digest_of(f"form {secret}")

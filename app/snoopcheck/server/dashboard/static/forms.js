@@ -22,9 +22,21 @@ document.addEventListener("submit", async (event) => {
     if (input) input.files = files;
     main.querySelector("[aria-invalid='true'], [data-outcome]")?.focus();
   } catch {
-    status.textContent = "The file was not sent. If it has changed since you chose it, choose it again.";
+    status.textContent =
+      "No answer came, so the file may or may not have arrived. Press again: nothing is done twice. " +
+      "If the file has changed since you chose it, choose it again.";
     for (const button of buttons) button.disabled = false;
   }
+});
+
+// What was found, and what was agreed to, belong to the file and the options that were checked.
+document.addEventListener("input", ({ target }) => {
+  if (!target.form || target.name.startsWith("allow_")) return;
+  for (const outcome of document.querySelectorAll("[data-outcome]")) outcome.remove();
+  if (target.type !== "file") return;
+  for (const consent of target.form.querySelectorAll("[name^='allow_']")) consent.closest(".field").remove();
+  for (const fault of target.closest(".field").querySelectorAll(".fault")) fault.remove();
+  target.removeAttribute("aria-invalid");
 });
 
 // Browsers offer the clipboard only over HTTPS and on loopback.

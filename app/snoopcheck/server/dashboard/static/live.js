@@ -57,12 +57,16 @@ function dropped(node) {
   return following;
 }
 
+async function fetched(address, options) {
+  const answer = await fetch(address, options);
+  if (!answer.ok) throw answer;
+  return answer;
+}
+
 async function refresh(main) {
   const options = { credentials: main.dataset.credentials ?? "same-origin" };
-  const version = await fetch(main.dataset.pulseSrc, options);
-  if (!version.ok || (await version.json()) === main.dataset.pulse) return;
-  const answer = await fetch(location.href, options);
-  if (!answer.ok) return;
+  if ((await (await fetched(main.dataset.pulseSrc, options)).json()) === main.dataset.pulse) return;
+  const answer = await fetched(location.href, options);
   const fresh = new DOMParser().parseFromString(await answer.text(), "text/html");
   const anchor = [...main.querySelectorAll("section")].find((s) => s.getBoundingClientRect().bottom > 0);
   const before = anchor?.getBoundingClientRect().top;
@@ -79,8 +83,11 @@ async function watch(main) {
     try {
       await refresh(main);
       notice.textContent = "";
-    } catch {
-      notice.textContent = "The service is not answering, so this page may be out of date.";
+    } catch (fault) {
+      const text = [401, 403, 404].includes(fault.status)
+        ? "This page no longer updates: your session has ended, or the study is no longer shown to you. Reload it to sign in."
+        : "The service is not answering, so this page may be out of date.";
+      if (notice.textContent !== text) notice.textContent = text;
     }
   }
 }
