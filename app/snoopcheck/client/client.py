@@ -178,7 +178,7 @@ class Client:
         name
             A data set of your team's.
         where
-            The rows' keys or periods, such as ``{"place": "Denvr"}``.
+            The rows' keys or periods, such as ``{"location": "Denvr"}``.
         dry_run
             Store nothing. The answer's `changes` say which rows would go.
         """

@@ -1,5 +1,6 @@
 """Studies."""
 
+import re
 from datetime import UTC, datetime
 from typing import Annotated, Literal, Self
 
@@ -20,7 +21,7 @@ from snoopcheck.live.season import UNSCORED, Season, Sequential
 from snoopcheck.methods.shared.search import result_text
 from snoopcheck.methods.shared.verdict import Result
 from snoopcheck.report.viewable import Holder
-from snoopcheck.schemas.teams import TeamName
+from snoopcheck.schemas.teams import TeamName, plain
 
 RIVAL_CONTRIBUTIONS = 10
 

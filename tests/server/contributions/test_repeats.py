@@ -74,17 +74,19 @@ def test_a_withdrawn_rows_forecast_never_serves_a_later_row(owner, unique, cli, 
     owner.create_study(name, name, live=True, **seasons.SETTINGS)
     (typo := misspelt(cities(4)[8:9], "Denver", "Denvr")).write_csv(tmp_path / "typo.csv")
     assert (
-        "New in 'place': 'Denvr'"
+        "New in 'location': 'Denvr'"
         in cli("dataset", "update", name, "typo.csv", "--dry-run", **login)[1]
     )
     with pytest.raises(ServiceError, match="--allow-new-keys"):
         owner.update_dataset(name, typo)
     assert cli("dataset", "update", name, "typo.csv", "--allow-new-keys", **login)[0] == 0
-    sent = pl.concat([forecasts(4, 5), typo.select("week", "place", good=999.0)])
+    sent = pl.concat([forecasts(4, 5), typo.select("week", "location", good=999.0)])
     owner.submit(name, sent, publish=True)
     with pytest.raises(ServiceError, match="stays once it has been scored"):
-        owner.withdraw_rows(name, {"place": "Denver"})
-    assert "removed 1 row" in cli("dataset", "withdraw", name, "--where", "place=Denvr", **login)[1]
+        owner.withdraw_rows(name, {"location": "Denver"})
+    assert (
+        "removed 1 row" in cli("dataset", "withdraw", name, "--where", "location=Denvr", **login)[1]
+    )
     owner.update_dataset(name, cities(5))
     owner.update_dataset(name, cities(6))
     expected = seasons.checked(cities(6, 6), forecasts(4, 5)).result
@@ -108,11 +110,11 @@ def test_a_private_search_sends_its_last_figures_before_the_study_closes(owner, 
     send(owner, name, models, "maxima", name=search)
     found = owner.wait_until_closed(name, timeout=60)
     assert (found.closed, found.periods, found.result.stale_models) == (True, 8, 0)
-    assert found.sequential.rounds == 8 and owner.verify(name).ok
+    assert found.sequential.e_value > 1 and owner.verify(name).ok
 
 
 def test_one_revised_outcome_is_one_value_however_many_quantiles_repeat_it(owner, unique):
     levels = pl.DataFrame({"quantile": [0.1, 0.25, 0.5, 0.75, 0.9]})
     owner.create_dataset(name := unique("hub"), cities(4).join(levels, how="cross"))
-    changes = owner.update_dataset(name, cities(4)[:1].select("week", "place", y=1.0)).changes
+    changes = owner.update_dataset(name, cities(4)[:1].select("week", "location", y=1.0)).changes
     assert (changes.values_revised, len(changes.revisions)) == (1, 1)

@@ -19,7 +19,7 @@ from tests.server.dashboard.test_organiser import confirm, follow, inspect
 _random = np.random.default_rng(2)
 WEEKS = [date(2025, 1, 4) + timedelta(weeks=week) for week in range(12)]
 CITIES = pl.DataFrame({"week": WEEKS}).join(
-    pl.DataFrame({"place": ["Denver", "New York"]}), how="cross"
+    pl.DataFrame({"location": ["Denver", "New York"]}), how="cross"
 )
 _truth = _random.normal(50, 10, len(CITIES)).round()
 CITIES = CITIES.with_columns(
@@ -29,15 +29,15 @@ CITIES = CITIES.with_columns(
 
 def cities(known, rows=None):
     outcome = pl.when(pl.int_range(pl.len()) < 2 * known).then("y")
-    return CITIES.select("week", "place", outcome, "base").head(2 * (rows or known + 1))
+    return CITIES.select("week", "location", outcome, "base").head(2 * (rows or known + 1))
 
 
 def forecasts(first, end):
-    return CITIES.select("week", "place", "good")[2 * first : 2 * end]
+    return CITIES.select("week", "location", "good")[2 * first : 2 * end]
 
 
 def misspelt(frame, right, wrong):
-    return frame.with_columns(pl.col("place").replace(right, wrong))
+    return frame.with_columns(pl.col("location").replace(right, wrong))
 
 
 def choose(page, frame):
@@ -99,7 +99,7 @@ def test_nothing_is_stored_until_what_would_be_lost_or_new_is_seen(page, owner, 
     press(page, "Update the data")
     preview = page.locator(".verdict")
     expect(preview).to_contain_text(re.compile("Nothing has been stored.*'Denvr'", re.DOTALL))
-    expect(preview).to_contain_text(f"place=Denver from {_truth[0]:g} to {_truth[0] + 1:g}")
+    expect(preview).to_contain_text(f"location=Denver from {_truth[0]:g} to {_truth[0] + 1:g}")
     inspect(page, "update-preview")
     assert owner.dataset(season).version == 1
     page.get_by_label("Allow new keys").check()
@@ -108,13 +108,13 @@ def test_nothing_is_stored_until_what_would_be_lost_or_new_is_seen(page, owner, 
     eventually(lambda: owner.status(season).dataset_version == 2)
 
     page.get_by_text("Withdraw rows").click()
-    page.get_by_label("Where").fill("place=Denvr")
+    page.get_by_label("Where").fill("location=Denvr")
     press(page, "Show the rows")
     press(page, "Withdraw them")
     expect(preview).to_contain_text("Stored version 3: it removed 1 row")
     page.goto(f"/studies/{season}")
     expect(page.locator("#ledger")).to_contain_text(
-        "withdrew 1 row: period 2025-02-08, place=Denvr"
+        "withdrew 1 row: period 2025-02-08, location=Denvr"
     )
     expect(page.locator("#headline")).to_contain_text("Version 2 revised 1 outcome")
     assert b"Denvr" not in owner.template(season) and owner.verify(season).ok

@@ -6,7 +6,6 @@ from sqlalchemy.orm import Session
 from snoopcheck.live.pooling import covered_rows, playable_periods
 from snoopcheck.live.rounds import WAITING, Rounds
 from snoopcheck.server.live import renewals, seasons, tally
-from snoopcheck.server.live.private_searches import commitments_of
 from snoopcheck.server.live.tables import PrivateSearchRow
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.tables.sheet import Flags
@@ -16,7 +15,7 @@ def must_wait(db: Session, study: StudyRow) -> bool:
     """Note in the locked study what it waits for, or else which rounds it leaves unscored."""
     rounds, state = seasons.rounds_of(db, study), study.state
     searches = [each for each in tally.private_searches(db, study) if not tally.is_void(db, each)]
-    sent = covered_rows(rounds, [each for search in searches for each in commitments_of(search)])
+    sent = covered_rows(rounds, [each for search in searches for each in search.committed])
     for first in tally.first_submissions(db, study):
         if first.exclusion is None:
             history = tally.history_of(db, first).covering(rounds.capacity)
@@ -38,7 +37,7 @@ def must_wait(db: Session, study: StudyRow) -> bool:
 
 def _owes(db: Session, study: StudyRow, rounds: Rounds, search: PrivateSearchRow) -> bool:
     """Whether it played the last turn, and has yet to send its e-value or to renew its maxima."""
-    commitments, last = commitments_of(search), rounds.turn == max(rounds.turn.max(), 0)
+    commitments, last = search.committed, rounds.turn == max(rounds.turn.max(), 0)
     if not np.any(covered_rows(rounds, commitments) & last):
         return False
     own = renewals.counted_for(db, study, search.team_id)

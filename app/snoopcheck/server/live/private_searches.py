@@ -63,10 +63,6 @@ def own(db: Session, study: StudyRow, team: TeamRow, name: str) -> PrivateSearch
     return search
 
 
-def commitments_of(search: PrivateSearchRow) -> list[Committed]:
-    return [Committed.model_validate(each) for each in search.commitments]
-
-
 def commit(
     db: Session, settings: Settings, team: TeamRow, study: StudyRow, request: CommitmentRequest
 ) -> PrivateSearchRow:
@@ -105,7 +101,7 @@ def commit(
             f"The private search {search.name!r} began with {search.models:,} models, not "
             f"{request.models:,}, and their weights are fixed. Give further models another name."
         )
-    if sum(each.slots == covered for each in commitments_of(search)) >= _MOST_PER_ROUND:
+    if sum(each.slots == covered for each in search.committed) >= _MOST_PER_ROUND:
         raise InputError(f"A round takes at most {_MOST_PER_ROUND} commitments from one search.")
     made = Committed(commitment=request.commitment, arrived_at=arrived, slots=covered)
     search.commitments = [*search.commitments, made.model_dump(mode="json")]
@@ -144,7 +140,7 @@ def add_numbers(
     if not study.awaits:
         terms.require_open(study)
     search = own(db, study, team, request.name)
-    playable = playable_periods(seasons.rounds_of(db, study), commitments_of(search))
+    playable = playable_periods(seasons.rounds_of(db, study), search.committed)
     for period in sorted(request.e_values.keys() - set(playable)):
         due = f"those from {playable[0]} to {playable[-1]}" if playable else "none yet"
         raise InputError(
@@ -170,7 +166,7 @@ def describe(search: PrivateSearchRow) -> PrivateSearch:
         name=search.name,
         models=search.models,
         contribution=str(search.contribution_id),
-        commitments=commitments_of(search),
+        commitments=search.committed,
         e_values=search.e_values,
         proof=search.proof,
         proven_rounds=search.proven_rounds,
@@ -253,7 +249,7 @@ def recompute(database: Database, settings: Settings, proof: ProofRow, _: work.R
         design = designs.design_of(db, study) if reduced else None
         openings = pooling.read_openings(blobs.read(db, proof.series_blob))
     # A wrong file is a slip, and refutes nothing. A bad table that was committed to does.
-    commitments = pooling.needed(rounds, commitments_of(search))
+    commitments = pooling.needed(rounds, search.committed)
     pooling.require_openings(commitments, openings)
     try:
         with sizes.held_whole(settings):

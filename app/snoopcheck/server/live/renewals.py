@@ -10,7 +10,6 @@ from snoopcheck.formats.ledger import UNNAMED
 from snoopcheck.formats.live_ledger import ScoredPart, SearchBody
 from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.live.pooling import covered_rows
-from snoopcheck.live.season import Committed
 from snoopcheck.server.contributions import recording, repeats
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
@@ -58,7 +57,7 @@ def _is_committed(db: Session, study: StudyRow, row: ContributionRow) -> bool:
     rounds = seasons.rounds_of(db, study)
     for search in live_tally.private_searches(db, study):
         if (search.team_id, search.name) == (row.team_id, row.name) and search.proof != "refuted":
-            covered = covered_rows(rounds, [Committed(**each) for each in search.commitments])
+            covered = covered_rows(rounds, search.committed)
             return search.models >= row.details.models and bool(covered[rounds.scored].all())
     return False
 

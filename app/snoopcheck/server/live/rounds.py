@@ -15,7 +15,6 @@ from snoopcheck.ingest.template import rows_of
 from snoopcheck.live.evidence import has_evidence, study_log_e
 from snoopcheck.live.pooling import covered_rows
 from snoopcheck.live.rounds import Rounds, with_columns
-from snoopcheck.live.season import Committed
 from snoopcheck.schemas.live import Round
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import seasons
@@ -49,7 +48,7 @@ def describe(db: Session, study: StudyRow) -> list[Round]:
         for period in sent:
             teams[period].add(first.team.name)
     for search in live_tally.private_searches(db, study):
-        covered = covered_rows(rounds, [Committed(**each) for each in search.commitments])
+        covered = covered_rows(rounds, search.committed)
         for period in rounds.cases.periods.text.filter(covered).unique():
             teams[period].add(search.team.name)
     is_open = seasons.open_rows(study, rounds, now()) & (terms.ending_of(study) is None)

@@ -5,6 +5,7 @@ from sqlalchemy import JSON, ForeignKey, Index, Text, UniqueConstraint
 from sqlalchemy.orm import Mapped, Session, mapped_column, relationship
 
 from snoopcheck.formats.proofs import Outcome
+from snoopcheck.live.season import Committed
 from snoopcheck.server.platform.database import Base, Id
 from snoopcheck.server.platform.queue.work import WorkRow
 from snoopcheck.server.studies import access
@@ -52,3 +53,7 @@ class PrivateSearchRow(Base):
     proven_rounds: Mapped[int] = mapped_column(default=0)
 
     team: Mapped[TeamRow] = relationship(lazy="joined", innerjoin=True)
+
+    @property
+    def committed(self) -> list[Committed]:
+        return [Committed.model_validate(each) for each in self.commitments]
