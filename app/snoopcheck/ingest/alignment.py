@@ -273,7 +273,7 @@ def stray_rows(table: Table, rows: Flags) -> list[str]:
     if not rows.any():
         return []
     first, count = table.place(int(rows.argmax())), counted(int(rows.sum()), "row")
-    return [f"The study has no place for {count}, first {first}."]
+    return [f"The study has no place for {count}, beginning with {first}."]
 
 
 def _check_copy(table: Table, name: str, rows: Rows, kept: np.ndarray) -> None:

@@ -21,9 +21,10 @@ _MOST_PROBLEMS = 100
 def require_consent(dropped: Sequence[str], allowed: bool) -> None:
     """Refuse a contribution of which something would be lost, unless its team has agreed."""
     if dropped and not allowed:
+        lost = " ".join(each.removeprefix("Warning: ") for each in dropped[:5])
         raise InputError(
-            f"Nothing was stored, since part of this would not count. {' '.join(dropped[:5])} "
-            f"Mend the table, or agree to lose that part with {option('allow_dropped')}."
+            f"Nothing was stored, since part of this would not count. {lost} Mend the table, or "
+            f"agree to lose that part with {option('allow_dropped')}."
         )
 
 

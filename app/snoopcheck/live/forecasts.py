@@ -165,8 +165,8 @@ def _incomplete(cases: Table, name: str, forecast: Forecast) -> Iterator[str]:
     rows = np.flatnonzero(forecast.gaps & ~np.isnan(forecast.values).all(axis=1))
     if len(rows):
         yield (
-            f"Warning: left out {counted(len(rows), 'forecast')} of {name!r} with only some of the "
-            f"values that the score takes, first in {cases.place(int(rows[0]))}."
+            f"Warning: No score is possible for {counted(len(rows), 'forecast')} of {name!r} with "
+            f"only some of the values that it takes, first in {cases.place(int(rows[0]))}."
         )
 
 

@@ -72,7 +72,7 @@ class Reduction:
     sketch: NamedModels | None = None
     rows_left_out: int = 0
     notes: tuple[str, ...] = ()
-    replaces: Collection[UUID] = ()
+    replaces: Collection[str] = ()
 
     @property
     def kind(self) -> Disclosure:
@@ -102,13 +102,11 @@ def record(
     for row in replaced:
         row.change_details(repeat=True)
     if reduction.replaces:
-        named = histograms_of(study, contribution.team).where(
-            ContributionRow.id.in_(reduction.replaces)
-        )
         replaced += [
             row
-            for row in db.scalars(named)
-            if row not in replaced
+            for row in db.scalars(histograms_of(study, contribution.team))
+            if str(row.id) in reduction.replaces
+            and row not in replaced
             and covers(reduction.maxima, groups.read_maxima(row.maxima or "", study))
         ]
     _retire(study, replaced, contribution)

@@ -73,6 +73,8 @@ def headline(study: Study) -> Headline:
             f"{'some' if result.beaten else 'no'} model is shown to beat it on average ({shown}, "
             "valid for one look chosen beforehand)"
         )
+        if result.stale_models and not result.beaten:
+            average += f", though figures on {result.stale_models:,} of the {models} are still due"
     elif season and season.unpublished_models:
         shown, average = "", _WITHHELD
         alone = Headline(

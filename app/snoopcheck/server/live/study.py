@@ -114,6 +114,8 @@ class LiveStudy:
                 result.verdict = result.decided_by(
                     result.test, result.alpha, self.study.replicates
                 ).verdict
+                if state.unpublished_models == result.models:
+                    result.verdict = "There is no verdict yet, since every model is unpublished."
                 if state.unpublished_models:
                     result.verdict += " Unpublished models join when the study closes."
         models = self.study.deposited_models  # Also those that are not scored yet.
