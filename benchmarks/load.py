@@ -12,11 +12,12 @@ import statistics
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from uuid import uuid4
 
@@ -65,6 +66,25 @@ def serving(folder: Path, workers: int, **settings: object) -> Iterator[RunningS
         yield service
 
 
+@cache
+def bodies(number: int) -> dict[str, bytes]:
+    """Twenty models for a small study, at each level of disclosure. Each number has others."""
+    positions = np.random.default_rng([2, number]).integers(-1, 2, (20, SMALL))
+    series = prices(SMALL).select(
+        "date", *(pl.Series(f"m{number}.{k}", p) for k, p in enumerate(positions))
+    )
+    design = Design.build(
+        read_table(prices(SMALL)), Comparison(**COMPARISON), Bootstrap(**BOOTSTRAP)
+    )
+    sketch = join(Intake(design, series).sketches())
+    maxima = MaximaDocument.of(snoopcheck.running_maxima(sketch))
+    return {
+        "maxima": maxima.model_dump_json().encode(),
+        "sketch": sketch_to_bytes(sketch),
+        "series": series.write_csv().encode(),
+    }
+
+
 @dataclass
 class Bench:
     service: RunningService
@@ -73,6 +93,7 @@ class Bench:
     days: int
 
     def __post_init__(self) -> None:
+        self._sent = Counter[tuple[int, str]]()
         with snoopcheck.Client(self.service.url, self.service.admin_token) as admin:
             self.tokens = [admin.create_team(f"team-{k}").token for k in range(TEAMS)]
         self.owner = snoopcheck.Client(self.service.url, self.tokens[0])
@@ -82,24 +103,6 @@ class Bench:
     @cached_property
     def universe(self) -> snoopcheck.Universe:
         return snoopcheck.Universe(prices(WARM_UP + self.days))
-
-    @cached_property
-    def bodies(self) -> dict[str, bytes]:
-        """Twenty models for a small study, at each level of disclosure."""
-        positions = np.random.default_rng(2).integers(-1, 2, (20, SMALL))
-        series = prices(SMALL).select(
-            "date", *(pl.Series(f"m{k}", p) for k, p in enumerate(positions))
-        )
-        design = Design.build(
-            read_table(prices(SMALL)), Comparison(**COMPARISON), Bootstrap(**BOOTSTRAP)
-        )
-        sketch = join(Intake(design, series).sketches())
-        maxima = MaximaDocument.of(snoopcheck.running_maxima(sketch))
-        return {
-            "maxima": maxima.model_dump_json().encode(),
-            "sketch": sketch_to_bytes(sketch),
-            "series": series.write_csv().encode(),
-        }
 
     def study(self, dataset: str, visibility: str = "public") -> str:
         """A new study's name. Every team may contribute to it."""
@@ -116,9 +119,11 @@ class Bench:
         host = (url or self.service.url).removeprefix("http://")
         with closing(http.client.HTTPConnection(host, timeout=600)) as connection:
             for _ in range(times):
+                self._sent[team, study] += 1
+                body = bodies(self._sent[team, study])[kind]
                 token, start = self.tokens[team], time.perf_counter()
                 headers = {"Authorization": f"Bearer {token}", "Idempotency-Key": str(uuid4())}
-                connection.request("POST", route, self.bodies[kind], headers)
+                connection.request("POST", route, body, headers)
                 answer = json.load(connection.getresponse())
                 if answer["status"] != "done":
                     raise SystemExit(f"A contribution was not counted: {answer}")
@@ -207,7 +212,8 @@ def pages(bench: Bench) -> None:
 def century(bench: Bench) -> None:
     """100 pollers that never pause, on the study that the century goes into."""
     study = bench.study("century")
-    bench.owner.submit(study, snoopcheck.Universe(prices(WARM_UP + bench.days), "brock"))
+    with snoopcheck.Client(bench.service.url, bench.tokens[1]) as other:
+        other.submit(study, snoopcheck.Universe(prices(WARM_UP + bench.days), "brock"))
     asked = [(f"/v1/studies/{study}", token) for token in bench.tokens]
     row("100 pollers", "a second", "p50", "p99", "slowest", "lasted")
     row("idle service", *pollers.run(bench.service.url, asked, 100, bench.seconds).cells())
@@ -221,9 +227,11 @@ def century(bench: Bench) -> None:
 
 def contributions(bench: Bench) -> None:
     row(f"{TEAMS} teams", "a second", "p50", "p99", "CPU each: API, workers, Postgres")
-    for kind in bench.bodies:
+    for kind in bodies(1):
         study, each = bench.study("small"), 2 * bench.seconds
         bench.send(0, study, kind, 4)  # The workers load their code.
+        for number in range(1, each + 5):  # Made before the clock starts.
+            bodies(number)
         used, start = cpu_seconds(bench.service), time.perf_counter()
         with ThreadPoolExecutor(TEAMS) as pool:
             sent = [pool.submit(bench.send, team, study, kind, each) for team in range(TEAMS)]

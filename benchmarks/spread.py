@@ -63,9 +63,12 @@ class Pool:
     def contribute(self, path: Path) -> tuple[float, str]:
         """The seconds that it took, and its id."""
         with snoopcheck.Client(self.url, self.token) as client:
+            # A study counts the same models once, so each round has its own.
+            study = f"dow-{len(client.studies())}"
+            client.create_study(study, "dow", block_length=10, seed=7, **SETTINGS)
             time.sleep(_SETTLE_SECONDS)
             start = time.perf_counter()
-            done = client.submit("dow", path)
+            done = client.submit(study, path)
             return time.perf_counter() - start, done.id
 
     def sketch_hash(self, contribution: str) -> str:

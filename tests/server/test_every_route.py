@@ -25,7 +25,7 @@ from tests.server import route_rules as rules
 from tests.server.route_rules import RULES
 
 ROLES = ("owner", "contributor", "rival", "reader", "stranger")
-REPLICATES = 10
+REPLICATES = 20
 DESIGN = (
     read_table(market.DATA),
     Comparison(**market.COMPARISON),
@@ -153,7 +153,8 @@ def new_scene(service, owner, new_team, new_study, nobody, unique):
             assert answer.json()["status"] == "done"
             return answer.json()["id"]
 
-        send(f"/v1/studies/{study}/contributions/series", "series")
+        bodies["others"] = market.rules(3, 6).write_csv().encode()
+        send(f"/v1/studies/{study}/contributions/series", "others")
         commitment = hashlib.sha256(bodies["opening"]).hexdigest()
         sent = send(f"/v1/studies/{study}/contributions/sketch", "sketch", commitment=commitment)
         proof = send(f"/v1/contributions/{sent}/proof", "opening")

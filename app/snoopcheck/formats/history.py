@@ -35,11 +35,9 @@ def events(entries: Sequence[LedgerEntry], earlier: Iterable[LedgerEntry] = ()) 
     def event(entry: LedgerEntry) -> Event:
         subject = counting.get(entry.body.get("contribution"), entry)
         gone = (*entry.body.get("replaces", ()), *entry.body.get("renews", ()))
-        words = _words(entry, subject.number) + "".join(
-            f" It takes the place of entry {counting[each].number}."
-            for each in gone
-            if each in counting
-        )
+        words = _words(entry, subject.number)
+        if places := [str(counting[each].number) for each in gone if each in counting]:
+            words = f"{words.removesuffix('.')}, in place of entry {', '.join(places)}."
         sent = subject.body
         return Event(entry, sent.get("team"), sent.get("models", sent.get("new_models")), words)
 
@@ -65,7 +63,7 @@ def _words(entry: LedgerEntry, subject: int) -> str:
         case "contribution" | "search":
             return f"The team contributed{name} as {body['disclosure']}{marks}."
         case "correction":
-            return f"The series that were revealed for{name or ' a refuted contribution'} count."
+            return "The study counts the series that were revealed."
         case "deposit":
             return f"The team deposited{name or ' series'} under the seal."
         case "forecasts":

@@ -156,11 +156,11 @@ def hover_over_a_model(page):
 
 
 def test_the_verdict_and_tables_read_sort_filter_and_page_without_scripts(
-    service, new_page, new_study, owner
+    service, new_page, new_study, owner, new_team
 ):
     study = new_study()
     owner.submit(study, RULES, disclose="sketch", exact=True)
-    owner.submit(study, RULES, disclose="maxima", exact=True)
+    new_team().submit(study, RULES, disclose="maxima", exact=True)
     ranked = sorted(owner.models(study), key=lambda model: -model.advantage)
     page = new_page(service.url, java_script_enabled=False)
     page.goto(f"/studies/{study}")

@@ -157,7 +157,7 @@ def test_a_live_study_is_created_and_fed_in_the_browser(service, new_page, owner
     follow(page, "Add new data")
     for frame, outcome in (
         (seasons.data(6).rename({"y": "other"}), "Error: .*other"),
-        (seasons.data(6), "Stored version 2: 1 new period,\\s+1 value filled in"),
+        (seasons.data(6), "Stored version 2: it added 1 period, filled in 1 value"),
         (seasons.data(6), "changes nothing"),
     ):
         page.get_by_label("File", exact=True).set_input_files(csv_file(frame))
@@ -176,10 +176,10 @@ def test_a_team_manages_its_tokens_and_deletes_an_empty_study(service, new_page,
     press(page, "Create a token")
     with Client(service.url, page.get_by_label("New token").input_value()) as wall:
         inspect(page, "tokens")
-        press(page, "Make read-only wall")
+        confirm(page, "Make read-only wall")
         expect(page.locator("#tokens")).to_contain_text("Read-only")
         assert wall.whoami().read_only
-        press(page, "Revoke wall")
+        confirm(page, "Revoke wall")
         expect(page.locator("#tokens")).to_contain_text("Revoked")
         with pytest.raises(ServiceError, match="does not know that token"):
             wall.whoami()

@@ -126,12 +126,16 @@ def test_a_damaged_export_is_refused_with_the_cause(new_study, owner, tmp_path):
 
 def test_the_commands_keep_receipts_and_verify_a_file(service, cli, new_study, owner, tmp_path):
     study, login = new_study(), {"url": service.url, "token": owner.token}
-    rules(0, 9).write_csv(tmp_path / "rules.csv")
-    for _ in range(2):
-        status, shown, _ = cli("submit", study, "rules.csv", "--disclose", "maxima", **login)
+
+    def submit(first):
+        rules(first, first + 9).write_csv(tmp_path / "rules.csv")
+        return cli("submit", study, "rules.csv", "--disclose", "maxima", **login)
+
+    submit(0)
+    status, shown, _ = submit(9)
     assert (status, f"Receipt: 2:{owner.status(study).ledger.head}" in shown) == (0, True)
     assert cli("export", study, **login)[0] == 0
-    assert cli("submit", study, "rules.csv", "--disclose", "maxima", **login)[0] == 0
+    assert submit(18)[0] == 0
     status, shown, _ = cli("verify", f"{study}.jsonl", url="http://127.0.0.1:1")
     assert (status, "history of 2 receipts" in shown) == (0, True)
 

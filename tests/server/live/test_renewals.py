@@ -27,7 +27,7 @@ def mixed(owner, new_team, new_live, tmp_path):
     name, teams = new_live(data(0, 33)), {kind: new_team(kind) for kind in MODELS}
 
     def send(kind, publish=True, **options):
-        table = forecasts(0, 40, *MODELS[kind])
+        table = forecasts(0, 33, *MODELS[kind])
         return teams[kind].submit(
             name, table, disclose=kind, name="private", publish=publish, **options
         )

@@ -93,7 +93,7 @@ def test_a_forecast_is_corrected_while_open_and_never_after(owner, new_team, new
     alone = seasons.checked(data(6), forecasts(5, 6, "good"))
     assert figures(owner.status(name).result) == figures(alone.result)
     assert team.forecasts(name)["value"].to_list() == [seasons.ALL["good"][5], seasons.ALL["y"][6]]
-    with pytest.raises(WorkFailed, match="with --publish"):
+    with pytest.raises(WorkFailed, match="with the option publish"):
         team.submit(name, forecasts(6, 7, "good"))
     # Another team's model of the same name is another model.
     owner.submit(name, forecasts(6, 7, "good"))
@@ -128,8 +128,8 @@ def test_nobody_else_reads_a_forecast_before_its_round_closes(owner, new_team, n
     secrets = forecasts(0, 8, "good").with_columns(
         good=pl.Series([*seasons.ALL["good"][:5], 61.234375, 62.734375, 63.984375])
     )
-    sent = team.submit(name, secrets.write_csv().encode(), publish=True)
-    assert "left out 1 row that the study does not have" in sent.notes[0]
+    sent = team.submit(name, secrets.write_csv().encode(), publish=True, allow_dropped=True)
+    assert "no place for 1 row" in sent.notes[0]
     routes = [
         *(f"/v1/studies/{name}/{tail}" for tail in ("data", "rows", "forecasts", "template")),
         *(f"/v1/studies/{name}/{tail}" for tail in ("export", "ledger", "rounds", "sequential")),
@@ -237,7 +237,7 @@ def test_a_dry_run_refuses_what_the_study_refuses(owner, new_team, new_live):
 
     many = forecasts(6, 7, "good", "poor").rename({"good": "third", "poor": "fourth"})
     for table, publish, cause in (
-        (forecasts(6, 7, "good"), True, "without --publish"),
+        (forecasts(6, 7, "good"), True, "without the option publish"),
         (forecasts(6, 7, "poor"), False, "in a sketch"),
         (many, False, "its quota is 3"),
     ):

@@ -23,6 +23,9 @@ def test_an_update_adds_fills_and_revises_and_earlier_versions_stay(owner, name)
         "rows_added": 2,
         "values_filled": 1,
         "values_revised": 1,
+        "rows_withdrawn": 0,
+        "revisions": [f"'base' in period 2025-02-01 from {first['base'][4]} to 1"],
+        "withdrawals": [],
         "new_keys": {},
     }
     now = owner.dataset_data(name)
@@ -74,10 +77,12 @@ def test_a_target_without_quantile_levels_fills_every_row_of_its_forecast(owner,
     whole = panels.of(panels.QUANTILES, "base")
     name = owner.create_dataset(unique("hub"), whole.with_columns(y=pl.lit(None, float))).name
     made = owner.update_dataset(name, panels.of(panels.POINTS, "base").select(*panels.KEYS, "y"))
-    assert (made.changes.rows_added, made.changes.values_filled) == (0, len(whole))
+    assert (made.changes.rows_added, made.changes.values_filled) == (0, len(whole) // 3)
     assert made.content_hash == owner.create_dataset(unique("hub"), whole).content_hash
     misspelt = panels.of(panels.POINTS, "base").select(*panels.KEYS, "y")[:3]
-    made = owner.update_dataset(name, misspelt.with_columns(location=pl.Series(["6", "6", "U.S."])))
+    made = owner.update_dataset(
+        name, misspelt.with_columns(location=pl.Series(["6", "6", "U.S."])), allow_new_keys=True
+    )
     assert (made.changes.rows_added, made.changes.new_keys) == (1, {"location": ["U.S."]})
 
 

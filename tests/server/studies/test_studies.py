@@ -127,10 +127,10 @@ def test_curls_default_content_type_is_read_as_json(service, nobody, unique):
     assert (answer.status_code, set(answer.json())) == (201, {"name", "token"})
 
 
-def test_long_lists_come_in_pages(new_study, owner):
+def test_long_lists_come_in_pages(new_study, owner, new_team):
     study = new_study()
-    for _ in range(2):
-        owner.submit(study, RULES, disclose="sketch", exact=True)
+    for team in (owner, new_team()):
+        team.submit(study, RULES, disclose="sketch", exact=True)
     first = owner.http.get(f"/v1/studies/{study}/models").json()
     second = owner.http.get(first["next"]).json()
     assert (len(first["items"]), first["total"], second["next"]) == (100, 120, None)

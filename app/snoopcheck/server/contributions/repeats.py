@@ -49,12 +49,14 @@ def _is_near(values: Sequence[float], wanted: float) -> bool:
     return any(math.isclose(each, wanted, rel_tol=1e-6, abs_tol=1e-12) for each in values)
 
 
-def _are_alike(new: Maxima, old: Maxima) -> bool:
+def _are_alike(new: Maxima, old: Maxima, slack: float = 1) -> bool:
     if new.histograms or old.histograms:
         new, old = histogram_of(new), histogram_of(old)
     return all(
-        _agree(np.hstack(astuple(new.forms[name])), np.hstack(astuple(old.forms[name])), tolerance)
-        for name, tolerance in _TOLERANCES.items()
+        _agree(
+            np.hstack(astuple(new.forms[name])), np.hstack(astuple(old.forms[name])), slack * most
+        )
+        for name, most in _TOLERANCES.items()
         if name != "robust" or not old.uncorrected
     )
 
@@ -100,8 +102,11 @@ def discloses_more(new: ContributionRow, maxima: Maxima, old: ContributionRow) -
         )
         for row in (new, old)
     )
-    is_more = (ours >= theirs).all() and (ours > theirs).any()
-    return bool(is_more) and covers(maxima, read_maxima(old.maxima or "", old.study))
+    was = read_maxima(old.maxima or "", old.study)
+    # A team that has lost its opening commits anew. That gives no look, if not a digit differs.
+    recommits = new.commitment and not old.proof and _are_alike(maxima, was, slack=0)
+    is_more = (ours >= theirs).all() and ((ours > theirs).any() or recommits)
+    return bool(is_more) and covers(maxima, was)
 
 
 def note(models: int, earlier: Sequence[ContributionRow]) -> str:

@@ -164,9 +164,9 @@ def _unscored(db: Session, study: StudyRow) -> Iterator[str]:
         if has_failed or each.details.unscored:
             names = each.details.names if has_failed else each.details.unscored
             yield (
-                f"Warning: {counted(len(names) or each.models or 0, 'model')} of team "
-                f"{each.team.name} came under the seal, and could not be scored on the target"
-                f"{': ' * bool(names)}{listed(names)}. Such a model was tried, and is not counted."
+                f"Warning: {counted(len(names) or each.models or 0, 'model')} that came under the "
+                f"seal could not be scored on the target{': ' * bool(names)}{listed(names)} (team "
+                f"{each.team.name}). Such a model was tried, and is not counted."
             )
 
 

@@ -77,11 +77,12 @@ async def _signed_in(rights: TheRights) -> TeamRow:
 def _admit(request: Request, database: Database, typed: dict[str, str], file: str = "") -> None:
     """Take a form only from this session's page, for the team that it showed, and only once."""
     key, team = typed.pop("form_key", ""), request.state.team
-    mark = sessions.form_mark(request.cookies[sessions.COOKIE])
-    if not (key.isascii() and secrets.compare_digest(key.partition("_")[0], mark)):
+    mark, shown_team = sessions.read_form_key(key)
+    expected = sessions.form_mark(request.cookies[sessions.COOKIE])
+    if not (key.isascii() and secrets.compare_digest(mark, expected)):
         raise Forbidden(_FOREIGN)
     is_teams_own = request.url.path not in ("/teams", "/sign-out")
-    if is_teams_own and key.rpartition("_")[2] not in ("", str(team and team.id)):
+    if is_teams_own and shown_team not in ("", str(team and team.id)):
         raise Conflict(
             "Nothing was done, since this page was opened as another team than the one that this "
             "browser now works as. Open the page again."

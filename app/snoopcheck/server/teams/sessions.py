@@ -71,7 +71,12 @@ def end(db: Session, secret: str) -> None:
 
 def form_key(secret: str, team: TeamRow | None) -> str:
     """What one page's forms carry: a mark of the session, one of this page, and its team."""
-    return f"{form_mark(secret)}_{secrets.token_hex(16)}_{team.id if team else ''}"
+    return f"{form_mark(secret)}{secrets.token_hex(16)}{team.id if team else ''}"
+
+
+def read_form_key(key: str) -> tuple[str, str]:
+    """The session's mark, and the team's id if the page had a team."""
+    return key[:64], key[96:]
 
 
 def form_mark(secret: str) -> str:
