@@ -28,7 +28,7 @@ from snoopcheck.formats.ledger import UNNAMED, Disclosure
 from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.formats.sketches import sketch_to_bytes
 from snoopcheck.ingest.alignment import Aligner
-from snoopcheck.ingest.dry_run import dry_run
+from snoopcheck.ingest.dry_run import dry_run, require_consent
 from snoopcheck.ingest.exposure import Watch
 from snoopcheck.ingest.intake import Intake
 from snoopcheck.ingest.streams import encode
@@ -74,6 +74,7 @@ class Submission:
     send_names: bool
     exact: bool
     progress: Watcher | None
+    allow_dropped: bool
     export: Export | None = None
 
     def send(
@@ -137,11 +138,14 @@ class Submission:
                     first, source = series.read_here, opening.stage(series.body, series.reading)
             intake = Intake(self._design, source, self._report)
             if disclose == "sketch":
-                body, commitment = self._as_sketch(intake), opening.write() if opening else None
+                body = self._as_sketch(intake)
+                require_consent((first or intake).dropped, self.allow_dropped)
+                commitment = opening.write() if opening else None
                 yield _Upload(body, AS_FOUND, first or intake, disclose, commitment)
                 return
             watch = Watch(intake, self._earlier_histograms())
             document = self._as_maxima(watch, disclose)
+            require_consent((first or intake).dropped, self.allow_dropped)
             more = {"checked": True, "commitment": opening.write() if opening else None}
             body = document.model_copy(update=more).model_dump_json().encode()
             yield _Upload(body, AS_FOUND, first or intake, "maxima", own=watch.models)
@@ -230,10 +234,11 @@ class Submission:
     def _post(self, upload: _Upload) -> Contribution:
         route = path("studies", self.study, "contributions", upload.kind)
         params = {"name": self.name, "publish": self.publish, "commitment": upload.commitment}
-        params |= upload.reading.given()
+        params |= upload.reading.given() | {"allow_dropped": self.allow_dropped}
+        require_consent(upload.read_here.dropped if upload.read_here else [], self.allow_dropped)
         sent = self.transport.ask(Contribution, "POST", route, params=params, content=upload.body)
         if read := upload.read_here:  # The service never saw the rows that were left out here.
-            sent.rows_left_out, sent.notes = read.rows_left_out, read.notes
+            sent.rows_left_out, sent.notes = read.rows_left_out, read.notes + sent.notes
         sent._own = list(upload.own)
         return sent
 
@@ -275,9 +280,9 @@ def once_counted(
     return finished
 
 
-def find_problems(transport: Transport, study: str, source: Any) -> DryRun:
+def find_problems(transport: Transport, study: str, source: Any, allow_dropped: bool) -> DryRun:
     """All that the study would refuse, found on this machine."""
     if once_scored(transport, study).live:
         rounds = fetch_rounds(transport, study)
-        return live_dry_run(rounds, open_rows(transport, study, rounds), source)
-    return dry_run(fetch_design(transport, study), source)
+        return live_dry_run(rounds, open_rows(transport, study, rounds), source, allow_dropped)
+    return dry_run(fetch_design(transport, study), source, allow_dropped)

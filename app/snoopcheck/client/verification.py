@@ -180,7 +180,7 @@ def examine(
     if export.search and not history.allows(export.search):
         problems.append("The search that it offers for continuing is not the study's.")
     for each in finished or ():
-        if each.id not in history.senders:
+        if each.id not in history.senders and each.models != 0:  # A repeat brings no model.
             whose = "Your" if each.team == export.team else "The"
             problems.append(f"{whose} contribution {each.id} is missing from the ledger.")
     own = sum(

@@ -61,7 +61,10 @@ def add_groups(
 
 def hidden_notes(inputs: Inputs) -> list[str]:
     hidden = counted(count(inputs.hidden), "model")
-    return [f"The breakdown leaves out {hidden} that you may not read."] * bool(inputs.hidden)
+    return [
+        f"The breakdown leaves out {hidden} whose series not all its readers may read. A team "
+        "finds its own in the analysis leaderboard."
+    ] * bool(inputs.hidden)
 
 
 def mark_filled(result: AnalysisResult, inputs: Inputs) -> None:

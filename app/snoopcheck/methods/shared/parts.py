@@ -25,6 +25,7 @@ from snoopcheck.methods.shared.measure import Span
 from snoopcheck.stats.arrays import Floats, Integers
 from snoopcheck.tables.parse.cells import as_text
 from snoopcheck.tables.table import Table
+from snoopcheck.words import in_natural_order
 
 _MOST_PARTS = 500
 Gains = Mapping[Source, Mapping[str, Floats]]
@@ -51,15 +52,13 @@ class Part:
 
 
 def parts_at(design: Design, key: pl.Series) -> list[Part]:
-    """One for each value of a key. Numbers go by size, so that horizon 10 follows horizon 9."""
+    """One for each value of a key, in their natural order."""
     assert design.panel is not None
     found = key.to_frame("value").with_row_index("case").filter(pl.col("value") != "")
-    size = pl.col("value").str.extract(r"^(-?\d+\.?\d*)").cast(pl.Float64)
-    groups = found.group_by("value").agg("case").sort(size, "value", nulls_last=True)
-    places = (cases.to_numpy().astype(np.int64) for cases in groups["case"])
+    cases = dict(found.group_by("value").agg("case").iter_rows())
+    places = {value: np.array(cases[value], np.int64) for value in in_natural_order(cases)}
     return [
-        Part(key.name, value, cases, design.panel.case_periods[cases])
-        for value, cases in zip(groups["value"], places, strict=True)
+        Part(key.name, value, at, design.panel.case_periods[at]) for value, at in places.items()
     ]
 
 

@@ -200,8 +200,8 @@ def result_of(
 def _verdict(result: Result, replicates: int, beating: Beating | None) -> str:
     """What is found on which periods, then the best scoring model, then any reason for doubt."""
     span = result.measure and result.measure.span
-    when, shown = f" {span.words}" if span else "", shown_p(result.p_value, replicates)
-    shown = shown.replace("=", "≤") if result.bound else shown
+    when = f" {span.words}" if span else ""
+    shown = shown_p(result.p_value, replicates, result.bound)
     tried, best = f"{counted(result.models, 'model')} tried", _best_score(result)
     if result.stale_models and not result.beaten:
         others = f" None of the others is shown to beat the benchmark{when} ({shown})."

@@ -15,7 +15,6 @@ from snoopcheck.ingest.template import rows_of
 from snoopcheck.live.evidence import has_evidence, study_log_e
 from snoopcheck.live.pooling import covered_rows
 from snoopcheck.live.rounds import Rounds, with_columns
-from snoopcheck.live.season import Committed
 from snoopcheck.schemas.live import Round
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import seasons
@@ -37,9 +36,7 @@ _MOST_ROWS = 2_000_000
 def live_study(db: Session, team: TeamRow | None, name: str) -> StudyRow:
     study = access.readable(db, team, name)
     if not study.live:
-        raise Conflict(
-            f"The study {name!r} is not live, so it has no rounds. Create one with --live."
-        )
+        raise Conflict(f"The study {name!r} is not live, so it has no rounds.")
     return study
 
 
@@ -51,7 +48,7 @@ def describe(db: Session, study: StudyRow) -> list[Round]:
         for period in sent:
             teams[period].add(first.team.name)
     for search in live_tally.private_searches(db, study):
-        covered = covered_rows(rounds, [Committed(**each) for each in search.commitments])
+        covered = covered_rows(rounds, search.committed)
         for period in rounds.cases.periods.text.filter(covered).unique():
             teams[period].add(search.team.name)
     is_open = seasons.open_rows(study, rounds, now()) & (terms.ending_of(study) is None)
@@ -126,7 +123,7 @@ def forecasts_for(
         chosen = [k for k, name in enumerate(names) if not models or name in models]
         if not (own or first.published) or not chosen or (teams and first.team.name not in teams):
             continue
-        history = live_tally.history_of(db, first).covering(len(rounds))
+        history = live_tally.history_of(db, first).covering(rounds.capacity)
         width = max(width, history.values.shape[2])
         for k in chosen:
             rows = np.flatnonzero(wanted & (closed | own) & (history.arrival[k, rounds.slots] > 0))

@@ -10,6 +10,7 @@ from snoopcheck.ingest.alignment import Aligner
 from snoopcheck.ingest.intake import Intake
 from snoopcheck.ingest.proofs import difference
 from snoopcheck.server.contributions.groups import read_maxima
+from snoopcheck.server.contributions.recording import without
 from snoopcheck.server.contributions.service import sketch_in
 from snoopcheck.server.contributions.stored_series import intake_of
 from snoopcheck.server.contributions.tables import ContributionRow
@@ -45,7 +46,7 @@ def _recompute(
 
     try:
         with intake_of(database, settings, *stored, report) as intake:
-            revealed = join(intake.sketches())
+            revealed = without(join(intake.sketches()), set(row.details.left_out))
     except InputError:
         if (earlier := as_before()) is None:
             raise
@@ -66,7 +67,7 @@ def correct_refuted(context: JobContext, contribution_id: str) -> None:
         assert row.series_blob is not None
         stored = (kind_of(row.study).as_sent(row), row.series_blob, row.reading)
     with intake_of(database, settings, *stored, silent) as intake:
-        revealed = join(intake.sketches())
+        revealed = without(join(intake.sketches()), set(row.details.left_out))
     with database.begin() as db:
         row = db.get_one(ContributionRow, row.id)
         kind_of(row.study).correct(db, row, revealed)
