@@ -129,8 +129,9 @@ def test_a_filled_gap_is_combined_as_the_benchmark():
 
 
 def test_a_panel_is_refused():
+    options = {"response": "y", "auxiliary": ["good"]}
     with pytest.raises(InputError, match="not a panel"):
-        snoopcheck.analyze(panels.POINTS, "combine", score="squared_error", target="y")
+        snoopcheck.analyze(panels.POINTS, "pretest", **options)
 
 
 def test_lagged_inputs_come_from_earlier_periods():

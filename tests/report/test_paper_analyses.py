@@ -56,5 +56,5 @@ def test_each_method_has_its_paragraph(results, name):
 
 def test_only_the_test_that_was_used_is_cited(results):
     text, references = method.of_analysis(results["pairwise"], ERRORS | {"test": "clark_west"})
-    assert [work[:5] for work in references] == ["Clark", "Holm,"]
-    assert "bootstrap" not in text
+    assert [work[:5] for work in references] == ["Clark", "Holm,", "Polit"]
+    assert "Diebold" not in text

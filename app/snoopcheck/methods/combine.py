@@ -47,6 +47,7 @@ from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.maxima import maxima_of, merge_all
 from snoopcheck.stats.bootstrap.p_values import beats
 from snoopcheck.stats.bootstrap.plan import Plan
+from snoopcheck.stats.bootstrap.signs import least_p_value
 from snoopcheck.stats.bootstrap.sketch import sketch_of
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.stats.inference.adjustments import adjust_p_values
@@ -336,6 +337,9 @@ class Combine(OnSeries):
         leader, rival = int(singles[:train].sum(axis=0).argmax()), inputs.design.benchmark_gain
         leads = paths[first:] - singles[first:, [leader]]
         test, measure = _test(leads, list(made), plan, horizon), inputs.measure
+
+        if least_p_value(replace(plan, periods=len(leads), block_length=1)) > self.alpha:
+            notes.append(f"The {len(leads)} overlapping periods that are left can prove nothing.")
 
         def scores(of: Floats) -> Floats:
             return np.asarray(measure.of(of[first:].mean(axis=0) - rival.mean()))

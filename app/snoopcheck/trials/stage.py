@@ -15,6 +15,8 @@ from snoopcheck.errors import InputError
 from snoopcheck.ingest.alignment import Aligner
 from snoopcheck.methods.check import SETTINGS, design_of
 from snoopcheck.methods.shared.measure import Measure, measure_of
+from snoopcheck.methods.shared.method import Keys
+from snoopcheck.methods.shared.parts import labels_of
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 from snoopcheck.tables.options import Reading, option
 from snoopcheck.tables.table import Table
@@ -32,7 +34,7 @@ class Settings(Comparison, Bootstrap):
 
     score: Label
     gaps: GapRule | None = None  # type: ignore[assignment]
-    by: Label | None = None
+    by: Keys = Field([])
     verdict: Test = "robust"
     alpha: float = Field(DEFAULT_ALPHA, gt=0, lt=1)
     holdout: float = Field(0.3, ge=0, lt=1)
@@ -131,8 +133,8 @@ def create(folder: Folder, data: Table, settings: Settings, reading: Reading) ->
             f"them. Give more data, or another share with {option('holdout')}."
         )
     settings.design(data, **{"start": stage.held[0]} if settings.holdout else {})
-    if settings.by:
-        considered_cases(data, stage.whole.comparison).labels(settings.by)
+    for key in settings.by:
+        labels_of(considered_cases(data, stage.whole.comparison), key)
     folder.commit(1, state, {"data.parquet": to_parquet(data)})
 
 

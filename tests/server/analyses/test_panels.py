@@ -68,11 +68,11 @@ def test_a_studys_unproven_verdict_says_what_it_would_find(new_study, owner):
 
 
 def test_the_stored_figure_allows_for_overlap_as_check_does(new_study, owner):
-    close = panels.of(panels.POINTS, "base").with_columns(
-        model=pl.lit("close"),
-        value=pl.col("value") * 0.9995 + pl.col("y").shift(9, fill_value=20) * 0.0005,
-    )
     data, settings = panels.of(panels.POINTS, "base"), panels.settings("mae")
+    y, error = data["y"].to_numpy(), (data["value"] - data["y"]).to_numpy()
+    # The same errors in another order, and a little smaller.
+    shuffled = np.random.default_rng(0).permutation(error)
+    close = data.with_columns(model=pl.lit("close"), value=y + 0.97 * shuffled)
     study = new_study(data, **settings)
     owner.submit(study, close)
     owner.close_study(study)

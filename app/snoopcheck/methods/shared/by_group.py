@@ -79,7 +79,7 @@ def mark_filled(result: AnalysisResult, inputs: Inputs) -> None:
 
 
 def _shows_filled_scores(row: Row) -> bool:
-    """A row that counts its `forecasts` has only the model's own, and a window only some."""
+    """A row that counts its forecasts or periods has only its own, and a window only some."""
     names = set(row)
     is_scored = {"model", "contribution"} <= names and bool({"score", "advantage"} & names)
-    return is_scored and not {"filled", "forecasts", "start", "horizon"} & names
+    return is_scored and not {"filled", "forecasts", "periods", "start", "horizon"} & names

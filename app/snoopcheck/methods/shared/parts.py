@@ -63,19 +63,22 @@ def parts_at(design: Design, key: pl.Series) -> list[Part]:
     ]
 
 
+def labels_of(placed: CaseIndex, name: str) -> pl.Series:
+    """Each case's value of a key. Keys that are joined by colons are crossed."""
+    is_one = name in (*placed.table.keys.columns, *placed.table.names)
+    labels = [pl.lit(placed.labels(each)) for each in ([name] if is_one else name.split(":"))]
+    return pl.select(pl.concat_str(labels, separator=":")).to_series().alias(name)
+
+
 def parts_of(design: Design, by: Sequence[str]) -> list[Part]:
-    """Each key's subgroups in turn. Keys that are joined by colons are crossed."""
+    """Each key's subgroups in turn."""
     if design.panel is None:
         raise InputError(
             f"These data have one row a period, so there is no key {by[0]!r} to break them down "
             "by. The analysis subperiods breaks them down by time."
         )
-    placed, parts = design.panel.placed, []
-    for name in dict.fromkeys(by):
-        is_one = name in (*placed.table.keys.columns, *placed.table.names)
-        labels = [pl.lit(placed.labels(each)) for each in ([name] if is_one else name.split(":"))]
-        key = pl.select(pl.concat_str(labels, separator=":")).to_series().alias(name)
-        parts += parts_at(design, key)
+    keys = (labels_of(design.panel.placed, name) for name in dict.fromkeys(by))
+    parts = [part for key in keys for part in parts_at(design, key)]
     if not 0 < len(parts) <= _MOST_PARTS:
         raise InputError(f"That makes {len(parts):,} subgroups. Ask for 1 to {_MOST_PARTS}.")
     return parts

@@ -1,5 +1,6 @@
 """Superior predictive ability over several horizons (Quaedvlieg, 2021), for a whole search."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,13 +34,15 @@ def horizon_tests(
     """
     names = [str(model) for model in range(advantages.shape[2])]
     series = [*advantages, np.tensordot(weights, advantages, 1)]
-    *each, average = sketches = [sketch_of(values, plan, names) for values in series]
+    # The overlap's floor enters once, through the average, and is not multiplied by the models.
+    each = [sketch_of(values, replace(plan, overlap=1), names) for values in advantages]
+    average = sketch_of(series[-1], plan, names)
     if not textbook:
         weakest = np.max([robust_tail(sketch, 1) for sketch in each], axis=0)
         on_average = step_down(average).p_values  # A lead at every horizon is one on average too.
         uniform = np.maximum(adjust_p_values(weakest).p_values, on_average)
         return Horizons(each, average, uniform, on_average)
-    *own, mean = map(Studentized.of, series, sketches)
+    *own, mean = map(Studentized.of, series, [*each, average])
     luck = np.min([part.replicates("upper") for part in own], axis=0).max(axis=1, keepdims=True)
     uniform = shares_at_or_above(luck, np.min([part.t for part in own], axis=0))
     return Horizons(each, average, uniform, step_down(mean, centring="upper").p_values)
