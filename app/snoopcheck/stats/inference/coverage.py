@@ -9,6 +9,8 @@ from snoopcheck.stats.arrays import Floats, Integers
 from snoopcheck.stats.inference.common import Flags
 from snoopcheck.stats.inference.diebold_mariano import automatic_variance
 
+_FEWEST_TRIALS = 6
+
 
 class Band(NamedTuple):
     """A central interval, or with no `low` a lone quantile. The ends are places among levels."""
@@ -93,7 +95,8 @@ def _lower_tail(hits: Flags, periods: Integers, chance: float, overlap: int) -> 
         # A few rare events cannot show how they cluster, so the worst case keeps a weight of one.
         events = len(hits) * min(share, 1 - share) / seen
         effect, freedom = max((events * seen + worst) / (events + 1), seen), found.freedom
-    trials = len(hits) / effect
+    # One long run of misses looks like endless dependence, and must not excuse itself.
+    trials = max(len(hits) / effect, min(len(hits) / worst, _FEWEST_TRIALS))
     tail = betainc(trials * (1 - share), trials * share + 1, 1 - chance)
     return float(stdtr(freedom, ndtri(max(tail, 1e-300))))
 
