@@ -135,4 +135,4 @@ def quantile_bias(quantiles: Floats, outcomes: Floats, levels: Floats, median: F
     """From −1, for a forecast wholly below its outcome, to 1 (Bosse and others, 2022)."""
     below = np.where(quantiles <= outcomes[:, None], levels, 0).max(axis=1)
     above = np.where(quantiles >= outcomes[:, None], levels, 1).min(axis=1)
-    return np.where(outcomes < median, 1 - 2 * below, (outcomes > median) * (1 - 2 * above))
+    return np.asarray((outcomes < median) * (1 - 2 * below) + (outcomes > median) * (1 - 2 * above))
