@@ -77,3 +77,12 @@ def test_an_empty_portfolio_is_the_benchmark():
 def test_impossible_choices_are_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         persistence(frame(NOISE), **GAINS, **options)
+
+
+def test_the_published_p_values_choose_more_models():
+    gains = frame(NOISE + 0.6 * (np.arange(60) < 20))
+    usual, published = (
+        persistence(gains, window=30, textbook=flag, **GAINS).portfolios for flag in (False, True)
+    )
+    assert all(usual[k].median_size < published[k].median_size for k in (0, 1))
+    assert usual[2:] == published[2:]
