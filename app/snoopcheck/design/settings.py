@@ -108,6 +108,11 @@ class Comparison(PanelSettings):
         "forecasts, wis for quantiles, loss for errors that are already computed, position for "
         "trading positions, and others."
     )
+    root: bool = Field(
+        default=False,
+        exclude_if=lambda root: not root,
+        description="Show a mean squared error as its root, as the score rmse does.",
+    )
     benchmark: ColumnOrNumber = Field(
         description="The model to beat: a column, or one value for every period."
     )

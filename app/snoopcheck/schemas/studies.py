@@ -2,9 +2,9 @@
 
 import re
 from datetime import UTC, datetime
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
 from snoopcheck.design.seals import Seal
 from snoopcheck.design.settings import (
@@ -95,6 +95,13 @@ class StudyRequest(Comparison):
         None, description="When the study closes, with a time zone: 2030-01-31T17:00Z."
     )
     quota: QuotaRequest = QuotaRequest()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_root(cls, fields: Any) -> Any:
+        """The score rmse is stored as squared_error, so how to show it is kept apart."""
+        has_score = isinstance(fields, dict) and "score" in fields
+        return {"root": str(fields["score"]).lower() == "rmse"} | fields if has_score else fields
 
 
 class StudyChange(StudyRequest):

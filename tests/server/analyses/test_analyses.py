@@ -156,7 +156,8 @@ def test_asking_again_gives_the_stored_result_until_the_study_moves_on(new_study
     assert (first.entry, first.entry_hash) == (1, owner.ledger(study)[0].hash)
     assert owner.analyze(study, "holm", alpha=0.1).id != first.id
 
-    new_team().submit(study, market.rules(0, 7), disclose="sketch", exact=True)
+    others = market.rules(5, 12).rename({"rule 5": "rule 0"})
+    owner.submit(study, others, disclose="sketch", exact=True)
     assert "this is outdated" in owner.http.get(f"/v1/analyses/{first.id}/table.md").text
     assert owner.analysis(first.id).stale and owner.analysis(first.id).result == first.result
     assert owner.analyze(study, "holm").result.total == 12

@@ -266,7 +266,7 @@ def test_refuted_maxima_cannot_win_even_after_the_closing(owner, mixed, tmp_path
         params={"name": "private", "commitment": hashlib.sha256(opening).hexdigest()},
         content=MaximaDocument.of(replace(true, **forms)).model_dump_json(),
     )
-    assert owner.close_study(name).result.best.advantage == 99
+    assert owner.close_study(name, now=True).result.best.advantage == 99
     (tmp_path / "forged").write_bytes(opening)
     assert teams["maxima"].reveal(sent.json()["id"], tmp_path / "forged").outcome == "refuted"
     study = owner.status(name)

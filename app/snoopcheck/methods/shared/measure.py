@@ -146,7 +146,9 @@ def measure_of(design: Design, per_year: float | None = None, asked: str = "") -
     if score.takes_positions and year:
         return measure("annual return", year, percent=True)
     name = score.abbreviation or score.label
-    if score.name == SQUARED_ERROR.name and asked.upper() == ROOT_MEAN_SQUARE:
+    if score.name == SQUARED_ERROR.name and (
+        asked.upper() == ROOT_MEAN_SQUARE or design.comparison.root
+    ):
         return measure(name.replace(SQUARED_ERROR.abbreviation, ROOT_MEAN_SQUARE), -1.0, root=True)
     return measure(name, -1.0 if score.is_loss else 1.0, percent=score.takes == "signs")
 

@@ -92,7 +92,7 @@ def leaderboard(table: pl.DataFrame, steps: pl.DataFrame, choices: Choices) -> L
 
 def curves(steps: pl.DataFrame, readable: set[int], keys: list[str] | None) -> pl.DataFrame:
     """The chosen models, or else the best, among the entries whose series may be read."""
-    allowed = keyed(steps.filter(pl.col("entry").is_in(readable)))
+    allowed = keyed(steps.drop_nulls("model").filter(pl.col("entry").is_in(readable)))
     if keys is None:
         return allowed.sort("advantage", descending=True, maintain_order=True).head(_DEFAULT_CURVES)
     return allowed.filter(pl.col("key").is_in(keys))

@@ -27,6 +27,8 @@ def question(study: Study) -> str:
     score = study.scoring
     benchmark = describe_benchmark(study, quoted="“{}”".format)
     label = f"{score.label} ({score.abbreviation})" if score.abbreviation else score.label
+    if study.root:
+        label = label.replace("mean squared", "root mean squared").replace("(MSE", "(RMSE")
     measure = _CRITERIA.get(study.criterion, label)
     subgroup = "".join(
         f", where {key} is {' or '.join(values)}" for key, values in study.where.items()

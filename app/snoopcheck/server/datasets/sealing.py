@@ -119,6 +119,7 @@ def _copies(shown: Floats, hidden: Floats) -> int:
     # Each value gets a random phase, so a correlation counts the equal pairs at every lag at once.
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random(len(values) + 1))
     ours, theirs = (np.isin(x, values) * phases[values.searchsorted(x)] for x in (shown, hidden))
+    ours = np.where(np.isnan(shown), 0, ours - ours[~np.isnan(shown)].mean())
     lag = int(correlate(ours, theirs, method="fft").real.argmax()) - len(hidden) + 1
     padded = np.pad(shown, len(shown), constant_values=np.nan)
     pairs = np.stack([padded[len(shown) + lag : 2 * len(shown) + lag], hidden])

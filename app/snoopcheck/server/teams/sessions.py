@@ -69,7 +69,7 @@ def end(db: Session, secret: str) -> None:
     db.execute(delete(SessionRow).where(SessionRow.digest == digest_of(secret)))
 
 
-def form_key(secret: str, team: TeamRow | None) -> str:
+def form_key(secret: str, team: TeamRow | None = None) -> str:
     """What one page's forms carry: a mark of the session, one of this page, and its team."""
     return f"{form_mark(secret)}{secrets.token_hex(16)}{team.id if team else ''}"
 
