@@ -70,7 +70,7 @@ def test_a_file_whose_answer_is_lost_is_sent_again_and_counts_once(
     first, second, third, another = relay.writes
     assert first == second == third == (first[0], file.read_bytes())
     assert another[0] != first[0]
-    assert owner.status(study).contributions == 2
+    assert [each.models for each in owner.contributions(study)] == [60, 0]
 
 
 def test_a_rate_limit_is_waited_out_but_a_quota_or_a_long_wait_is_not(relay, owner, new_study):

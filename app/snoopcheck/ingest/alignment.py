@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from snoopcheck.design import new_design
+from snoopcheck.design import means, new_design
 from snoopcheck.design.cases import CaseIndex
 from snoopcheck.design.design import Design
 from snoopcheck.design.forecast_columns import Forecasts
@@ -27,9 +27,10 @@ from snoopcheck.tables.meaning.non_models import (
     check_copy,
     left_out_notes,
 )
+from snoopcheck.tables.parse.matching import plain_keys
 from snoopcheck.tables.sheet import Flags, Rows
 from snoopcheck.tables.table import Table, table_of
-from snoopcheck.tables.words import OUTPUT_TYPE
+from snoopcheck.tables.words import OUTPUT_TYPE, find_name
 from snoopcheck.words import counted
 
 MOST_MODELS = 300
@@ -145,6 +146,8 @@ class Aligner:
                 forecast = entries.forecast(name)
                 if self._rule == "refuse" and forecast.gaps.all():
                     entries.check_outputs(name)
+                if not self._design.held_out:  # A refusal must not depend on sealed outcomes.
+                    means.check_quantiles(panel, table, name, forecast.values)
                 if self.gaps.add(name, forecast.gaps):
                     gapped.add(name)
                 if name not in gapped or self._rule != "drop":
@@ -154,7 +157,9 @@ class Aligner:
                         self._cases.add(name, each, forecast.gaps)
         if gapped:
             in_window = table.periods.text.is_in(panel.periods.text.implode()).to_numpy()
-            self._strays += stray_rows(table, (entries.placed.case < 0) & in_window)
+            self._strays += stray_rows(
+                table, (entries.placed.case < 0) & in_window, panel.comparison.where
+            )
         names = self._after_gaps(list(gains), gapped, lambda: "", table)
         scored = table_of(table.period_column, panel.periods, {name: gains[name] for name in names})
         return AlignedTable(
@@ -231,7 +236,7 @@ class Aligner:
             return names
         if self._rule != "drop":
             with self.noting_faults():
-                raise InputError(lead() + self.gaps.refusal())
+                raise InputError(lead() + self.gaps.refusal(in_study=self._design.is_fixed))
         return [name for name in names if name not in gapped]
 
     def _filled(self, table: Table, rows: Rows, names: Sequence[str]) -> Table:
@@ -268,8 +273,12 @@ class Aligner:
         return [name for name in table.models if name not in copies and name != price]
 
 
-def stray_rows(table: Table, rows: Flags) -> list[str]:
-    """A sentence on these rows, which match none of a study's, if there are any."""
+def stray_rows(table: Table, rows: Flags, where: Mapping[str, list[str]]) -> list[str]:
+    """A sentence on these rows, which match none of a study's, if its subgroup has any of them."""
+    for name, values in where.items():
+        if key := find_name(name, table.keys.columns):
+            wanted = plain_keys(pl.Series(values)).implode()
+            rows = rows & plain_keys(table.keys[key]).is_in(wanted).to_numpy()
     if not rows.any():
         return []
     first, count = table.place(int(rows.argmax())), counted(int(rows.sum()), "row")
