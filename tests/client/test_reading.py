@@ -23,14 +23,16 @@ CATEGORIES = pl.concat([ORDERED, CDF], how="diagonal")
     [(CATEGORIES, SETTINGS | PLAN | {"score": "rps"}), (BY_TARGET, OWN_LEVELS)],
     ids=["categories", "levels"],
 )
-def test_cases_that_differ_in_their_outputs_at_each_level(owner, new_study, frame, settings):
+def test_cases_that_differ_in_their_outputs_at_each_level(
+    owner, new_team, new_study, frame, settings
+):
     study, own = (
         new_study(frame, **settings),
         frame.filter(pl.col("model") != settings["benchmark"]),
     )
     copies = [own.with_columns(model=pl.lit(level)) for level in LEVELS]
     for level, copy in zip(LEVELS, copies, strict=True):
-        owner.submit(study, copy, disclose=level, exact=True)
+        new_team().submit(study, copy, disclose=level, exact=True)
     found, alone = owner.status(study), snoopcheck.check(frame, **settings)
     assert (found.models, found.plan.fingerprint) == (3, alone.plan.fingerprint)
     assert found.result.best.advantage == pytest.approx(alone.result.best.advantage)
