@@ -33,7 +33,7 @@ def arch_seconds(advantages: Floats, block_length: int) -> float:
 def measure(periods: int, models: int, block_length: int) -> str:
     advantages = np.random.default_rng(0).standard_normal((periods, models))
     plan = snoopcheck.Plan(periods, REPLICATES, block_length, seed=7)
-    preparing = seconds(lambda: schedules(plan))
+    preparing = seconds(lambda: list(schedules(plan)))
     counts = np.array(
         [np.bincount(plan.indices(b), minlength=periods) for b in range(REPLICATES)], dtype=float
     )

@@ -51,7 +51,7 @@ def package(tmp_path):
     """The compiler's module alone in a package, with a loop that calls one in another file."""
     folder = tmp_path / "snoopcheck"
     folder.mkdir()
-    for name in ("jit.py", "errors.py"):
+    for name in ("jit.py", "compiling.py", "errors.py"):
         shutil.copy(Path(snoopcheck.__file__).with_name(name), folder)
     (folder / "__init__.py").touch()
     (folder / "callee.py").write_text(CALLEE.format(1))

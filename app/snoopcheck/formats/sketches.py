@@ -19,10 +19,9 @@ from snoopcheck.errors import InputError
 from snoopcheck.formats.maxima import check_origin
 from snoopcheck.formats.versions import refuse_newer
 from snoopcheck.stats.arrays import Floats, Singles
-from snoopcheck.stats.bootstrap.kernel import LEAST_SPREAD
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.probe import probe
-from snoopcheck.stats.bootstrap.robust import Correction
+from snoopcheck.stats.bootstrap.robust import LEAST_SPREAD, Correction
 from snoopcheck.stats.bootstrap.sketch import Sketch
 
 _MAGIC = {version: b"snoopcheck-sketch %d\n" % version for version in (1, 2, 3)}

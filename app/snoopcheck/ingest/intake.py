@@ -14,7 +14,7 @@ from snoopcheck.ingest.alignment import Aligner
 from snoopcheck.ingest.streams import Stream, opened
 from snoopcheck.jit import thread_count
 from snoopcheck.stats.arrays import Codes, Floats
-from snoopcheck.stats.bootstrap.kernel import WIDTH
+from snoopcheck.stats.bootstrap.schedule import WIDTH
 from snoopcheck.stats.bootstrap.sizes import require_fit
 from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.tables.reader import is_table, read_tables

@@ -9,8 +9,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from snoopcheck import Plan, bootstrap
+from snoopcheck import Plan, bootstrap, jit
+from snoopcheck.stats.bootstrap import schedule
 from tests import slow
+
+
+@pytest.fixture(autouse=True, scope="module")
+def compiled_loops():
+    jit._Loop.spare_steps = 0
 
 
 def assert_same_bits(left, right):
@@ -56,9 +62,19 @@ def test_threads_batches_and_layout_change_no_bit(block_length):
         assert_same_bits(bootstrap(form, plan, threads=3), whole)
 
 
+def test_resamples_too_many_to_keep_give_the_same_bits(monkeypatch):
+    plan = Plan(700, 100, 1, 5)
+    advantages = np.random.default_rng(0).standard_normal((700, 70))
+    kept = bootstrap(advantages, plan)
+    monkeypatch.setattr(schedule, "_KEPT_BYTES", 0)
+    monkeypatch.setattr(schedule, "_GROUP_BYTES", 0)
+    assert [len(groups) for groups in schedule.schedules(plan)] == [1] * 7
+    assert_same_bits(bootstrap(advantages, plan), kept)
+
+
 def test_a_cpu_without_wide_vectors_or_a_cache_folder_gets_the_same_bits():
     program = (
-        "import numpy as np, snoopcheck as s, sys;"
+        "import numpy as np, snoopcheck as s, snoopcheck.jit, sys; s.jit._Loop.spare_steps = 0;"
         "x = np.random.default_rng(0).random((700, 40));"
         "k = s.bootstrap(x, s.Plan(700, 50, 10));"
         "sys.stdout.buffer.write(k.deviations.tobytes() + k.correction.spreads.tobytes())"

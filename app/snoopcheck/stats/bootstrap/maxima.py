@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from snoopcheck.errors import InputError
-from snoopcheck.jit import compiled
+from snoopcheck.jit import compiled, is_brief
 from snoopcheck.report import histograms
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.viewable import Viewable
@@ -18,7 +18,7 @@ from snoopcheck.stats.arrays import Floats, Integers, Singles
 from snoopcheck.stats.bootstrap.p_values import share_at_or_above
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.robust import robust_t
-from snoopcheck.stats.bootstrap.sketch import Sketch, correction_of, exact_replicates
+from snoopcheck.stats.bootstrap.sketch import Sketch, correction_of, exact_replicates, ratio
 from snoopcheck.stats.defaults import Test
 
 CENTRINGS = ("lower", "consistent", "upper")
@@ -230,7 +230,8 @@ def reduce_sketch(sketch: Sketch) -> tuple[Maxima, Integers]:
     )
     correction = correction_of(sketch)
     exact_models, exact = exact_replicates(sketch)
-    vectors, winners = _row_maxima(
+    reduce = _row_maxima_in_numpy if is_brief(9 * sketch.deviations.size, 4) else _row_maxima
+    vectors, winners = reduce(
         np.ascontiguousarray(sketch.deviations, dtype=np.float64),
         shifts,
         sketch.standard_error,
@@ -331,6 +332,24 @@ def _among_tied(leaders: Iterable[Leader]) -> Leader:
             not leader.unstable,
         ),
     )
+
+
+def _row_maxima_in_numpy(
+    deviations: Floats,
+    shifts: Floats,
+    errors: Floats,
+    spreads: Singles,
+    ceiling: Floats,
+    exact_models: Integers,
+    exact: Floats,
+) -> tuple[Floats, Integers]:
+    raw = deviations + shifts[:, None]
+    studentized = ratio(raw, errors)
+    robust = np.minimum(studentized / spreads, ceiling)
+    robust[..., exact_models] = exact
+    forms = np.concatenate([raw, studentized, robust])
+    winners = forms.argmax(axis=2)
+    return np.take_along_axis(forms, winners[..., None], axis=2)[..., 0], winners
 
 
 @compiled

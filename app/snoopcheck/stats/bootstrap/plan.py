@@ -157,6 +157,11 @@ class Plan:
         key = np.array([self.seed, replicate], dtype=np.uint64)
         words = np.random.Philox(key=key).random_raw(self.periods)
         choices = self.periods
+        if self.block_length == 1:  # Every period opens a block.
+            words >>= _HALF_WORD
+            words *= np.uint64(choices)
+            words >>= _HALF_WORD
+            return words.view(np.int64), np.ones(choices, np.int64)
         if self.scheme == "stationary":
             opens = words.astype(np.uint32) <= math.floor(2**32 / self.block_length) - 1
             opens[0] = True

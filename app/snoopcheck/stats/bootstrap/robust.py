@@ -18,6 +18,8 @@ from snoopcheck.stats.arrays import Floats, Singles
 from snoopcheck.stats.bootstrap.long_run_variance import MOST_AUTOCORRELATION
 from snoopcheck.stats.bootstrap.plan import Plan
 
+# The least spread, as a share of the sample's. A resample that misses every event has none at all.
+LEAST_SPREAD = 0.2
 # Above 1, because the autocorrelation is estimated, and a search favours low estimates.
 _INFLATION_POWER = 1.25
 # A normal tail beyond this is 0 in double precision.

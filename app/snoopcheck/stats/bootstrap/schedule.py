@@ -5,6 +5,7 @@ prefix sums to add and to subtract, which may be paired and ordered freely. Here
 by tile of time, so that the prefix sums in use sit in the nearest cache.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,23 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from snoopcheck.jit import compiled, spread
-from snoopcheck.stats.arrays import Floats, Integers, Singles
+from snoopcheck.stats.arrays import Integers
 from snoopcheck.stats.bootstrap.plan import Plan
-from snoopcheck.stats.bootstrap.simd import (
-    LANES,
-    LINE_BYTES,
-    ROW_BYTES,
-    add,
-    load,
-    prefetch_far,
-    prefetch_near,
-    store,
-    subtract,
-)
 
+LANES = 32
+WIDTH = 2 * LANES
+# Singles are summed over this many rows, and those sums as doubles.
+CHUNK_ROWS = 64
+CENTRING_ROWS = 64
 # The running sums of this many replicates fit in the second-level cache.
-GROUP_REPLICATES = 1024
-_VISITS_AHEAD = 3
+_GROUP_REPLICATES = 1024
+_GROUP_BYTES, _KEPT_BYTES = 2**25, 2**28
 
 Shorts = NDArray[np.uint16]
 
@@ -53,15 +48,36 @@ def tile_periods(plan: Plan) -> int:
     return 128 if plan.block_length < 20 else 256 if plan.block_length < 45 else 640
 
 
+def is_kept(plan: Plan) -> bool:
+    """Whether the plan's schedules are kept, or else drawn again whenever they are needed."""
+    return plan.replicates * _bytes_each(plan) <= _KEPT_BYTES
+
+
+def schedules(plan: Plan) -> Iterator[list[Schedule]]:
+    """One for each group of replicates: all at once if they are kept, and else one at a time."""
+    if is_kept(plan):
+        return iter([_kept(plan)])
+    return ([_schedule(plan, group)] for group in _groups(plan))
+
+
 @lru_cache(maxsize=2)
-def schedules(plan: Plan) -> list[Schedule]:
-    """One schedule for each group of replicates."""
-    return [_schedule(plan, first) for first in range(0, plan.replicates, GROUP_REPLICATES)]
+def _kept(plan: Plan) -> list[Schedule]:
+    return [_schedule(plan, group) for group in _groups(plan)]
 
 
-def _schedule(plan: Plan, first: int) -> Schedule:
+def _bytes_each(plan: Plan) -> float:
+    """A block takes one pair, but the ends of very short blocks often cancel."""
+    return 4.5 * plan.periods / (plan.block_length + 1)
+
+
+def _groups(plan: Plan) -> Iterator[range]:
+    """A replicate's sums do not depend on its group."""
+    size = int(np.clip(_GROUP_BYTES / _bytes_each(plan), 16, _GROUP_REPLICATES))
+    return (range(plan.replicates)[at : at + size] for at in range(0, plan.replicates, size))
+
+
+def _schedule(plan: Plan, replicates: range) -> Schedule:
     size = tile_periods(plan)
-    replicates = range(first, min(first + GROUP_REPLICATES, plan.replicates))
     parts = spread(
         lambda replicate: _pair_ends(*plan.blocks(replicate), plan.periods, size),
         replicates,
@@ -72,7 +88,8 @@ def _schedule(plan: Plan, first: int) -> Schedule:
     # Equal counts in a row let the CPU predict where the innermost loop ends.
     visits = np.argsort(counts, axis=1, kind="stable").astype(np.uint16)
     pairs = _by_tile(np.concatenate([pairs for _, pairs in parts]), counts, visits)
-    return Schedule(first, size, visits, np.take_along_axis(counts, visits, axis=1), pairs)
+    counts = np.take_along_axis(counts, visits, axis=1)
+    return Schedule(replicates.start, size, visits, counts, pairs)
 
 
 @compiled
@@ -131,52 +148,3 @@ def _by_tile(pairs: Shorts, counts: NDArray[np.uint32], visits: Shorts) -> Short
             source[replicate] += length
             used += length
     return ordered
-
-
-@compiled
-def aligned_zeros(rows: int) -> Floats:
-    """Rows that start on a cache line, so that no load straddles two."""
-    spare = np.zeros(rows * LANES + LINE_BYTES // 8)
-    skip = (-np.int64(spare.ctypes.data) % LINE_BYTES) // 8
-    return spare[skip : skip + rows * LANES].reshape(rows, LANES)
-
-
-@compiled
-def add_tile(
-    group: Schedule,
-    tile: int,
-    cursor: np.uint64,
-    prefixes: Floats | Singles,
-    sums: Floats | Singles,
-    next_tile: int,
-    lines: Integers,
-) -> np.uint64:
-    """Add one tile's pairs of `prefixes` to each replicate's row of `sums`.
-
-    The pairs start at `cursor`, and the place of the next tile's is returned. The cache `lines` at
-    the address `next_tile` come from memory while this tile keeps the adders busy.
-    """
-    visits, pair_counts, pairs = group.visits[tile], group.pair_counts[tile], group.pairs
-    replicates = len(visits)
-    prefixes_at, sums_at = np.int64(prefixes.ctypes.data), np.int64(sums.ctypes.data)
-    line, lines_per_visit = 0, -(-len(lines) // replicates)
-    one = np.uint64(1)  # Unsigned, or numba tests each index for a sign.
-    for visit in range(replicates):
-        while line < len(lines) and line <= visit * lines_per_visit:
-            prefetch_far(next_tile + lines[line])
-            line += 1
-        if pair_counts[visit] == 0:
-            continue
-        coming = np.int64(visits[min(visit + _VISITS_AHEAD, replicates - 1)])
-        for offset in range(0, ROW_BYTES, LINE_BYTES):
-            prefetch_near(sums_at + coming * ROW_BYTES + offset)
-
-        at = sums_at + np.int64(visits[visit]) * ROW_BYTES
-        running = load(at, sums)
-        for _ in range(pair_counts[visit]):
-            plus = load(prefixes_at + 8 * np.int64(pairs[cursor]), sums)
-            minus = load(prefixes_at + 8 * np.int64(pairs[cursor + one]), sums)
-            running = add(running, subtract(plus, minus))
-            cursor += one + one
-        store(at, running)
-    return cursor

@@ -12,7 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-LANES = 32
+from snoopcheck.stats.bootstrap.schedule import LANES
+
 # A row holds 32 doubles or 64 singles.
 ROW_BYTES = 8 * LANES
 LINE_BYTES = 64

@@ -1,6 +1,5 @@
 """The sketch: all that the tests need to know of each model."""
 
-import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from snoopcheck.errors import InputError
-from snoopcheck.jit import compiled
 from snoopcheck.report import rankings
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.viewable import Viewable
@@ -23,6 +21,7 @@ from snoopcheck.stats.bootstrap.stability import is_unstable
 from snoopcheck.stats.defaults import LARGEST_VALUE
 
 _ERROR_FLOOR = 1e-12
+_MODELS_AT_ONCE = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +78,10 @@ class Sketch(Viewable):
     @cached_property
     def standard_error(self) -> Floats:
         """The bootstrap standard error of each advantage, shape (K,)."""
-        spread = _root_mean_squares(np.ascontiguousarray(self.deviations, dtype=np.float64))
+        parts = np.hsplit(
+            self.deviations, range(_MODELS_AT_ONCE, len(self.models), _MODELS_AT_ONCE)
+        )
+        spread = np.concatenate([*map(_root_mean_squares, parts)])
         return np.maximum(spread, _ERROR_FLOOR * np.abs(self.advantage))
 
     @cached_property
@@ -212,22 +214,12 @@ def join(sketches: Iterable[Sketch]) -> Sketch:
     )
 
 
-@compiled
+@np.errstate(all="ignore")
 def _root_mean_squares(deviations: Floats) -> Floats:
+    squares = np.abs(deviations, dtype=np.float64, order="C")
+    # A power of two changes no digit, and keeps the squares from overflowing or vanishing.
+    squares *= (scale := np.ldexp(1.0, np.minimum(-np.frexp(squares.max(axis=0))[1], 1000)))
+    squares *= squares
     # NumPy sums a lone column in another order than several, so batches would change last bits.
-    replicates, models = deviations.shape
-    scale = np.zeros(models)
-    for replicate in range(replicates):
-        for model in range(models):
-            scale[model] = max(scale[model], abs(deviations[replicate, model]))
-    for model in range(models):
-        # A power of two changes no digit, and keeps the squares from overflowing or vanishing.
-        scale[model] = math.ldexp(1.0, min(-math.frexp(scale[model])[1], 1000))
-    squares = np.zeros(models)
-    for replicate in range(replicates):
-        for model in range(models):
-            scaled = deviations[replicate, model] * scale[model]
-            squares[model] += scaled * scaled
-    for model in range(models):
-        squares[model] = math.sqrt(squares[model] / replicates) / scale[model]
-    return squares
+    total = squares.sum(axis=0) if len(scale) > 1 else squares.cumsum()[-1]
+    return np.asarray(np.sqrt(total / len(squares)) / scale)

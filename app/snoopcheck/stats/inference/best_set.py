@@ -15,16 +15,18 @@ from snoopcheck.stats.arrays import Floats, safe_scale
 from snoopcheck.stats.bootstrap.maxima import maxima_of
 from snoopcheck.stats.bootstrap.p_values import share_at_or_above
 from snoopcheck.stats.bootstrap.plan import Plan
+from snoopcheck.stats.bootstrap.schedule import is_kept
 from snoopcheck.stats.bootstrap.signs import least_p_value
 from snoopcheck.stats.bootstrap.sketch import Sketch, ratio, sketch_of
 from snoopcheck.stats.defaults import Test
-from snoopcheck.stats.inference.by_team import Team, behind_teams, robust_gaps, rounded_up
+from snoopcheck.stats.inference.by_team import Team, behind_teams, part_of, robust_gaps, rounded_up
 from snoopcheck.stats.inference.common import Flags, Report, silent
 
 # The full test resamples every pair's gap, so its work grows with the square of the models.
 MOST_TESTED = 100
 # Models × periods. Beyond this, the series are not held side by side.
 MOST_VALUES = 4_000_000
+_MOST_GAPS = 4 * MOST_VALUES
 _LEADERS = 50
 _STEADY_ERRORS = 3
 # A variance that is a difference of others is known only to this share of them.
@@ -58,17 +60,28 @@ class BestSet(Explained):
 
 def as_benchmark(gains: Floats, model: int, plan: Plan, test: Test = "robust") -> float:
     """The verdict's p-value if this column of the n × K `gains` were the benchmark."""
-    gaps = np.delete(gains, model, axis=1) - gains[:, [model]]
-    maxima = maxima_of(sketch_of(gaps, plan, [""] * gaps.shape[1]))
-    return share_at_or_above(*maxima.tested(test))
+    return _as_benchmarks(gains, [model], plan, test)[0]
 
 
 def each_as_benchmark(gains: Floats, plan: Plan, test: Test, report: Report = silent) -> Floats:
     p_values = np.ones(count := gains.shape[1])
-    for model in range(count if count > 1 else 0):
-        report(model / count)
-        p_values[model] = as_benchmark(gains, model, plan, test)
+    # Resamples that must be drawn again each time serve as many models as fit.
+    step = 1 if is_kept(plan) else max(_MOST_GAPS // gains.size, 1)
+    for first in range(0, count if count > 1 else 0, step):
+        report(first / count)
+        models = range(count)[first : first + step]
+        p_values[models] = _as_benchmarks(gains, models, plan, test)
     return p_values
+
+
+def _as_benchmarks(gains: Floats, models: Sequence[int], plan: Plan, test: Test) -> list[float]:
+    places = np.arange(len(models) * (gains.shape[1] - 1)).reshape(len(models), -1)
+    gaps = np.empty((len(gains), places.size))
+    for model, own in zip(models, np.hsplit(gaps, len(models)), strict=True):
+        np.subtract(np.delete(gains, model, axis=1), gains[:, [model]], out=own)
+    whole = sketch_of(gaps, plan, [""] * places.size)
+    parts = [part_of(whole, own) for own in places] if len(models) > 1 else [whole]
+    return [share_at_or_above(*maxima_of(part).tested(test)) for part in parts]
 
 
 def about_the_median(sketch: Sketch, gains: Floats) -> Sketch:

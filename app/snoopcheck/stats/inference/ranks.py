@@ -1,10 +1,11 @@
 """An interval for each model's rank (Mogstad, Romano, Shaikh and Wilhelm, 2024)."""
 
+import inspect
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from snoopcheck.jit import compiled, spread
+from snoopcheck.jit import compiled, is_brief, spread
 from snoopcheck.report.viewable import Explained
 from snoopcheck.stats.arrays import Floats, Integers, Singles, safe_scale
 from snoopcheck.stats.bootstrap.robust import critical_t, pooled_autocorrelation
@@ -100,8 +101,10 @@ def _by_pairs(
     pooled = pooled_autocorrelation(correction, sketch.standard_error)
     given = by_model, resampled, variances, sketch.advantage * scale, size * scale
 
+    against_all = _against_all_in_numpy if is_brief(by_model.size * len(models)) else _against_all
+
     def counts(model: int) -> tuple[int, int]:
-        t, luck = _against_all(model, *given)
+        t, luck = against_all(model, *given)
         critical = critical_t(max(critical_value(luck, alpha), 0.0), pooled, sketch.plan)
         return int((t > critical).sum()), int((t < -critical).sum())
 
@@ -111,6 +114,24 @@ def _by_pairs(
         found += spread(counts, models[first : first + _MODELS_A_STEP], threads)
     better, worse = np.array(found).T
     return better, worse
+
+
+def _against_all_in_numpy(
+    model: int,
+    by_model: Floats,
+    resampled: Singles,
+    variances: Floats,
+    advantage: Floats,
+    size: Floats,
+) -> tuple[Floats, Floats]:
+    gaps, drawn = advantage - advantage[model], by_model - by_model[model]
+    spreads = np.square(drawn).cumsum(axis=1)[:, -1] / drawn.shape[1]
+    weights = np.array([*map(inspect.unwrap(inverse_error), gaps, spreads, size[model] + size)])
+    apart = weights != 0
+    part = variances[model] / (variances[model] + variances[apart, None])
+    shares = part * resampled[model] + (1 - part) * resampled[apart]
+    squares = (drawn[apart] * weights[apart, None]) ** 2 / shares
+    return gaps * weights, np.sqrt(np.fmax.reduce(squares, axis=0, initial=0))
 
 
 @compiled

@@ -166,7 +166,11 @@ class _Stepwise:
             floor = np.full(len(drawn), -np.inf)
             if maxima:
                 floor = getattr(maxima.forms[form], centring)
-            luck = _kth_largest_left(np.ascontiguousarray(drawn), order[own], floor, k)
+            if k == 1:
+                luck = np.column_stack([drawn[:, order[own]], floor])
+                np.maximum.accumulate(luck[:, ::-1], axis=1, out=luck[:, ::-1])
+            else:
+                luck = _kth_largest_left(np.ascontiguousarray(drawn), order[own], floor, k)
             self._teams.append((luck, np.cumsum(own) - own))
 
     def critical_value(self, step: int, alpha: float) -> float:

@@ -7,14 +7,10 @@ import numpy as np
 
 from snoopcheck.jit import spread
 from snoopcheck.stats.arrays import Codes, Floats
-from snoopcheck.stats.bootstrap.kernel import (
-    WIDTH,
-    column_of,
-    resample_means,
-    resample_with_spreads,
-)
+from snoopcheck.stats.bootstrap.kernel import column_of, resample_means, resample_with_spreads
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.robust import Correction
+from snoopcheck.stats.bootstrap.schedule import WIDTH
 from snoopcheck.stats.bootstrap.signs import MOST_FLOORED, differences, floor_of, with_signs
 from snoopcheck.stats.bootstrap.sketch import Sketch, examine_leader
 from snoopcheck.stats.scoring.criteria import Alpha, Mean, Sharpe, look_up
