@@ -6,6 +6,7 @@ import time
 
 COMMANDS = (
     "kernel",
+    "first_run",
     "winners",
     "winners --large",
     "performance century",

@@ -19,7 +19,7 @@ import sys, pandas as pd
 from arch.bootstrap import MCS, SPA, StepM
 losses = pd.read_csv(sys.argv[1], index_col=0)
 base, models = losses["base"], losses.drop(columns="base")
-for test in (SPA(base, models, reps=1000), StepM(base, models, reps=1000), MCS(losses, 0.1, reps=1000)):
+for test in (SPA(base, models), StepM(base, models), MCS(losses, 0.1)):  # 1,000 replicates each
     test.compute()
 """
 

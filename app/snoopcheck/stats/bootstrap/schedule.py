@@ -23,7 +23,8 @@ CHUNK_ROWS = 64
 CENTRING_ROWS = 64
 # The running sums of this many replicates fit in the second-level cache.
 _GROUP_REPLICATES = 1024
-_GROUP_BYTES, _KEPT_BYTES = 2**25, 2**28
+_AHEAD = 3
+_GROUP_BYTES, _KEPT_BYTES = 2**24, 2**28
 
 Shorts = NDArray[np.uint16]
 
@@ -108,20 +109,27 @@ def _pair_ends(
         weight[end] += 1
 
     counts = np.zeros((periods + size - 1) // size, np.uint32)
-    pairs = np.zeros(6 * len(starts), np.uint16)
-    used = 0
+    pairs = np.empty(6 * len(starts) + 2 * _AHEAD, np.uint16)
+    used, is_sparse = 0, 8 * len(starts) < periods
     for tile in range(len(counts)):
         added = subtracted = used
         for row in range(1, min(size, periods - tile * size) + 1):
             times = weight[tile * size + row]
-            if times == 0:
+            if is_sparse and times == 0:
                 continue
-            for _ in range(times):
-                pairs[2 * added] = row * LANES
-                added += 1
-            for _ in range(-times):
-                pairs[2 * subtracted + 1] = row * LANES
-                subtracted += 1
+            # Writing too many, which later ones overwrite, spares the CPU a branch it cannot guess.
+            for ahead in range(_AHEAD):
+                pairs[2 * (added + ahead)] = pairs[2 * (subtracted + ahead) + 1] = row * LANES
+            for ahead in range(_AHEAD, abs(times)):
+                pairs[2 * (added + ahead) if times > 0 else 2 * (subtracted + ahead) + 1] = (
+                    row * LANES
+                )
+            added += max(times, 0)
+            subtracted += max(-times, 0)
+        for spare in range(added, subtracted):
+            pairs[2 * spare] = 0
+        for spare in range(subtracted, added):
+            pairs[2 * spare + 1] = 0
         counts[tile] = max(added, subtracted) - used
         used = max(added, subtracted)
     return counts, pairs[: 2 * used].copy()
