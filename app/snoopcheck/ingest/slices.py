@@ -12,7 +12,7 @@ from snoopcheck.ingest.intake import Intake
 from snoopcheck.ingest.streams import EncodedSeries
 from snoopcheck.jit import thread_count
 from snoopcheck.stats.bootstrap.plan import Plan
-from snoopcheck.stats.bootstrap.simd import LANES
+from snoopcheck.stats.bootstrap.schedule import LANES
 from snoopcheck.stats.bootstrap.sketch import Sketch, join
 
 # In block sums, for each thread: about a fifth of a second.

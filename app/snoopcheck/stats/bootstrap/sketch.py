@@ -81,7 +81,7 @@ class Sketch(Viewable):
         parts = np.hsplit(
             self.deviations, range(_MODELS_AT_ONCE, len(self.models), _MODELS_AT_ONCE)
         )
-        spread = np.concatenate([*map(_root_mean_squares, parts)])
+        spread: Floats = np.concatenate([*map(_root_mean_squares, parts)])
         return np.maximum(spread, _ERROR_FLOOR * np.abs(self.advantage))
 
     @cached_property
