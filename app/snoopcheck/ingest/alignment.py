@@ -273,7 +273,7 @@ class Aligner:
         return [name for name in table.models if name not in copies and name != price]
 
 
-def stray_rows(table: Table, rows: Flags, where: Mapping[str, list[str]]) -> list[str]:
+def stray_rows(table: Table, rows: Flags, where: Mapping[str, Sequence[str]]) -> list[str]:
     """A sentence on these rows, which match none of a study's, if its subgroup has any of them."""
     for name, values in where.items():
         if key := find_name(name, table.keys.columns):

@@ -146,7 +146,8 @@ def test_a_stored_backup_opens_and_a_new_one_is_of_one_moment(new_database, tmp_
             def add_and_contribute(writer, file, pieces):
                 digest = add(writer, file, pieces)
                 if "contributions" in file or "ledger" in file:
-                    rival.submit("open", rules(0, 2), disclose="sketch", publish=True)
+                    models = rules(0, 1).rename({"rule 0": file})
+                    rival.submit("open", models, disclose="sketch", publish=True)
                 return digest
 
             with rival, monkeypatch.context() as patch:

@@ -64,7 +64,8 @@ def test_no_poll_is_staler_than_a_contribution_through_another_process(twin, own
         pollers = [pool.submit(poll) for _ in range(3)]
         try:
             for _ in range(10):
-                owner.http.post(f"{route}/contributions/maxima", json=document).raise_for_status()
+                another = document | {"models": document["models"] + finished}
+                owner.http.post(f"{route}/contributions/maxima", json=another).raise_for_status()
                 finished += 1
                 assert http.get(route).json()["contributions"] == finished
         finally:

@@ -253,5 +253,5 @@ def test_a_short_fault_run_passes_and_its_audit_can_fail(site):
         run.repeat_undisturbed()
         assert run.kills == {"worker": 1, "api": 1, "postgres": 1}
         assert run.audit() == []
-        run.submit(run.study, 3, 0)  # As if a request that was sent again had counted again.
+        run.submit(run.study, 3, 10**6)  # As if a request that got no answer had counted.
         assert len(run.audit()) == 4
