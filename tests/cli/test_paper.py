@@ -47,7 +47,7 @@ def test_check_writes_what_python_does(cli, file, tmp_path):
         assert (tmp_path / theirs).read_bytes() == (tmp_path / own).read_bytes()
     latex = (tmp_path / "t.tex").read_text()
     assert r"\$x\_1\$ \& 5\%" in latex
-    assert rf"Reality Check (White) & {found.result.reality_check:.3f} \\" in latex
+    assert rf"(White): not studentized & {found.result.reality_check:.3f} \\" in latex
     assert "200 resamples, mean block length 4, seed 3" in latex
     assert len(found.to_matplotlib().axes) == 3
 

@@ -55,7 +55,7 @@ def test_a_verdict_locally_and_through_a_study(run, unique, name):
     alone = run("check", file, *reading, *settings, *PLAN)
     run("dataset", "create", study, file, *reading)
     run("study", "create", study, "--dataset", study, *settings, *PLAN)
-    run("submit", study, file, *reading)
+    run("submit", study, file, *reading, *["--allow-dropped"] * ("--gaps=drop" in settings))
     found = run("status", study)
     assert (alone["periods"], alone["models"]) == (found["periods"], found["models"]) == size
     assert (alone["plan"], alone["result"]["p_values"]) == (
