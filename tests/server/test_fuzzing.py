@@ -21,7 +21,7 @@ SEED = os.environ.get("FUZZ_SEED", "1")
 
 def test_no_request_gets_a_server_error(service, owner, new_team, new_study, unique, tmp_path):
     models, study = market.rules(0, 3), new_study()
-    series = owner.submit(study, models).id
+    series = owner.submit(study, market.rules(3, 6)).id
     sketch, proof = send_and_reveal(owner, study, models, models)
     guest, maxima = new_team().name, owner.http.get(f"/v1/studies/{study}/maxima").json()
     spare = unique("sealed")
