@@ -37,8 +37,10 @@ def test_the_fingerprint_is_the_documented_hash():
 
 def test_a_version_1_maxima_file_continues():
     resumed = check(TABLE, resume=FIXTURES / "maxima-v1.json", **SETTINGS)
-    assert resumed.models == 2
+    assert resumed.models == 1  # The file holds this very search.
     assert resumed.result.p_values == check(TABLE, **SETTINGS, **PLAN).result.p_values
+    other = TABLE.replace(b",-1\n", b",0\n")
+    assert check(other, resume=FIXTURES / "maxima-v1.json", **SETTINGS).models == 2
 
 
 def test_a_version_1_binary_sketch_opens():

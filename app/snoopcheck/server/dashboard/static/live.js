@@ -68,7 +68,11 @@ async function refresh(main) {
   if ((await (await fetched(main.dataset.pulseSrc, options)).json()) === main.dataset.pulse) return;
   const answer = await fetched(location.href, options);
   const fresh = new DOMParser().parseFromString(await answer.text(), "text/html");
-  const anchor = [...main.querySelectorAll("section")].find((s) => s.getBoundingClientRect().bottom > 0);
+  const inView = [...main.querySelectorAll("section")].filter((section) => {
+    const { top, bottom } = section.getBoundingClientRect();
+    return bottom > 0 && top < innerHeight;
+  });
+  const anchor = inView.find((section) => section.contains(document.activeElement)) ?? inView[0];
   const before = anchor?.getBoundingClientRect().top;
   morph(main, fresh.querySelector("main"));
   if (anchor?.isConnected && scrollY > 0) scrollBy(0, anchor.getBoundingClientRect().top - before);
