@@ -113,6 +113,26 @@ def test_single_tests_give_what_the_library_gives():
     assert [row["coverage"] for row in found.lengths] == choice.coverage.tolist()
 
 
+def test_the_default_step_is_a_quarter_of_a_window():
+    assert len(run("rolling", window=40).windows) == 9
+
+
+def test_the_default_step_never_makes_too_many_windows():
+    gains = pl.DataFrame({"day": range(504), "only": np.random.default_rng(1).normal(size=504)})
+    options = {"score": "gain", "benchmark": 0, "replicates": 20, "window": 4}
+    windows = analyze(gains, "rolling", **options).windows
+    assert len(windows) == 251 and windows[-1]["end"] == "503"
+    with pytest.raises(InputError, match=r"501 windows.*Use a step of 2 or more"):
+        analyze(gains, "rolling", **options, step=1)
+
+
+def test_the_default_step_never_makes_too_many_rows(monkeypatch):
+    monkeypatch.setattr("snoopcheck.methods.windows.MOST_ROWS", 25)
+    assert len(run("rolling", window=40, test="mcs").models) == 25
+    with pytest.raises(InputError, match="Ask for at most 5"):
+        run("rolling", window=40, test="mcs", step=10)
+
+
 def test_each_window_is_the_search_on_just_its_periods():
     result = run("rolling", window=25, step=24, test="stepm")
     assert result.windows[-1]["end"] == "2024-01-05T23:00:00" and len(result.windows) == 4

@@ -94,14 +94,17 @@ class Repeated(OnSeries):
     def variants(self, inputs: Inputs) -> list[Variant]:
         raise NotImplementedError
 
+    def _most_repeats(self, inputs: Inputs) -> int:
+        """The Reality Check gives a row for each, and the other tests one for each model too."""
+        return MOST_ROWS // (1 if self.test == "reality_check" else count(inputs.series) + 1)
+
     def check(self, inputs: Inputs) -> None:
         repeats = len(self.variants(inputs))
         inputs.require_series()
-        models = count(inputs.series) + 1
-        if self.test != "reality_check" and repeats * models > MOST_ROWS:
+        if repeats > (most := self._most_repeats(inputs)):
             raise InputError(
-                f"{repeats:,} tests of {models:,} models would give more than {MOST_ROWS:,} rows. "
-                f"Ask for at most {MOST_ROWS // models:,}, or for the test reality_check."
+                f"{repeats:,} tests of {count(inputs.series) + 1:,} models would give more than "
+                f"{MOST_ROWS:,} rows. Ask for at most {most:,}, or for the test reality_check."
             )
 
     def cost(self, inputs: Inputs) -> float:
@@ -248,13 +251,13 @@ class WindowsResult(RepeatedResult):
 class _Windowed(Repeated):
     result: ClassVar[type[WindowsResult]]
 
-    def _windows(self, design: Design) -> Sequence[range]:
+    def _windows(self, inputs: Inputs) -> Sequence[range]:
         raise NotImplementedError
 
     def variants(self, inputs: Inputs) -> list[Variant]:
         design = inputs.design
         variants, labels = [], design.periods.labels
-        for rows in self._windows(design):
+        for rows in self._windows(inputs):
             if len(rows) < 3:
                 raise InputError(
                     f"A window has {counted(len(rows), 'period')}, and the bootstrap needs at "
@@ -298,13 +301,13 @@ class Subperiods(_Windowed):
         None, description="Without spans, cut the sample into this many equal parts. By default, 2."
     )
 
-    def _windows(self, design: Design) -> Sequence[range]:
+    def _windows(self, inputs: Inputs) -> Sequence[range]:
         if self.spans and self.parts:
             raise InputError("Give either spans or a number of equal parts, not both.")
         parts = len(self.spans) or self.parts or 2
         _check_count(parts, "Ask for fewer.")
         if not self.spans:
-            edges = (design.plan.periods * part // parts for part in range(parts + 1))
+            edges = (inputs.plan.periods * part // parts for part in range(parts + 1))
             return [range(*pair) for pair in pairwise(edges)]
         spans = []
         for span in self.spans:
@@ -313,7 +316,7 @@ class Subperiods(_Windowed):
                 raise InputError(
                     f"Write the span {span!r} as FIRST..LAST. Either end may be empty."
                 )
-            rows = design.periods.window(start or None, end or None)
+            rows = inputs.design.periods.window(start or None, end or None)
             spans.append(range(int(rows[0]), int(rows[-1]) + 1))
         return spans
 
@@ -334,20 +337,23 @@ class Rolling(_Windowed):
     window: Count = Field(description="The periods in each window.")
     step: Count | None = Field(
         None,
-        description="The periods between two windows' starts. By default, a quarter of a window.",
+        description="The periods between two windows' starts. By default, a quarter of a window, "
+        "or more if that would make too many windows.",
     )
 
-    def _windows(self, design: Design) -> Sequence[range]:
+    def _windows(self, inputs: Inputs) -> Sequence[range]:
         """The last window ends with the last period, since the present matters most."""
-        spare = design.plan.periods - self.window
+        spare = inputs.plan.periods - self.window
         if spare < 0:
             raise InputError(
-                f"A window of {self.window:,} periods is longer than the {design.plan.periods:,} "
+                f"A window of {self.window:,} periods is longer than the {inputs.plan.periods:,} "
                 "that there are."
             )
-        step = self.step or max(self.window // 4, 1)
+        most = max(min(MOST_WINDOWS, self._most_repeats(inputs)), 1)
+        least_step = spare // most + 1
+        step = self.step or max(self.window // 4, least_step)
         starts = range(spare % step, spare + 1, step)
-        _check_count(len(starts), f"Use a step of {spare // MOST_WINDOWS + 1:,} or more.")
+        _check_count(len(starts), f"Use a step of {least_step:,} or more.")
         return [range(start, start + self.window) for start in starts]
 
 
