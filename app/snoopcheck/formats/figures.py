@@ -6,10 +6,10 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from snoopcheck.documents import Answer
-from snoopcheck.stats.bootstrap.maxima import Form, Maxima
+from snoopcheck.stats.bootstrap.maxima import Maxima
 from snoopcheck.stats.bootstrap.p_values import share_at_or_above
 from snoopcheck.stats.bootstrap.robust import calibrate
-from snoopcheck.stats.inference.reality_check import centred_p_values, reality_check, spa
+from snoopcheck.stats.inference.reality_check import SPA, RealityCheck, reality_check, spa
 
 
 class Best(Answer):
@@ -41,9 +41,8 @@ class Centrings(Answer):
     upper: float
 
     @classmethod
-    def of(cls, form: Form) -> Self:
-        lower, consistent, upper = centred_p_values(form)
-        return cls(lower=lower, consistent=consistent, upper=upper)
+    def of(cls, test: RealityCheck | SPA) -> Self:
+        return cls(lower=test.lower, consistent=test.consistent, upper=test.upper)
 
 
 class PValues(Answer):
@@ -103,9 +102,7 @@ class Figures(SearchFigures):
             spa=hansen.consistent,
             calibrated=share_at_or_above(replicates, calibrate(t, maxima.plan)),
             nominal=white.nominal,
-            p_values=PValues(
-                raw=Centrings.of(maxima.raw), studentized=Centrings.of(maxima.studentized)
-            ),
+            p_values=PValues(raw=Centrings.of(white), studentized=Centrings.of(hansen)),
             models=maxima.models,
             computed_models=computed_models,
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -154,21 +155,40 @@ def _regress(
             "non_negative or shrinkage."
         )
     y, design, errors = _parts(training.factor[int(intercept) :])
+    directions = _balanced(count) if sum_to_one else np.eye(count)
     if sum_to_one:
-        prior = prior + (1 - prior.sum()) / count
-        design = errors.mean(axis=1, keepdims=True) - errors
-    left, singular, right = np.linalg.svd(design, full_matrices=False)
+        prior, design = prior + (1 - prior.sum()) / count, -errors @ directions
     # The best single forecast gauges the noise; the fit's own residuals can be small by chance.
     noise = np.sqrt(np.square(errors).sum(axis=0).min() / training.rows)
     floor = _COLLINEAR * np.linalg.norm(errors) + 1e-14 * np.linalg.norm(training.factor[:, 1])
-    measured = singular > max(noise / beliefs.max_weight_error, floor)
     missed = errors @ prior + (1 - prior.sum()) * y
-    values = prior + (missed @ left[:, measured] / singular[measured]) @ right[measured]
+    steps, held = _solve(design, missed, max(noise / beliefs.max_weight_error, floor))
+    values = prior + directions @ steps
     constant = 0.0
     if intercept:
         mean_y, mean_forecasts, _ = _parts(training.factor[:1] / training.factor[0, 0])
         constant = float((mean_y - mean_forecasts @ values)[0])
-    return Weights(values, constant, int(measured.sum()) < count - sum_to_one)
+    return Weights(values, constant, held)
+
+
+@lru_cache(maxsize=8)
+def _balanced(count: int) -> Floats:
+    """An orthonormal basis of the changes in weights that keep their sum."""
+    return np.asarray(linalg.helmert(count).T)
+
+
+def _solve(design: Floats, target: Floats, least: float) -> tuple[Floats, bool]:
+    """Least squares in the directions whose singular value is above `least`, and if any is not."""
+    count = design.shape[1]
+    if 0 < count <= len(design):
+        factor = linalg.lapack.dgeqrf(np.column_stack([design, target]), 64 * count)[0][:count]
+        inverse, is_singular = linalg.lapack.dtrtri(np.triu(factor[:, :count]))
+        # The inverse's norm bounds the least singular value, at a fraction of the SVD's cost.
+        if not is_singular and least * linalg.norm(inverse.ravel("K"), check_finite=False) < 1:
+            return inverse @ factor[:, count], False
+    left, singular, right = np.linalg.svd(design, full_matrices=False)
+    measured = singular > least
+    return (target @ left[:, measured] / singular[measured]) @ right[measured], not measured.all()
 
 
 def _non_negative(training: Training, _: Prior) -> Weights:
@@ -193,7 +213,9 @@ def _shrinkage(training: Training, beliefs: Prior) -> Weights:
     else:
         root = linalg.cholesky(beliefs.precision)
     target = np.concatenate([y - design @ beliefs.prior, np.zeros(training.count)])
-    return Weights(beliefs.prior + np.linalg.lstsq(np.vstack([design, root]), target)[0])
+    system = np.vstack([design, root])
+    rounding = np.finfo(float).eps * len(system) * float(np.linalg.norm(system))
+    return Weights(beliefs.prior + _solve(system, target, rounding)[0])
 
 
 def _g_prior(training: Training, beliefs: Prior) -> Weights:

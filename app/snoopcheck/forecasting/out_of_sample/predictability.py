@@ -33,7 +33,7 @@ from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.checks import whole_number
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
-from snoopcheck.stats.inference.diebold_mariano import robust_p_value
+from snoopcheck.stats.inference.diebold_mariano import robust_p_values
 from snoopcheck.tables.options import option
 
 MOST_HORIZONS = 100
@@ -229,7 +229,7 @@ def _robust_gain(fits: list[OutOfSampleR2], replicates: int, seed: int) -> float
         saved = np.square(fit.outcomes - fit.naive) - np.square(fit.outcomes - fit.forecasts)
         usual = Plan(len(saved)).block_length
         plan = Plan(len(saved), replicates, max(usual, min(fit.horizon, len(saved) / 2)), seed=seed)
-        return robust_p_value(saved, plan, one_sided=True)
+        return float(robust_p_values(saved[:, None], plan, one_sided=True)[0])
 
     return min(len(fits) * min(map(p_value, fits)), 1.0)
 

@@ -41,14 +41,18 @@ class Part:
     case_periods: Integers
 
     @cached_property
+    def _runs(self) -> tuple[Integers, Integers, Integers]:
+        return np.unique(self.case_periods, return_index=True, return_counts=True)
+
+    @property
     def periods(self) -> Integers:
-        return np.unique(self.case_periods)
+        return self._runs[0]
 
     def means(self, gains: Floats, benchmark: Floats) -> Floats:
         """Periods × models, from the whole panel's cases × models. A gap is the benchmark's."""
-        own, starts = gains[self.cases], np.searchsorted(self.case_periods, self.periods)
+        own, (_, starts, sizes) = gains[self.cases], self._runs
         sums = np.add.reduceat(np.where(np.isnan(own), benchmark[self.cases, None], own), starts)
-        return np.asarray(sums / np.diff(starts, append=len(own))[:, None])
+        return np.asarray(sums / sizes[:, None])
 
 
 def parts_at(design: Design, key: pl.Series) -> list[Part]:

@@ -191,9 +191,9 @@ def result_of(
     )
     if figures.best.advantage > 0 and figures.robust > DEFAULT_ALPHA:
         # Stored maxima do not hold the overlap.
-        overlap = measure.span.overlap if measure and measure.span else maxima.plan.overlap
-        overlapping = replace(maxima, plan=replace(maxima.plan, overlap=overlap))
-        result.detectable_advantage = coarse(detectable(overlapping, DEFAULT_ALPHA, USUAL_POWER))
+        if measure and measure.span and measure.span.overlap != maxima.plan.overlap:
+            maxima = replace(maxima, plan=replace(maxima.plan, overlap=measure.span.overlap))
+        result.detectable_advantage = coarse(detectable(maxima, DEFAULT_ALPHA, USUAL_POWER))
     return result.decided_by("robust", DEFAULT_ALPHA, maxima.plan.replicates)
 
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from snoopcheck.errors import InputError
 from snoopcheck.report.viewable import Explained
-from snoopcheck.stats.arrays import Floats
+from snoopcheck.stats.arrays import Floats, Integers
 from snoopcheck.stats.bootstrap.p_values import shares_at_or_above
 from snoopcheck.stats.bootstrap.plan import Plan, politis_white
 from snoopcheck.stats.bootstrap.sketch import ratio, robust_replicates, sketch_of
@@ -77,13 +79,14 @@ def choose_block_length(
         raise InputError("No advantage ever changes, so every block length gives the same result.")
     memory, residuals = _fit(varying)
     draws = Plan(plan.periods, runs, min(_RESIDUAL_BLOCK, plan.periods / 2), plan.seed ^ 1)
+    indices = lru_cache(4 * _BATCH_CELLS // plan.periods)(draws.indices)
     step = max(_BATCH_CELLS // (max(plan.periods, plan.replicates) * len(memory)), 1)
     covered = np.zeros(len(plans))
     # By length first, since preparing a plan costs more than simulating the same data again.
     for place, each in enumerate(plans):
         for first in range(0, runs, step):
             batch = range(first, min(first + step, runs))
-            simulated = _simulate(memory, residuals, draws, batch)
+            simulated = _simulate(memory, residuals, np.column_stack([*map(indices, batch)]))
             p_values = _joint_p_values(simulated, each, len(batch), textbook)
             covered[place] += np.count_nonzero(p_values > alpha)
             report((place + batch.stop / runs) / len(plans))
@@ -103,17 +106,15 @@ def _fit(advantages: Floats) -> tuple[Floats, Floats]:
     return memory, centred - memory * before
 
 
-def _simulate(memory: Floats, residuals: Floats, draws: Plan, runs: range) -> Floats:
-    """n × (K · runs) series with mean 0, each run's first value at the stationary variance."""
-    from scipy.signal import lfilter
-
-    indices = np.stack([draws.indices(run) for run in runs])
-    series = np.empty((len(memory), *indices.shape))
-    for model, kept in enumerate(memory):
-        shocks = residuals[:, model][indices]
-        shocks[:, 0] /= math.sqrt(1 - kept**2)
-        series[model] = lfilter([1], [1, -kept], shocks)
-    return series.reshape(-1, draws.periods).T
+def _simulate(memory: Floats, residuals: Floats, indices: Integers) -> Floats:
+    """n × (runs · K) series with mean 0, each run's first value at the stationary variance."""
+    series = residuals.take(indices, axis=0)
+    series[0] /= np.sqrt(1 - memory**2)
+    # All series take each step together, which also leaves them as the kernel reads them fastest.
+    series, kept = series.reshape(len(indices), -1), np.tile(memory, indices.shape[1])
+    for before, now in pairwise(series):
+        now += kept * before
+    return series
 
 
 def _joint_p_values(simulated: Floats, plan: Plan, runs: int, textbook: bool) -> Floats:
@@ -121,6 +122,6 @@ def _joint_p_values(simulated: Floats, plan: Plan, runs: int, textbook: bool) ->
     scaled = ratio(sketch.deviations, sketch.standard_error)
     if not textbook:
         scaled = robust_replicates(scaled, sketch)
-    luck = scaled.reshape(plan.replicates, -1, runs).max(axis=1)
-    observed = (sketch.t if textbook else sketch.robust_t).reshape(-1, runs).max(axis=0)
+    luck = scaled.reshape(plan.replicates, runs, -1).max(axis=2)
+    observed = (sketch.t if textbook else sketch.robust_t).reshape(runs, -1).max(axis=1)
     return shares_at_or_above(luck, observed)

@@ -15,14 +15,13 @@ from snoopcheck.stats.bootstrap.long_run_variance import (
     bartlett_variance,
     first_autocorrelation,
 )
-from snoopcheck.stats.bootstrap.maxima import maxima_of
-from snoopcheck.stats.bootstrap.p_values import share_at_or_above
+from snoopcheck.stats.bootstrap.maxima import consistent_shift
+from snoopcheck.stats.bootstrap.p_values import share_at_or_above, shares_at_or_above
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.robust import calibrate, variance_inflation, variance_moments
-from snoopcheck.stats.bootstrap.sketch import Sketch, ratio, sketch_of
+from snoopcheck.stats.bootstrap.sketch import Sketch, ratio, robust_replicates, sketch_of
 from snoopcheck.stats.checks import whole_number
 from snoopcheck.stats.inference.adjustments import robust_tail
-from snoopcheck.stats.inference.reality_check import spa
 
 VARIANCES = ("hac", "bootstrap", "percentile")
 _IDENTICAL = "The two are identical in every period, so there is nothing to test."
@@ -78,15 +77,21 @@ def hac_test(
     return DieboldMariano(mean * scale, error * scale, t, p_value, found.notes, found.words)
 
 
-def robust_p_value(gaps: Floats, plan: Plan, *, one_sided: bool) -> float:
-    """That of the robust verdict on the side that leads, which allows for rare large losses."""
-    scaled = gaps / (np.abs(gaps).max() or 1.0)
-    leading = scaled if one_sided or scaled.mean() >= 0 else -scaled
-    sketch = sketch_of(leading[:, None], plan, ["gap"])
+def robust_p_values(gaps: Floats, plan: Plan, *, one_sided: bool) -> Floats:
+    """For each column of n × K gaps, that of the robust verdict on the side that leads.
+
+    It allows for rare large losses.
+    """
+    sizes = np.abs(gaps).max(axis=0)
+    leading = gaps / np.where(sizes > 0, sizes, 1.0)
+    if not one_sided:
+        leading *= np.where(leading.mean(axis=0) >= 0, 1, -1)
+    sketch = sketch_of(leading, plan, ["gap"] * len(sizes))
+    luck = ratio(sketch.deviations + consistent_shift(sketch), sketch.standard_error)
+    shares = shares_at_or_above(robust_replicates(luck, sketch), sketch.robust_t)
     # A correction for many pairs looks further into the tail than the replicates reach.
-    beyond = min(float(robust_tail(sketch, 1)[0]), 1 / plan.replicates)
-    p_value = spa(maxima_of(sketch)).robust or beyond
-    return p_value if one_sided else min(2 * p_value, 1.0)
+    p_values = np.where(shares > 0, shares, np.minimum(robust_tail(sketch, 1), 1 / plan.replicates))
+    return p_values if one_sided else np.minimum(2 * p_values, 1.0)
 
 
 def checked_for_skew(
@@ -95,7 +100,9 @@ def checked_for_skew(
     """The default test: the weaker of the `hac_test` that was `found` and the robust verdict."""
     if not found.standard_error:
         return found
-    p_value = max(found.p_value, robust_p_value(gaps, plan, one_sided=one_sided))
+    p_value = max(
+        found.p_value, float(robust_p_values(gaps[:, None], plan, one_sided=one_sided)[0])
+    )
     words = f"{found.variance}, checked for skew by the robust bootstrap"
     return replace(found, p_value=p_value, variance=words)
 

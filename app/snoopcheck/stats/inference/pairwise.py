@@ -1,9 +1,7 @@
 """Every pair of models tested at once, with Holm's correction for the number of pairs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from itertools import combinations
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,15 +10,17 @@ import polars as pl
 from snoopcheck.errors import InputError
 from snoopcheck.report.viewable import Explained
 from snoopcheck.stats.arrays import Floats
+from snoopcheck.stats.bootstrap.kernel import WIDTH
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.stats.inference.adjustments import adjust_p_values
 from snoopcheck.stats.inference.common import Flags, Report, check_level, silent
-from snoopcheck.stats.inference.diebold_mariano import check_horizon, checked_for_skew, hac_test
+from snoopcheck.stats.inference.diebold_mariano import check_horizon, hac_test, robust_p_values
 
 PairTest = Literal["diebold_mariano", "giacomini_white", "clark_west"]
 MOST_MODELS = 100
 _ROUNDING = 1e-12
+_BATCH_CELLS = 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,14 +110,23 @@ def compare_pairs(
     check_level(alpha)
     check_horizon(horizon, len(values))
     check_model_count(len(models))
-    pairs, found = list(combinations(range(len(models)), 2)), []
-    tested = _TESTS[test] if instruments is None else partial(_giacomini_white, own=instruments)
-    for place, (earlier, later) in enumerate(pairs):
-        if place % 100 == 0:
-            report(place / len(pairs))
-        found.append(tested(values[:, later], values[:, earlier], plan, horizon))
+    columns, rows = np.triu_indices(len(models), 1)
+    # The kernel resamples a batch of pairs in the time of one.
+    step, found = min(max(_BATCH_CELLS // len(values), 1), WIDTH), list[_Pair]()
+    for first in range(0, len(rows), step):
+        report(first / len(rows))
+        later, earlier = (values[:, each[first : first + step]] for each in (rows, columns))
+        gaps = later - earlier
+        if test == "clark_west":
+            gaps = earlier**2 - later**2 + gaps**2
+        tested = _mean_tests(gaps, plan, horizon, one_sided=test == "clark_west")
+        if test == "giacomini_white":
+            tested = [
+                _giacomini_white(gap, mean, plan, horizon, instruments)
+                for gap, mean in zip(gaps.T, tested, strict=True)
+            ]
+        found += tested
     advantage, statistic, nominal, robust, conditional = np.array(found).T
-    columns, rows = np.array(pairs).T
 
     def square(cells: Floats, mirrored: float = 1, diagonal: float = 1) -> Floats:
         matrix = np.full((len(models), len(models)), float(diagonal))
@@ -144,28 +153,23 @@ def compare_pairs(
     )
 
 
-def _mean_test(gaps: Floats, plan: Plan, horizon: int, *, one_sided: bool) -> _Pair:
-    found = hac_test(gaps, overlap=horizon, one_sided=one_sided)
-    robust = checked_for_skew(found, gaps, plan, one_sided=one_sided).p_value
-    return _Pair(found.advantage, found.statistic, found.p_value, robust)
-
-
-def _diebold_mariano(gains: Floats, others: Floats, plan: Plan, horizon: int) -> _Pair:
-    return _mean_test(gains - others, plan, horizon, one_sided=False)
-
-
-def _clark_west(errors: Floats, nested: Floats, plan: Plan, horizon: int) -> _Pair:
-    gaps = nested**2 - errors**2 + (nested - errors) ** 2
-    return _mean_test(gaps, plan, horizon, one_sided=True)
+def _mean_tests(gaps: Floats, plan: Plan, horizon: int, *, one_sided: bool) -> list[_Pair]:
+    """For each column, `hac_test` and the weaker of that and the robust verdict."""
+    found = (hac_test(gap, overlap=horizon, one_sided=one_sided) for gap in gaps.T)
+    return [
+        _Pair(each.advantage, each.statistic, each.p_value, max(each.p_value, robust))
+        for each, robust in zip(
+            found, robust_p_values(gaps, plan, one_sided=one_sided), strict=True
+        )
+    ]
 
 
 def _giacomini_white(
-    gains: Floats, others: Floats, plan: Plan, horizon: int, own: Floats | None = None
+    gaps: Floats, mean: _Pair, plan: Plan, horizon: int, own: Floats | None
 ) -> _Pair:
     """The instruments are a constant and the last gap, or the user's `own`, as last known."""
     from scipy.special import chdtrc
 
-    gaps = gains - others
     scaled = gaps / (np.abs(gaps).max() or 1.0)
     known = (scaled[:, None] if own is None else own - own.mean(axis=0))[:-horizon]
     moments = scaled[horizon:, None] * np.column_stack([np.ones(len(known)), known])
@@ -180,19 +184,12 @@ def _giacomini_white(
     p_value = float(chdtrc(moments.shape[1], statistic))
     # This test also rejects when the lead merely persists for a while. To call a model better, the
     # mean gap must differ from 0 as well.
-    robust = max(p_value, _mean_test(gaps, plan, horizon, one_sided=False).robust)
+    robust = max(p_value, mean.robust)
     conditional = 1.0
     if own is not None and len(moments) > 2:
         # The χ² errs under skew and overlap, so some one moment must pass the robust test too.
         length = min(plan.block_length, len(moments) // 2)
         shorter = replace(plan, periods=len(moments), block_length=length)
-        alone = [_mean_test(each, shorter, horizon, one_sided=False).robust for each in moments.T]
+        alone = [each.robust for each in _mean_tests(moments, shorter, horizon, one_sided=False)]
         conditional = max(p_value, min(len(alone) * min(alone), 1))
     return _Pair(float(gaps.mean()), statistic, p_value, robust, conditional)
-
-
-_TESTS: dict[str, Callable[[Floats, Floats, Plan, int], _Pair]] = {
-    "diebold_mariano": _diebold_mariano,
-    "giacomini_white": _giacomini_white,
-    "clark_west": _clark_west,
-}
