@@ -123,8 +123,9 @@ class Table:
         if periods is self.periods or periods.text.equals(self.periods.text):
             return np.arange(len(periods))
         sent, wanted = common_spelling(self.periods, periods)
-        rows = pl.Series(np.arange(len(sent)))
-        return wanted.replace_strict(sent, rows, default=-1).to_numpy().astype(np.int64)
+        # Leaving out the others first keeps a short window of a long table quick.
+        rows = sent.is_in(wanted.implode()).arg_true().cast(pl.Int64)
+        return wanted.replace_strict(sent[rows], rows, default=-1).to_numpy().astype(np.int64)
 
     def numbers(self, names: Sequence[str], rows: Rows) -> Doubles:
         """These columns at these rows, as a rows × names array in which every cell is finite."""

@@ -11,6 +11,7 @@ import numpy as np
 from snoopcheck.errors import InputError
 from snoopcheck.report.viewable import Explained
 from snoopcheck.stats.arrays import Floats, Integers
+from snoopcheck.stats.bootstrap.kernel import WIDTH
 from snoopcheck.stats.bootstrap.p_values import shares_at_or_above
 from snoopcheck.stats.bootstrap.plan import Plan, politis_white
 from snoopcheck.stats.bootstrap.sketch import ratio, robust_replicates, sketch_of
@@ -80,7 +81,9 @@ def choose_block_length(
     memory, residuals = _fit(varying)
     draws = Plan(plan.periods, runs, min(_RESIDUAL_BLOCK, plan.periods / 2), plan.seed ^ 1)
     indices = lru_cache(4 * _BATCH_CELLS // plan.periods)(draws.indices)
-    step = max(_BATCH_CELLS // (max(plan.periods, plan.replicates) * len(memory)), 1)
+    # The kernel takes as long for a part of its width as for all of it.
+    widths = max(_BATCH_CELLS // (max(plan.periods, plan.replicates) * WIDTH), 1)
+    step = max(widths * WIDTH // len(memory), 1)
     covered = np.zeros(len(plans))
     # By length first, since preparing a plan costs more than simulating the same data again.
     for place, each in enumerate(plans):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
@@ -87,21 +88,25 @@ class Periods:
             places = pl.Series(np.arange(len(labels)))
             place = self.text.replace_strict(labels, places, default=-1).to_numpy()
             return np.argsort(place, kind="stable")[np.count_nonzero(place < 0) :]
-        keys = [self.key(label) for label in self.labels]
-        rows = sorted(range(len(keys)), key=keys.__getitem__)
+        rows, key = self._in_time, self._key_at
         if start is not None:
-            first = self._bound("start", start)
-            rows = [row for row in rows if keys[row] >= first]
+            rows = rows[bisect_left(rows, self._bound("start", start), key=key) :]
         if end is not None:
-            last = self._bound("end", end)
-            rows = [row for row in rows if keys[row] <= last]
-        if not rows:
+            rows = rows[: bisect_right(rows, self._bound("end", end), key=key)]
+        if not len(rows):
             whole = self.window()
             raise InputError(
                 f"No period lies between {start or 'the start'} and {end or 'the end'}. The data "
                 f"run from {self.labels[whole[0]]} to {self.labels[whole[-1]]}."
             )
-        return np.array(rows, dtype=np.int64)
+        return rows.copy()
+
+    @cached_property
+    def _in_time(self) -> Rows:
+        return np.array(sorted(range(len(self)), key=self._key_at), dtype=np.int64)
+
+    def _key_at(self, row: int) -> tuple[float, str]:
+        return self.key(self.labels[row])
 
     def key(self, label: str) -> tuple[float, str]:
         """What puts labels of this kind in time order."""
