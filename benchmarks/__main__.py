@@ -14,6 +14,7 @@ COMMANDS = (
     "rules",
     "reading",
     "subgroups",
+    "analyses",
     "trials speed",
     "load",
     "spread",
