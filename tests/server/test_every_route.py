@@ -153,8 +153,8 @@ def new_scene(service, owner, new_team, new_study, nobody, unique):
             assert answer.json()["status"] == "done"
             return answer.json()["id"]
 
-        bodies["others"] = market.rules(3, 6).write_csv().encode()
-        send(f"/v1/studies/{study}/contributions/series", "others")
+        bodies["series"] = market.rules(3, 6).write_csv().encode()
+        send(f"/v1/studies/{study}/contributions/series", "series")
         commitment = hashlib.sha256(bodies["opening"]).hexdigest()
         sent = send(f"/v1/studies/{study}/contributions/sketch", "sketch", commitment=commitment)
         proof = send(f"/v1/contributions/{sent}/proof", "opening")

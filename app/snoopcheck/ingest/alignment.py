@@ -27,9 +27,10 @@ from snoopcheck.tables.meaning.non_models import (
     check_copy,
     left_out_notes,
 )
+from snoopcheck.tables.parse.matching import plain_keys
 from snoopcheck.tables.sheet import Flags, Rows
 from snoopcheck.tables.table import Table, table_of
-from snoopcheck.tables.words import OUTPUT_TYPE
+from snoopcheck.tables.words import OUTPUT_TYPE, find_name
 from snoopcheck.words import counted
 
 MOST_MODELS = 300
@@ -160,7 +161,9 @@ class Aligner:
                         self._cases.coverage[name] = panel.coverage(forecast)
         if gapped:
             in_window = table.periods.text.is_in(panel.periods.text.implode()).to_numpy()
-            self._strays += stray_rows(table, (entries.placed.case < 0) & in_window)
+            self._strays += stray_rows(
+                table, (entries.placed.case < 0) & in_window, panel.comparison.where
+            )
         names = self._after_gaps(list(gains), gapped, lambda: "", table)
         scored = table_of(table.period_column, panel.periods, {name: gains[name] for name in names})
         return AlignedTable(
@@ -274,8 +277,12 @@ class Aligner:
         return [name for name in table.models if name not in copies and name != price]
 
 
-def stray_rows(table: Table, rows: Flags) -> list[str]:
-    """A sentence on these rows, which match none of a study's, if there are any."""
+def stray_rows(table: Table, rows: Flags, where: Mapping[str, list[str]]) -> list[str]:
+    """A sentence on these rows, which match none of a study's, if its subgroup has any of them."""
+    for name, values in where.items():
+        if key := find_name(name, table.keys.columns):
+            wanted = plain_keys(pl.Series(values)).implode()
+            rows = rows & plain_keys(table.keys[key]).is_in(wanted).to_numpy()
     if not rows.any():
         return []
     first, count = table.place(int(rows.argmax())), counted(int(rows.sum()), "row")

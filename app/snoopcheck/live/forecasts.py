@@ -80,7 +80,7 @@ def read_submission(
         names = _model_names(table, comparison)
         sent.dropped += [
             f"Warning: {each} A later round's forecasts must be sent once the data set has it."
-            for each in stray_rows(table, placed.case < 0)
+            for each in stray_rows(table, placed.case < 0, comparison.where)
         ]
         sent.notes += table.account.notes
         if others := [name for name in table.names if name not in names]:

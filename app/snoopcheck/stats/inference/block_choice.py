@@ -11,9 +11,9 @@ import numpy as np
 from snoopcheck.errors import InputError
 from snoopcheck.report.viewable import Explained
 from snoopcheck.stats.arrays import Floats, Integers
-from snoopcheck.stats.bootstrap.kernel import WIDTH
 from snoopcheck.stats.bootstrap.p_values import shares_at_or_above
 from snoopcheck.stats.bootstrap.plan import Plan, politis_white
+from snoopcheck.stats.bootstrap.schedule import WIDTH
 from snoopcheck.stats.bootstrap.sketch import ratio, robust_replicates, sketch_of
 from snoopcheck.stats.checks import whole_number
 from snoopcheck.stats.defaults import DEFAULT_ALPHA

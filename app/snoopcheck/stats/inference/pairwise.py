@@ -10,8 +10,8 @@ import polars as pl
 from snoopcheck.errors import InputError
 from snoopcheck.report.viewable import Explained
 from snoopcheck.stats.arrays import Floats
-from snoopcheck.stats.bootstrap.kernel import WIDTH
 from snoopcheck.stats.bootstrap.plan import Plan
+from snoopcheck.stats.bootstrap.schedule import WIDTH
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.stats.inference.adjustments import adjust_p_values
 from snoopcheck.stats.inference.common import Flags, Report, check_level, silent
