@@ -15,7 +15,7 @@ COMMANDS = (
     "rules",
     "reading",
     "subgroups",
-    "analyses",
+    "analyses --through python",
     "trials speed",
     "load",
     "spread",

@@ -4,8 +4,10 @@
 
 Each row runs on 2,000 periods and 40 models, on ten times the periods and on ten times the models.
 Time is processor time, up to the printed result. Memory is how far the process's peak rises: above
-what it held before or, for a command, in all. For the service both are its API's and worker's, and
-`check` is a contribution of all the models, with the analyses that follow it unasked. Linux only.
+what it held before or, for a command, in all. This needs Linux.
+
+For the service both are its API's and its worker's. There `check` is a contribution of all the
+models, with the analyses that follow it unasked, so those rows only fetch a stored result.
 """
 
 import argparse
@@ -187,7 +189,8 @@ def least(way: Way, row: str, case: Case) -> Cost:
 def cells(way: Way, row: str, folder: Path, sizes: int) -> Iterator[str]:
     panel = row if row in PANELS else None
     usual, *larger = (case_of(folder, panel, *size) for size in SIZES[:sizes])
-    way(row, usual)  # Imports and compiles.
+    for each in {"check", row}:
+        way(each, usual)  # Imports and compiles.
     yardstick, own = least(way, "check", usual), least(way, row, usual)
     yield f"{own.seconds:.2f} s, {1024 * own.gigabytes:.0f} MB"
     yield f"{own.seconds / yardstick.seconds:.1f}×"
