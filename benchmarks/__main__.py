@@ -15,6 +15,7 @@ COMMANDS = (
     "rules",
     "reading",
     "subgroups",
+    "analyses --through python",
     "trials speed",
     "load",
     "spread",
