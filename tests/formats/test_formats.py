@@ -39,7 +39,7 @@ def test_a_version_1_maxima_file_continues():
     resumed = check(TABLE, resume=FIXTURES / "maxima-v1.json", **SETTINGS)
     assert resumed.models == 1  # The file holds this very search.
     assert resumed.result.p_values == check(TABLE, **SETTINGS, **PLAN).result.p_values
-    other = TABLE.replace(b",-1\n", b",0\n")
+    other = TABLE.replace(b"0.125,1", b"0.125,0")
     assert check(other, resume=FIXTURES / "maxima-v1.json", **SETTINGS).models == 2
 
 

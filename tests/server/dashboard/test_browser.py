@@ -76,6 +76,7 @@ def test_from_sign_in_to_a_verdict_that_changes_in_another_browser(
     # The watcher is in the middle of typing, far down the page, when the verdict turns.
     expect(watcher.locator("#board-state")).to_contain_text("Which models beat")
     await_figures(watcher)
+    watcher.locator("#leaderboard").evaluate("section => section.scrollIntoView()")
     watcher.get_by_label("Find a model or team").fill("half typ")
     place = watcher.locator("#leaderboard").bounding_box()["y"]
     figure = watcher.locator("#search [data-figure]").get_attribute("data-drawn")

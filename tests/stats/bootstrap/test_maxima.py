@@ -48,7 +48,7 @@ def some_maxima(plan=PLAN):
 
 
 def test_other_plans_and_fingerprints_do_not_merge():
-    with pytest.raises(InputError, match="one plan"):
+    with pytest.raises(InputError, match="seed 1 then, and 2 now"):
         merge(some_maxima(), some_maxima(Plan(40, 100, 3, 2)))
     with pytest.raises(InputError, match="fingerprints"):
         merge(some_maxima(), replace(some_maxima(), fingerprint="v1-other"))
