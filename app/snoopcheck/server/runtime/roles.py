@@ -30,6 +30,7 @@ def _allow_more_connections() -> None:
 def run_api(settings: Settings, url: str, listener: socket.socket) -> None:
     import uvicorn
 
+    import snoopcheck.compiling  # noqa: F401  No request should wait while numba is imported.
     from snoopcheck.server.app import create_app
     from snoopcheck.server.middleware.protocol import HeaderLimitProtocol
 
