@@ -182,19 +182,24 @@ def ask(route: str, body: bytes | None = None) -> str:
 
 def advantages(file: Path, table: list[list[str]], study: Any) -> tuple[list[str], Array]:
     """Each model's gain less the benchmark's, in the order of the study's `table`."""
-    header, *rows = filter(None, csv.reader(file.read_text("utf-8-sig").splitlines()))
+    lines = csv.reader(file.read_text("utf-8-sig").splitlines(), skipinitialspace=True)
+    header, *rows = [row for row in lines if any(row)] or [[""]]
     by_period, names = {row[0].removesuffix(" 00:00:00"): row[1:] for row in rows}, header[1:]
     names = ["benchmark" if name == study["benchmark"] else name for name in names]
     if outcomes := {study["target"], study["price"]} & set(names):
         raise ValueError(f"Column {outcomes.pop()!r} is no model's score. Leave it out.")
-    if len(by_period) < len(rows) or names.count("benchmark") != 1 or len(names) < 2:
-        raise ValueError("Give one row a period, a column 'benchmark' and one for each model.")
+    if names.count("benchmark") != 1 or len(names) < 2:
+        raise ValueError(f"Line 1 has {header[:5]}. Give period,benchmark,MODEL,… with commas.")
+    if len(by_period) < len(rows):
+        raise ValueError("A period comes twice. Give one row for each.")
     scores = np.empty((len(table) - 1, len(names)))
     for own, (period, *_) in zip(scores, table[1:], strict=True):
         try:
             own[:] = np.asarray_chkfinite(by_period[period], float).reshape(len(names))
-        except (KeyError, ValueError):
-            raise ValueError(f"Period {period} needs a finite number in every column.") from None
+        except KeyError:
+            raise ValueError(f"No row begins with the period {period}, spelt so.") from None
+        except ValueError as fault:
+            raise ValueError(f"Period {period} needs a number in every column: {fault}") from None
     at, expected = names.index("benchmark"), np.array([row[1] for row in table[1:]], float)
     # Scores on another scale, or with the other sign, would give every team a wrong verdict.
     for row in np.flatnonzero(

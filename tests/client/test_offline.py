@@ -181,10 +181,11 @@ def test_the_script_keeps_the_clients_rule_and_works_offline(script, owner, new_
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda x: x.drop("benchmark"), "a column 'benchmark'"),
+        (lambda x: x.drop("benchmark"), "Give period,benchmark,MODEL"),
         (lambda x: x.with_columns(benchmark=1), "In 2024-01-01 the benchmark's gain is 0"),
-        (lambda x: x[1:], "Period 2024-01-01 needs a finite number"),
-        (lambda x: x.with_columns(column_1=np.inf), "Period 2024-01-01 needs a finite number"),
+        (lambda x: x[1:], "No row begins with the period 2024-01-01"),
+        (lambda x: x.vstack(x[:1]), "A period comes twice"),
+        (lambda x: x.with_columns(column_1=np.inf), "Period 2024-01-01 needs a number"),
     ],
 )
 def test_the_script_names_what_is_wrong(script, owner, new_study, tmp_path, change, cause):
