@@ -62,6 +62,25 @@ def test_threads_batches_and_layout_change_no_bit(block_length):
         assert_same_bits(bootstrap(form, plan, threads=3), whole)
 
 
+@pytest.mark.parametrize("kept_bytes", [0, 2**28])
+def test_many_single_rows_get_what_the_blocks_loops_give(monkeypatch, kept_bytes):
+    plan, random = Plan(5003, 70, 1, 4), np.random.default_rng(0)
+    advantages = random.standard_t(3, (5003, 35)) + 5
+    advantages[:, 0], advantages[3:, 1] = 0.1, 0
+    advantages[:, 2] *= 2.0**-500
+    monkeypatch.setattr(schedule, "_KEPT_BYTES", kept_bytes)
+    counted = bootstrap(advantages, plan)
+    assert_same_bits(bootstrap(advantages, plan), counted)
+    assert not counted.deviations[:, 0].any()
+    sizes = np.abs(advantages).max(axis=0)
+    expected = slow.sketch(advantages, plan)[1]
+    np.testing.assert_allclose(counted.deviations / sizes, expected / sizes, rtol=0, atol=1e-13)
+    monkeypatch.setattr(schedule, "_FEWEST_COUNTED", 10**6)
+    paired = bootstrap(advantages, plan)
+    assert counted.advantage.tobytes() == paired.advantage.tobytes()
+    np.testing.assert_allclose(counted.correction.spreads, paired.correction.spreads, rtol=1e-3)
+
+
 def test_resamples_too_many_to_keep_give_the_same_bits(monkeypatch):
     plan = Plan(700, 100, 1, 5)
     advantages = np.random.default_rng(0).standard_normal((700, 70))

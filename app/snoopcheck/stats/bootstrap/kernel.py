@@ -7,6 +7,7 @@ from snoopcheck.stats.arrays import Codes, Floats, Integers, Singles, safe_scale
 from snoopcheck.stats.bootstrap import uncompiled
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.robust import Correction
+from snoopcheck.stats.bootstrap.schedule import is_counted
 
 # Outside these variances, squares would overflow or lose digits in single precision.
 _SAFE_VARIANCES = (1e-24, 1e24)
@@ -79,9 +80,11 @@ def _resample(
         lookup = np.ascontiguousarray(lookup, dtype=np.float64)
     # A check resamples again with each model as the benchmark.
     steps = plan.replicates * periods / plan.block_length * models
-    if is_brief(steps, models + 1 + round(_ARRANGING * plan.block_length / max(models, 1))):
+    calls = models + 1 + round(_ARRANGING * plan.block_length / max(models, 1))
+    if not is_counted(plan) and is_brief(steps, calls):
         return uncompiled.resample(column_of(values, np.arange(models), lookup), plan, second)
 
-    from snoopcheck.stats.bootstrap import loops
+    from snoopcheck.stats.bootstrap import counting, loops
 
-    return loops.resample(values, lookup, plan, threads, second)
+    resample = counting.resample if is_counted(plan) else loops.resample
+    return resample(values, lookup, plan, threads, second)

@@ -205,8 +205,8 @@ def _fill_squares(
     store(total.ctypes.data, running)
 
 
-class _Panel(NamedTuple):
-    """Up to 32 columns by address and strides, so that one compiled kernel reads any layout."""
+class Panel(NamedTuple):
+    """Columns by address and strides, so that one compiled kernel reads any layout."""
 
     address: int
     periods: int
@@ -215,6 +215,13 @@ class _Panel(NamedTuple):
     column_step: int
     lookup: int  # Where code 0 of the first period is looked up; 0 if the cells are doubles.
     lookup_step: int
+
+
+def panel_of(columns: Floats | Codes, lookup: Floats | None) -> Panel:
+    choices = (0, 0)
+    if lookup is not None:
+        choices = (lookup[:, lookup.shape[1] // 2 :].ctypes.data, lookup.strides[0])
+    return Panel._make((columns.ctypes.data, *columns.shape, *columns.strides, *choices))
 
 
 def resample(
@@ -226,9 +233,6 @@ def resample(
 ) -> tuple[Floats, Floats]:
     """The means and the deviations. `second` takes the spreads and the moments."""
     periods, models = values.shape
-    choices = (0, 0)
-    if lookup is not None:
-        choices = (lookup[:, lookup.shape[1] // 2 :].ctypes.data, lookup.strides[0])
     means = np.empty(models)
     deviations = np.empty((plan.replicates, models))
     width, own = WIDTH if second else LANES, threading.local()
@@ -240,9 +244,7 @@ def resample(
         centres = np.zeros(width)
         for lane in range(0, min(width, models - start), LANES):
             first = start + lane
-            columns = values[:, first : first + LANES]
-            down, across = columns.strides
-            panel = _Panel(columns.ctypes.data, periods, columns.shape[1], down, across, *choices)
+            panel = panel_of(values[:, first : first + LANES], lookup)
             copy_at = own.centred[:, lane:].ctypes.data if second else 0
             centre, total, sums = _centred_sums(panel, group, copy_at)
             centres[lane : lane + LANES] = centre
@@ -260,7 +262,7 @@ def resample(
 
 
 @compiled
-def _centred_sums(panel: _Panel, group: Schedule, copy_at: int) -> tuple[Floats, Floats, Floats]:
+def _centred_sums(panel: Panel, group: Schedule, copy_at: int) -> tuple[Floats, Floats, Floats]:
     """Each column's centre, its centred total, and each replicate's centred sum.
 
     Unless the address `copy_at` is 0, the centred values are also written there, as singles.
@@ -282,7 +284,7 @@ def _centred_sums(panel: _Panel, group: Schedule, copy_at: int) -> tuple[Floats,
 
 @compiled
 def _fill_prefixes(
-    panel: _Panel, first: int, centre: Floats, total: Floats, out: Floats, copy_at: int
+    panel: Panel, first: int, centre: Floats, total: Floats, out: Floats, copy_at: int
 ) -> None:
     """Continue `total` over one tile's centred rows, keeping each step in `out[1:]`."""
     rows = min(len(out) - 1, panel.periods - first)
@@ -316,12 +318,12 @@ def _fill_prefixes(
 
 
 @compiled
-def _lies_in_rows(panel: _Panel) -> bool:
+def _lies_in_rows(panel: Panel) -> bool:
     return panel.width == LANES and panel.column_step == 8 and not panel.lookup
 
 
 @compiled
-def _cell(panel: _Panel, row: int, column: int) -> float:
+def cell(panel: Panel, row: int, column: int) -> float:
     at = panel.address + row * panel.row_step + column * panel.column_step
     if panel.lookup:
         at = panel.lookup + row * panel.lookup_step + 8 * read_code(at)
@@ -330,7 +332,7 @@ def _cell(panel: _Panel, row: int, column: int) -> float:
 
 
 @compiled
-def _tile_lines(panel: _Panel, rows: int) -> Integers:
+def _tile_lines(panel: Panel, rows: int) -> Integers:
     """Where the cache lines of one tile lie, from its first cell."""
     if _lies_in_rows(panel):
         across, gap, down = _LINES_PER_ROW, LINE_BYTES, 1
@@ -345,7 +347,7 @@ def _tile_lines(panel: _Panel, rows: int) -> Integers:
 
 
 @compiled
-def _rough_means(panel: _Panel) -> Floats:
+def _rough_means(panel: Panel) -> Floats:
     """Means of a few evenly spaced rows.
 
     Any centre near the mean keeps prefix sums small, and this one costs no second pass over the
@@ -356,10 +358,10 @@ def _rough_means(panel: _Panel) -> Floats:
         count //= 2
     centre = np.zeros(LANES)
     for column in range(panel.width):
-        top = _cell(panel, 0, column)
+        top = cell(panel, 0, column)
         for sample in range(count):
             row = sample * panel.periods // count
-            centre[column] += _cell(panel, row, column) - top
+            centre[column] += cell(panel, row, column) - top
         centre[column] = top + centre[column] / count
     return centre
 
@@ -369,7 +371,7 @@ def _write_means(
     centre: Floats,
     total: Floats,
     sums: Floats,
-    panel: _Panel,
+    panel: Panel,
     means: Floats,
     deviations: Floats,
     first_replicate: int,

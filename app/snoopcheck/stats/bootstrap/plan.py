@@ -1,6 +1,7 @@
 """The resamples that everyone in a search shares."""
 
 import math
+import threading
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any, Self, get_args
@@ -18,6 +19,7 @@ DEFAULT_SEED = 0
 SEED_LIMIT = 2**53
 _PERIOD_LIMIT = 2**31
 _HALF_WORD = np.uint64(32)
+_own = threading.local()
 
 
 def politis_white(series: Floats, *, whole: bool) -> float:
@@ -154,8 +156,7 @@ class Plan:
     def blocks(self, replicate: int) -> tuple[Integers, Integers]:
         """The start and length of each block of one `replicate`. A block wraps from n − 1 to 0."""
         replicate = whole_number("The replicate", replicate, 0, self.replicates - 1)
-        key = np.array([self.seed, replicate], dtype=np.uint64)
-        words = np.random.Philox(key=key).random_raw(self.periods)
+        words = _philox(self.seed, replicate).random_raw(self.periods)
         choices = self.periods
         if self.block_length == 1:  # Every period opens a block.
             words >>= _HALF_WORD
@@ -182,6 +183,17 @@ class Plan:
         openings = np.cumsum(lengths) - lengths
         unwrapped: Integers = np.repeat(starts - openings, lengths) + np.arange(self.periods)
         return unwrapped % self.periods
+
+
+def _philox(seed: int, replicate: int) -> np.random.Philox:
+    """This thread's generator at the start of a key's stream. A new one takes ten times as long."""
+    if not hasattr(_own, "philox"):
+        _own.philox = np.random.Philox(key=0)
+        _own.start = _own.philox.state
+    _own.start["state"]["key"][:] = seed, replicate
+    _own.philox.state = _own.start
+    philox: np.random.Philox = _own.philox
+    return philox
 
 
 def _checked_periods(periods: object) -> int:

@@ -24,6 +24,7 @@ CENTRING_ROWS = 64
 # The running sums of this many replicates fit in the second-level cache.
 _GROUP_REPLICATES = 1024
 _AHEAD = 3
+_FEWEST_COUNTED = 5000
 _GROUP_BYTES, _KEPT_BYTES = 2**24, 2**28
 
 Shorts = NDArray[np.uint16]
@@ -49,9 +50,14 @@ def tile_periods(plan: Plan) -> int:
     return 128 if plan.block_length < 20 else 256 if plan.block_length < 45 else 640
 
 
+def is_counted(plan: Plan) -> bool:
+    """Whether rows are weighted by how often they are drawn, which needs no schedule."""
+    return plan.block_length == 1 and plan.periods >= _FEWEST_COUNTED
+
+
 def is_kept(plan: Plan) -> bool:
     """Whether the plan's schedules are kept, or else drawn again whenever they are needed."""
-    return plan.replicates * _bytes_each(plan) <= _KEPT_BYTES
+    return plan.replicates * bytes_each(plan) <= _KEPT_BYTES
 
 
 def schedules(plan: Plan) -> Iterator[list[Schedule]]:
@@ -66,14 +72,14 @@ def _kept(plan: Plan) -> list[Schedule]:
     return [_schedule(plan, group) for group in _groups(plan)]
 
 
-def _bytes_each(plan: Plan) -> float:
+def bytes_each(plan: Plan) -> float:
     """A block takes one pair, but the ends of very short blocks often cancel."""
-    return 4.5 * plan.periods / (plan.block_length + 1)
+    return plan.periods if is_counted(plan) else 4.5 * plan.periods / (plan.block_length + 1)
 
 
 def _groups(plan: Plan) -> Iterator[range]:
     """A replicate's sums do not depend on its group."""
-    size = int(np.clip(_GROUP_BYTES / _bytes_each(plan), 16, _GROUP_REPLICATES))
+    size = int(np.clip(_GROUP_BYTES / bytes_each(plan), 16, _GROUP_REPLICATES))
     return (range(plan.replicates)[at : at + size] for at in range(0, plan.replicates, size))
 
 

@@ -102,6 +102,16 @@ multiply = _arithmetic("fmul")
 
 
 @_instruction
+def times(_: Any, doubles: Any, factor: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.insert_element(args[0], args[1], _INT32(0))
+        factors = builder.shuffle_vector(first, first, ir.VectorType(_INT32, LANES)(None))
+        return builder.fmul(args[0], factors)
+
+    return doubles(doubles, types.float64), emit
+
+
+@_instruction
 def read(_: Any, address: Any) -> Any:
     """One double."""
 

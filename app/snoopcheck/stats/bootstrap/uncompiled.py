@@ -38,10 +38,14 @@ def resample(
     weights = (1 / variance).astype(np.float32)
     total, sums = _sums(x * x * weights - 1, plan)
     square = 1 + (sums - total).astype(np.float64) / n - deviations * deviations * weights
-    highest = 1 + ((ceiling / 9) ** 2) ** 2
-    second[0][:] = np.minimum(np.sqrt(np.maximum(square, LEAST_SPREAD**2)), highest)
+    second[0][:] = limited_spreads(square, ceiling)
     second[1][:] = variance, products / squares, ceiling
     return means, deviations
+
+
+def limited_spreads(squares: Floats, ceiling: Floats) -> Floats:
+    highest = 1 + ((ceiling / 9) ** 2) ** 2
+    return np.asarray(np.minimum(np.sqrt(np.maximum(squares, LEAST_SPREAD**2)), highest))
 
 
 def _total(terms: np.ndarray) -> np.ndarray:

@@ -43,6 +43,12 @@ class Extremes:
         value = self.robust_replicate(side, level)
         return critical_t(value, correction_of(self.sketch).autocorrelation, self.sketch.plan)
 
+    def intervals(self, level: float) -> tuple[Floats, Floats]:
+        """The lower and the upper ends, (K,). Each side fails with the chance `level`."""
+        advantage, errors = self.sketch.advantage, self.sketch.standard_error
+        below, above = (self.robust(side, level) * errors for side in (1, -1))
+        return advantage - below, advantage + above
+
     def robust_replicate(self, side: int, level: float) -> float:
         """The critical value behind `robust`, on the scale of the replicates."""
         return self._critical(self._largest["robust", side], level)

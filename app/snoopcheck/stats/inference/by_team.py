@@ -28,7 +28,7 @@ from snoopcheck.stats.defaults import DEFAULT_ALPHA, DEFAULT_MCS_ALPHA
 from snoopcheck.stats.inference.bounds import Extremes
 from snoopcheck.stats.inference.common import check_level
 from snoopcheck.stats.inference.mcs import ConfidenceSet
-from snoopcheck.stats.inference.ranks import Ranks
+from snoopcheck.stats.inference.ranks import Ranks, count_above, count_apart
 from snoopcheck.stats.inference.winner import Winner, corrected_winner, winner_in_maxima
 
 _ROUNDING = 1e-10
@@ -93,16 +93,10 @@ def ranks_by_team(sketch: Sketch, teams: Sequence[Team], *, alpha: float = DEFAU
     lower, upper = sketch.advantage.copy(), sketch.advantage.copy()
     level = alpha / 2 / sum(len(team.models) > 0 for team in teams)
     for models, own in named_parts(sketch, teams):
-        luck = Extremes(own)
-        lower[models] -= luck.robust(1, level) * own.standard_error
-        upper[models] += luck.robust(-1, level) * own.standard_error
-
-    def above(values: Floats, thresholds: Floats) -> Integers:
-        return len(values) - np.searchsorted(np.sort(values), thresholds, side="right")
-
-    rank = 1 + above(sketch.advantage, sketch.advantage)
-    best, worst = 1 + above(lower, upper), len(rank) - above(-upper, -lower)
-    return Ranks(sketch.models, rank, best, worst, alpha, cautious=True)
+        lower[models], upper[models] = Extremes(own).intervals(level)
+    rank = 1 + count_above(sketch.advantage, sketch.advantage)
+    better, worse = count_apart(lower, upper)
+    return Ranks(sketch.models, rank, 1 + better, len(rank) - worse, alpha, cautious=True)
 
 
 def confidence_set_by_team(

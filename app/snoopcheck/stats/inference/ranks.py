@@ -12,12 +12,7 @@ from snoopcheck.stats.bootstrap.robust import critical_t, pooled_autocorrelation
 from snoopcheck.stats.bootstrap.sketch import Sketch, correction_of
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.stats.inference.bounds import Extremes
-from snoopcheck.stats.inference.common import (
-    Report,
-    check_level,
-    critical_value,
-    silent,
-)
+from snoopcheck.stats.inference.common import Report, check_level, critical_value, silent
 from snoopcheck.stats.inference.mcs import inverse_error
 
 # Testing every pair takes K²·B steps, which is a few seconds at this many models.
@@ -65,26 +60,23 @@ def rank_intervals(
     """
     check_level(alpha)
     count = len(sketch.models)
-    rank = 1 + _count_above(sketch.advantage, sketch.advantage)
+    rank = 1 + count_above(sketch.advantage, sketch.advantage)
     if is_whole := count <= most_paired:
         better, worse = _by_pairs(sketch, list(range(count)), alpha, report)
     else:
-        better, worse = _by_bounds(sketch, alpha)
+        better, worse = count_apart(*Extremes(sketch).intervals(alpha / 2))
         chosen = [*np.argsort(rank, kind="stable")[:LEADERS_PAIRED].tolist(), count - 1]
         better[chosen], worse[chosen] = _by_pairs(sketch, chosen, alpha, report)
     return Ranks(sketch.models, rank, 1 + better, count - worse, alpha, cautious=not is_whole)
 
 
-def _count_above(values: Floats, thresholds: Floats) -> Integers:
+def count_above(values: Floats, thresholds: Floats) -> Integers:
     return len(values) - np.searchsorted(np.sort(values), thresholds, side="right")
 
 
-def _by_bounds(sketch: Sketch, alpha: float) -> tuple[Integers, Integers]:
+def count_apart(lower: Floats, upper: Floats) -> tuple[Integers, Integers]:
     """One model is better than another if their simultaneous intervals do not overlap."""
-    luck, errors = Extremes(sketch), sketch.standard_error
-    lower = sketch.advantage - luck.robust(1, alpha / 2) * errors
-    upper = sketch.advantage + luck.robust(-1, alpha / 2) * errors
-    return _count_above(lower, upper), _count_above(-upper, -lower)
+    return count_above(lower, upper), count_above(-upper, -lower)
 
 
 def _by_pairs(

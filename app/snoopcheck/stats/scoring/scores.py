@@ -4,7 +4,6 @@ To add a score, add one entry to `SCORES`. Other modules ask an entry about its 
 never compare its name.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
@@ -12,7 +11,6 @@ from typing import Literal
 import numpy as np
 
 from snoopcheck.errors import InputError
-from snoopcheck.jit import compiled
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.scoring import bounds
 from snoopcheck.stats.scoring import forecast_scores as formulas
@@ -124,27 +122,8 @@ def _log_position(positions: Floats, returns: Floats) -> Floats:
 
 
 def _position(positions: Floats, returns: Floats) -> Floats:
-    return _log_growth(np.ascontiguousarray(positions.T), np.ascontiguousarray(returns)).T
-
-
-@compiled
-def _log_growth(positions: Floats, returns: Floats) -> Floats:
-    """ln(1 + x·y) for K × n positions; not finite where a position loses everything."""
-    models, periods = positions.shape
-    # Nearly all positions are long, short or out, and a logarithm costs more than the bootstrap.
-    common = np.zeros((periods, 3))
-    for period in range(periods):
-        common[period, 0] = math.log1p(-returns[period])
-        common[period, 2] = math.log1p(returns[period])
-    growth = np.empty((models, periods))
-    for model in range(models):
-        for period in range(periods):
-            held = positions[model, period]
-            if held * (abs(held) - 1) == 0:
-                growth[model, period] = common[period, int(held) + 1]
-            else:
-                growth[model, period] = math.log1p(held * returns[period])
-    return growth
+    """ln(1 + x·y), which is not finite where a position loses everything."""
+    return np.asarray(np.log1p(positions * returns[:, None]))
 
 
 ROOT_MEAN_SQUARE = "RMSE"

@@ -6,13 +6,11 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from snoopcheck.errors import InputError
 from snoopcheck.jit import compiled
+from snoopcheck.stats.arrays import Integers
 from snoopcheck.trading.rules.rule import Days, History, Rule, Signals
-
-Integers = NDArray[np.int64]
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _FRIDAY, _SATURDAY = 4, 5

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from snoopcheck.jit import compiled
-from snoopcheck.trading.rules.rule import Floats, History, Rule
+from snoopcheck.stats.arrays import Floats
+from snoopcheck.trading.rules.rule import History, Rule
 from snoopcheck.trading.rules.trading import daily_moves, moving_average
 
 REGRESSION = "regression"

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from snoopcheck.stats.arrays import Floats
+
 Signals = NDArray[np.int8]
 Days = NDArray[np.datetime64]
 Parameter = int | float | str | tuple[str, ...]

@@ -11,7 +11,8 @@ import numpy as np
 
 from snoopcheck.errors import InputError
 from snoopcheck.jit import compiled
-from snoopcheck.trading.rules.rule import Floats, History, Rule, Signals
+from snoopcheck.stats.arrays import Floats
+from snoopcheck.trading.rules.rule import History, Rule, Signals
 from snoopcheck.trading.rules.technical import AVERAGE, FILTER, VOLUME
 
 # Numbers this close are equal, so that rounding makes no signal.
@@ -88,10 +89,8 @@ def until_reversed(signals: Signals) -> Signals:
 def held(signals: Signals, days: int) -> Signals:
     """Keep each position for `days` days, ignoring signals meanwhile; otherwise stay out."""
     positions = np.zeros(len(signals) + days, np.int8)
-    day, end = (
-        np.uint64(0),
-        np.uint64(len(signals)),
-    )  # Unsigned, or each index is tested for a sign.
+    # Unsigned, or each index is tested for a sign.
+    day, end = np.uint64(0), np.uint64(len(signals))
     while day < end:
         signal = signals[day]
         if signal:
