@@ -5,8 +5,6 @@ It reads flusight_hub_excerpt.zip from the folder that SNOOPCHECK_REFERENCE_DATA
 
 import math
 import shutil
-import sys
-import tempfile
 import zipfile
 from datetime import date, timedelta
 from pathlib import Path
@@ -15,9 +13,8 @@ import polars as pl
 
 import snoopcheck
 from benchmarks import hub_replay
-from benchmarks.hub_replay import PLAN
+from benchmarks.hub_replay import PLAN, on_a_new_service
 from snoopcheck.schemas.studies import Study
-from tests.running import RunningService
 
 HUB = hub_replay.HUB.with_name("flusight_hub_excerpt.zip")
 COMPARED = {"score": "wis", "target": "observation", "benchmark": "FluSight-baseline"}
@@ -68,18 +65,5 @@ def replay(client: snoopcheck.Client, folder: Path) -> None:
     print(once.result.verdict, f"The sequential p-value is {once.sequential.p_value:.3g}.")
 
 
-def main() -> None:
-    if not HUB.exists():
-        sys.exit(f"{HUB} is absent. Name its folder in SNOOPCHECK_REFERENCE_DATA.")
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        RunningService(Path(folder, "service")) as service,
-    ):
-        with snoopcheck.Client(service.url, service.admin_token) as admin:
-            token = admin.create_team("hub").token
-        with snoopcheck.Client(service.url, token) as client:
-            replay(client, Path(folder))
-
-
 if __name__ == "__main__":
-    main()
+    on_a_new_service(HUB, replay)

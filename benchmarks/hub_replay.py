@@ -10,6 +10,8 @@ import sys
 import tempfile
 import time
 import zipfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -69,9 +71,9 @@ def replay(client: snoopcheck.Client, folder: Path, step: int) -> None:
         print(client.analyze("weekly", method).result.verdict)
 
 
-def main(step: int = 1) -> None:
-    if not HUB.exists():
-        sys.exit(f"{HUB} is absent. Name its folder in SNOOPCHECK_REFERENCE_DATA.")
+def on_a_new_service(hub: Path, work: Callable[[snoopcheck.Client, Path], object]) -> None:
+    if not hub.exists():
+        sys.exit(f"{hub} is absent. Name its folder in SNOOPCHECK_REFERENCE_DATA.")
     with (
         tempfile.TemporaryDirectory() as folder,
         RunningService(Path(folder, "service")) as service,
@@ -79,8 +81,8 @@ def main(step: int = 1) -> None:
         with snoopcheck.Client(service.url, service.admin_token) as admin:
             token = admin.create_team("hub").token
         with snoopcheck.Client(service.url, token) as client:
-            replay(client, Path(folder), step)
+            work(client, Path(folder))
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    on_a_new_service(HUB, partial(replay, step=int(sys.argv[1]) if sys.argv[1:] else 1))

@@ -10,9 +10,8 @@ from scipy.signal import lfilter
 import snoopcheck
 from snoopcheck import Plan
 from snoopcheck.stats.inference.by_team import Team, ranks_by_team
-from snoopcheck.stats.inference.optimism import chance_of_luck
 from snoopcheck.stats.inference.ranks import rank_intervals
-from snoopcheck.stats.inference.winner import Window, _window, excess
+from snoopcheck.stats.inference.winner import Window, _window, chance_of_luck, excess
 
 PERIODS, MODELS, RUNS = 250, 20, 300
 PLAN = Plan(PERIODS, 300)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from snoopcheck.stats.bootstrap.kernel import resample_means
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.scoring.criteria import Alpha, Sharpe
 
@@ -49,7 +50,9 @@ def test_it_is_the_derivative_by_each_periods_weight(criterion, statistic):
         for period in range(PERIODS)
     ]
     series, alone = EXCESS.copy(), EXCESS[:, 2:3].copy()
-    criterion.to_influence(series)
-    criterion.to_influence(alone)
+    for each in (series, alone):
+        moved = [resample_means(values, PLAN)[1] for values in criterion.series(each)]
+        if (known := criterion.to_influence(each, moved)) is not None:
+            np.testing.assert_allclose(known, resample_means(each, PLAN)[1], rtol=0, atol=1e-13)
     np.testing.assert_allclose(series, expected, rtol=1e-5, atol=1e-8)
     assert alone[:, 0].tolist() == series[:, 2].tolist()

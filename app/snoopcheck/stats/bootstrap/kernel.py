@@ -31,12 +31,19 @@ def resample_means(
 
 
 def resample_with_spreads(
-    values: Floats | Codes, plan: Plan, threads: int | None = None, lookup: Floats | None = None
+    values: Floats | Codes,
+    plan: Plan,
+    threads: int | None = None,
+    lookup: Floats | None = None,
+    known: Floats | None = None,
 ) -> tuple[Floats, Floats, Correction]:
-    """`resample_means`, and what the robust form needs to know of each column."""
+    """`resample_means`, and what the robust form needs to know of each column.
+
+    Deviations that are `known` already spare most of the work.
+    """
     models = values.shape[1]
     spreads, moments = np.empty((plan.replicates, models), np.float32), np.empty((3, models))
-    means, deviations = _resample(values, lookup, plan, threads, (spreads, moments))
+    means, deviations = _resample(values, lookup, plan, threads, (spreads, moments), known)
     variance, autocorrelation, ceiling = moments
     least, most = _SAFE_VARIANCES
     for model in np.flatnonzero(~((least < variance) & (variance < most)) & np.isfinite(means)):
@@ -68,6 +75,7 @@ def _resample(
     plan: Plan,
     threads: int | None,
     second: tuple[Singles, Floats] | None,
+    known: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     periods, models = values.shape
     if periods != plan.periods:
@@ -82,9 +90,11 @@ def _resample(
     steps = plan.replicates * periods / plan.block_length * models
     calls = models + 1 + round(_ARRANGING * plan.block_length / max(models, 1))
     if not is_counted(plan) and is_brief(steps, calls):
-        return uncompiled.resample(column_of(values, np.arange(models), lookup), plan, second)
+        values = column_of(values, np.arange(models), lookup)
+        return uncompiled.resample(values, plan, second, known)
 
     from snoopcheck.stats.bootstrap import counting, loops
 
-    resample = counting.resample if is_counted(plan) else loops.resample
-    return resample(values, lookup, plan, threads, second)
+    if is_counted(plan):
+        return counting.resample(values, lookup, plan, threads, second)
+    return loops.resample(values, lookup, plan, threads, second, known)

@@ -230,11 +230,13 @@ def resample(
     plan: Plan,
     threads: int | None,
     second: tuple[Singles, Floats] | None,
+    known: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """The means and the deviations. `second` takes the spreads and the moments."""
     periods, models = values.shape
     means = np.empty(models)
     deviations = np.empty((plan.replicates, models))
+    shown = deviations if known is None else np.ascontiguousarray(known)
     width, own = WIDTH if second else LANES, threading.local()
 
     def run(task: tuple[Schedule, int]) -> None:
@@ -242,23 +244,25 @@ def resample(
         if not hasattr(own, "centred"):  # Fresh memory for every task would cost page faults.
             own.centred = aligned_zeros(periods if second else 0).view(np.float32)
         centres = np.zeros(width)
+        # With no pairs to add, the first pass gives only the means and the centred copy.
+        adding = group if known is None else group._replace(pair_counts=0 * group.pair_counts)
         for lane in range(0, min(width, models - start), LANES):
             first = start + lane
             panel = panel_of(values[:, first : first + LANES], lookup)
             copy_at = own.centred[:, lane:].ctypes.data if second else 0
-            centre, total, sums = _centred_sums(panel, group, copy_at)
+            centre, total, sums = _centred_sums(panel, adding, copy_at)
             centres[lane : lane + LANES] = centre
             _write_means(
                 centre, total, sums, panel, means, deviations, group.first_replicate, first
             )
         if second:
-            write_spreads(group, own.centred, centres, start, means, deviations, *second)
+            write_spreads(group, own.centred, centres, start, means, shown, *second)
 
     for groups in schedules(plan):
         work = models * sum(len(group.pairs) + periods for group in groups)
         tasks = ((group, first) for group in groups for first in range(0, models, width))
         spread(run, tasks, threads if work >= _THREADED_WORK else 1)
-    return means, deviations
+    return means, shown
 
 
 @compiled

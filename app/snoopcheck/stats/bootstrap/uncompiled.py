@@ -15,14 +15,14 @@ from snoopcheck.stats.bootstrap.schedule import CENTRING_ROWS, CHUNK_ROWS, tile_
 
 @np.errstate(all="ignore")
 def resample(
-    values: Floats, plan: Plan, second: tuple[Singles, Floats] | None
+    values: Floats, plan: Plan, second: tuple[Singles, Floats] | None, known: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """The means and the deviations. `second` takes the spreads and the moments."""
     n = len(values)
     count = min(CENTRING_ROWS, 2 ** (n.bit_length() - 1))
     centre = values[0] + _total(values[np.arange(count) * n // count] - values[0]) / count
     total, sums = _sums(values - centre, plan)
-    means, deviations = (centre * n + total) / n, (sums - total) / n
+    means, deviations = (centre * n + total) / n, (sums - total) / n if known is None else known
     if second is None:
         return means, deviations
 

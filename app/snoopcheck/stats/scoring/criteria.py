@@ -8,7 +8,8 @@ No step uses a matrix product, whose last bits would depend on the other models 
 
 The robust form needs one series for each model. For a ratio or an alpha that is its influence
 series (Ledoit and Wolf, 2008): each period's first-order share in the statistic, with mean 0.
-`to_influence` overwrites n × K excess returns, in C order, with those.
+`to_influence` overwrites n × K excess returns, in C order, with those. It also gives their
+deviations, where those take no more resampling.
 """
 
 from collections.abc import Iterator, Sequence
@@ -133,10 +134,14 @@ class Sharpe:
         # The sample's own ratio has the same bits under any plan, and needs no resamples.
         return float(replace(self, plan=Plan(self.plan.periods, 1))._benchmark_ratios[0, 0])
 
-    def to_influence(self, series: Floats) -> None:
-        self._to_influence(series, less=self._benchmark_influence)
+    def to_influence(self, series: Floats, moved: Sequence[Floats]) -> Floats:
+        """`moved` has the deviations of the excess return and of the squared return."""
+        less, less_moved = self._benchmark_influence
+        linear, square, centres = self._to_influence(series, less)
+        returns = moved[0] + (self._risk_free_means[1:] - self._risk_free_means[0])
+        return linear * moved[0] + square * (moved[1] - 2 * centres * returns) - less_moved
 
-    def _to_influence(self, series: Floats, less: Floats) -> None:
+    def _to_influence(self, series: Floats, less: Floats) -> tuple[Floats, Floats, Floats]:
         risk_free = np.array(self.risk_free, np.float64)
         mean = weighted_means(series, np.zeros(len(series)), np.ones(len(series)))
         centres = mean + risk_free.mean()
@@ -145,12 +150,14 @@ class Sharpe:
         square = -mean * scale**3 / 2
         terms = np.array([-mean * scale - square * variance, scale, square])
         to_quadratic(series, risk_free, centres, terms, less)
+        return scale, square, centres
 
     @cached_property
-    def _benchmark_influence(self) -> Floats:
+    def _benchmark_influence(self) -> tuple[Floats, Floats]:
+        """The series, and its deviations."""
         series = np.array(self.benchmark, np.float64)
         self._to_influence(series.reshape(-1, 1), np.zeros(len(series)))
-        return series
+        return series, resample_means(series[:, None], self.plan)[1]
 
     def _ratios(self, means: Sequence[Resampled]) -> Floats:
         excess, square = map(_levels, means)
@@ -211,7 +218,7 @@ class Alpha:
         deviations[:, spanned] = 0
         return np.where(spanned & (np.abs(alpha) <= noise), 0.0, alpha), deviations
 
-    def to_influence(self, series: Floats) -> None:
+    def to_influence(self, series: Floats, moved: Sequence[Floats]) -> None:
         shift = -self.benchmark
         ones, factors, precision = np.ones(len(series)), self._standard, self._precisions[0]
         mean = weighted_means(series, shift, ones)

@@ -39,11 +39,10 @@ def sketch_by(
         sketch = Sketch(plan, tuple(names), advantage, deviations, fingerprint, correction)
         return examine_leader(sketch, lambda model: column_of(values, model, table))
 
-    advantage, deviations = criterion.combine(
-        [resample_means(values, plan, None, table) for values, table in inputs]
-    )
+    means = [resample_means(values, plan, None, table) for values, table in inputs]
+    advantage, deviations = criterion.combine(means)
 
-    def influence(models: slice) -> Floats:
+    def influence(models: slice) -> tuple[Floats, Floats | None]:
         part = earned[:, models]
         series = np.empty(part.shape)
         if lookup is None:
@@ -51,18 +50,19 @@ def sketch_by(
         else:
             look_up(np.array(part, order="C"), np.array(lookup, order="C"), series)
         with np.errstate(all="ignore"):  # The sketch refuses whatever is not finite.
-            criterion.to_influence(series)
+            known = criterion.to_influence(series, [moved[:, models] for _, moved in means])
             series += advantage[models]
-        return series
+        return series, known
 
     def corrected(first: int) -> Correction:
         models = slice(first, first + WIDTH)
-        correction = resample_with_spreads(influence(models), plan, 1)[2]
+        series, known = influence(models)
+        correction = resample_with_spreads(series, plan, 1, known=known)[2]
         return replace(correction, floor=_floors(earned[:, models], lookup, criterion.benchmark))
 
     correction = Correction.join(spread(corrected, range(0, len(names), WIDTH)))
     sketch = Sketch(plan, tuple(names), advantage, deviations, fingerprint, correction)
-    return examine_leader(sketch, lambda model: influence(slice(model, model + 1))[:, 0])
+    return examine_leader(sketch, lambda model: influence(slice(model, model + 1))[0][:, 0])
 
 
 def _floors(earned: Floats | Codes, lookup: Floats | None, benchmark: Floats) -> Floats:

@@ -6,7 +6,6 @@ The average is over the periods in which the model's advantage is not NaN.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize.elementwise import bracket_root, find_root
 from scipy.special import gammainc, gammaln
 
 from snoopcheck.errors import InputError
@@ -107,6 +106,8 @@ def _exact_margin(
     values: Floats, present: np.ndarray, rows: Integers, lag: int, alpha: float | Floats
 ) -> Floats:
     """How far a sum of values within ±1 can stray. Each interleaved series gets a share of α."""
+    from scipy.optimize.elementwise import bracket_root, find_root
+
     counts = interleaved_sums(present.astype(np.float64), lag)
     predicted = delayed(interleaved_sums(values, lag) / np.maximum(counts, 1), lag)
     variances = interleaved_sums(np.square(values - predicted) * present, lag)
