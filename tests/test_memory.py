@@ -61,7 +61,7 @@ def test_the_advised_number_is_accepted(container):
 
 def test_the_estimate_is_near_what_is_used(monkeypatch):
     models, estimates = np.random.default_rng(0).normal(size=(400, 30)), []
-    snoopcheck.spa(models, Plan(400, 10))
+    snoopcheck.spa(models, Plan(400, 20))
     monkeypatch.setattr(
         sizes, "require_room", lambda count, each, _: estimates.append(count * each)
     )

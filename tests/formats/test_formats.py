@@ -19,7 +19,7 @@ from snoopcheck.formats.sketches import (
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 TABLE = b"day,y,a\n2025-01-03,0.25,1\n2025-01-02,-0.5,0\n2025-01-06,0.125,1\n2025-01-07,-0.0,-1\n"
 SETTINGS = {"score": "position", "target": "y", "benchmark": 1}
-PLAN = {"replicates": 8, "block_length": 1.5, "seed": 7}
+PLAN = {"replicates": 8, "block_length": 1.5, "seed": 7, "alpha": 1 / 8}
 
 
 def test_the_fingerprint_is_the_documented_hash():

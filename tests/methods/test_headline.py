@@ -128,3 +128,28 @@ def test_the_verdict_and_the_winner_name_the_same_twin():
     assert found.result.best.model == found.leaderboard.winner.model == "a"
     assert "'z'" not in found.result.verdict
     assert found.leaderboard.winner.lower >= 0
+
+
+@pytest.mark.parametrize(("replicates", "alpha", "fewest"), [(19, 0.05, 20), (99, 0.01, 100)])
+def test_too_few_replicates_give_no_verdict(replicates, alpha, fewest):
+    gains = RANDOM(0).normal(1, 1, (100, 2))
+    table = pl.DataFrame({"t": range(100), "a": gains[:, 0], "b": gains[:, 1]})
+    settings, plan = {"score": "gain", "benchmark": 0}, snoopcheck.Plan(100, replicates)
+    few = settings | {"replicates": replicates, "alpha": alpha}
+    for refused in (
+        lambda: snoopcheck.check(table, **few),
+        lambda: snoopcheck.analyze(table, "stepm", **few),
+        lambda: snoopcheck.analyze(table, "subperiods", **few),
+        lambda: snoopcheck.analyze(
+            table, "diebold_mariano", model="a", variance="percentile", **few
+        ),
+        lambda: snoopcheck.winner(gains, plan, alpha=alpha),
+        lambda: snoopcheck.check(table, **settings, replicates=fewest).decided_by("spa", alpha / 2),
+    ):
+        with pytest.raises(snoopcheck.InputError, match=r"^replicates: Fewer than \d+ replicates"):
+            refused()
+    assert snoopcheck.check(table, **few | {"replicates": fewest}).result.beaten
+    stored = snoopcheck.Check.of(snoopcheck.running_maxima(gains, plan)).decided_by(alpha=alpha)
+    assert (stored.result.beaten, stored.p_value) == (False, 1 / replicates)
+    assert f"Fewer than {fewest} replicates can show nothing" in stored.result.verdict
+    assert "is unproven" in snoopcheck.spa(stored.maxima, alpha=alpha).verdict

@@ -158,3 +158,28 @@ def test_a_hub_can_be_ordered_by_relative_skill():
         snoopcheck.analyze(data, "leaderboard", **MAE, order="relative_skill").models
         == board.models
     )
+
+
+def absent_from_one_place():
+    y, near, far = np.random.default_rng(0).standard_normal((3, 120))
+    keys = {"week": np.repeat(np.arange(60), 2), "location": ["a", "b"] * 60}
+    table = pl.DataFrame(keys | {"y": y, "base": y + far, "good": y + near / 2, "local": y + near})
+    gaps = (pl.col("location") == "b") | (pl.col("week") == 7)
+    return table.with_columns(local=pl.when(~gaps).then("local"))
+
+
+GAPS = {"score": "mae", "target": "y", "benchmark": "base", "gaps": "benchmark", "replicates": 100}
+
+
+@pytest.mark.parametrize("method", ["sequential", "sequential_mcs"])
+def test_a_model_with_no_forecast_there_is_not_bet_on(method):
+    table, there = absent_from_one_place(), GAPS | {"where": {"location": "b"}}
+    found = snoopcheck.analyze(table, method, **there)
+    assert found.models == snoopcheck.analyze(table.drop("local"), method, **there).models
+
+
+def test_a_breakdown_prints_when_only_some_subgroups_have_gaps():
+    found = snoopcheck.analyze(absent_from_one_place(), "stepm", **GAPS, by="location")
+    filled = {(row["value"], row["model"]): row["filled"] for row in found.breakdown}
+    assert filled == {("a", "good"): 0, ("a", "local"): 1 / 60, ("b", "good"): None}
+    assert "filled" in str(found)

@@ -125,7 +125,7 @@ def test_lead_times_are_counted_in_periods(run, file):
 def test_a_leads_unit_may_be_in_its_name_or_in_its_cells(name, leads):
     frame = pl.read_csv(CASES / "lead-time-units/days.csv").rename({"lead_time": name})
     frame = frame.with_columns(pl.col(name).replace_strict(["1 days", "3 days"], leads))
-    found = snoopcheck.check(frame, score="loss", benchmark="old", replicates=10)
+    found = snoopcheck.check(frame, score="loss", benchmark="old", replicates=20)
     assert "overlap by up to 12 periods" in " ".join(found.result.notes)
 
 
@@ -217,8 +217,8 @@ def test_returns_in_percent_are_questioned_where_their_unit_matters():
         "date", pl.exclude("date") * 100, rf=0.012, small=0.1
     )
     sharpe = {"score": "gain", "benchmark": "hold", "criterion": "sharpe", "risk_free": "rf"}
-    assert snoopcheck.check(frame, **sharpe, replicates=10).models == 3
-    positions = {"score": "position", "target": "a", "benchmark": 0, "replicates": 10}
+    assert snoopcheck.check(frame, **sharpe, replicates=20).models == 3
+    positions = {"score": "position", "target": "a", "benchmark": 0, "replicates": 20}
     frame = frame.select("date", "a", "small")
     with pytest.raises(InputError, match="--percent a"):
         snoopcheck.check(frame, **positions)
@@ -246,7 +246,7 @@ def test_price_files_of_several_kinds(run):
 def test_a_weekday_with_no_returns_at_all_is_a_holiday():
     frame = pl.read_csv(CASES / "equity-curves-as-gains/returns.csv")
     closed = pl.col("date") == "2022-01-17"
-    settings = {"score": "gain", "benchmark": "hold", "replicates": 10}
+    settings = {"score": "gain", "benchmark": "hold", "replicates": 20}
     holed = frame.with_columns(pl.when(~closed).then(pl.exclude("date")))
     found, expected = (snoopcheck.check(each, **settings) for each in (holed, frame.remove(closed)))
     assert (found.periods, found.plan) == (499, expected.plan)
@@ -258,7 +258,7 @@ def test_copies_of_the_target_and_errors_are_not_models():
     frame = pl.DataFrame(
         {"t": range(30), "y": y, "a": a, "b": b, "error_correction": y + 1, **echoes}
     )
-    settings = {"score": "absolute_error", "target": "y", "benchmark": "b", "replicates": 10}
+    settings = {"score": "absolute_error", "target": "y", "benchmark": "b", "replicates": 20}
     for table in (frame, frame.with_columns(unique_id=pl.lit("x"))):
         found = snoopcheck.check(table, **settings)
         assert (found.models, found.result.best.model) == (2, "error_correction")

@@ -142,7 +142,7 @@ def test_targets_in_unlike_units_are_not_averaged():
     def advantage(units, **settings):
         hub = zipped(configured(in_units(count="count", rate=units), files))
         settings |= {"score": "mae", "target": "observation", "benchmark": "base"}
-        return snoopcheck.check(hub, **settings, replicates=10).result.best.advantage
+        return snoopcheck.check(hub, **settings, replicates=20).result.best.advantage
 
     with pytest.raises(InputError, match=r"unlike units.*--transform log.*--where target=count"):
         advantage("proportion")

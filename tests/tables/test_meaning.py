@@ -167,7 +167,7 @@ def test_errors_are_scored_against_zero_and_not_taken_for_losses(run):
     assert run(f"--score loss --benchmark b {advice(message, 'as-is')}", frame)["a"] == near(
         a.mean()
     )
-    found = snoopcheck.check(frame, score="mse", target=0, benchmark="b", replicates=10)
+    found = snoopcheck.check(frame, score="mse", target=0, benchmark="b", replicates=20)
     assert found.result.best.advantage == near((b**2 - a**2).mean())
     qlike = frame.with_columns(pl.col("a", "b") ** 2 - 0.5)
     assert set(run("--score loss --benchmark b", qlike)) == {"a", "b"}
@@ -207,7 +207,7 @@ def test_true_and_false_are_models_where_models_are_of_that_kind(run):
     market = frame.with_columns(r=np.linspace(-0.01, 0.01, 60))
     assert {"a", "b"} < set(run("--score position --target r --benchmark 1", market))
     flagged = pl.read_csv(CASES / "true-false-columns/rv.csv").rename({"flag": "Active"})
-    ranked = snoopcheck.analyze(flagged, "mcs", score="mse", target="rv5", replicates=10)
+    ranked = snoopcheck.analyze(flagged, "mcs", score="mse", target="rv5", replicates=20)
     assert {row["model"] for row in ranked.models} == {"EWMA", "HAR"}
 
 
@@ -255,7 +255,7 @@ def test_remarks_change_nothing_in_a_long_panel(remark, name):
     )
     remarks = pl.Series(name, [remark, None, None, "ok", None] * 8)
     plain, marked = (
-        snoopcheck.check(each.write_csv().encode(), score="loss", benchmark="b", replicates=10)
+        snoopcheck.check(each.write_csv().encode(), score="loss", benchmark="b", replicates=20)
         for each in (frame, frame.with_columns(remarks))
     )
     assert (plain.plan, plain.result.best) == (marked.plan, marked.result.best)
@@ -311,7 +311,7 @@ def test_a_workbooks_error_is_no_gap():
             sheet.write_row(row, 0, cells)
         sheet.write_formula("B3", "=1/0", None, "#DIV/0!")
         sheet.write_formula("B4", "=NA()", None, "#N/A")
-    settings = {"score": "loss", "benchmark": "b", "gaps": "benchmark", "replicates": 10}
+    settings = {"score": "loss", "benchmark": "b", "gaps": "benchmark", "replicates": 20}
     with pytest.raises(InputError, match=r"'#DIV/0!'.* row 3 \(period 1\)\."):
         snoopcheck.check(stream.getvalue(), **settings)
     for reading in ({"missing": "#DIV/0!"}, {"as_is": "a"}):

@@ -39,7 +39,7 @@ from snoopcheck.methods.shared.method import as_keys
 from snoopcheck.methods.shared.parts import parts_of, with_keys
 from snoopcheck.methods.shared.search import Search, result_text
 from snoopcheck.methods.shared.subgroups import Subgroup, decided, subgroups
-from snoopcheck.methods.shared.verdict import Result, result_of
+from snoopcheck.methods.shared.verdict import Result, require_replicates, result_of
 from snoopcheck.report import plain_text
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.paper.table import PaperTable
@@ -137,6 +137,7 @@ class Check(Holder):
         check_choice("test", test, get_args(Test))
         standings, groups = self.standings, self.groups
         if standings:
+            require_replicates(self.plan.replicates, alpha)
             groups = decided(groups, standings.inputs, test, alpha)
             standings = replace(standings, test=test, alpha=alpha, groups=groups)
         beating, replicates = standings.beating if standings else None, self.plan.replicates
@@ -401,6 +402,8 @@ def check_design(
     """If the `models` can be read `again`, they may also be tested on the log scale."""
     check_choice("verdict", test, get_args(Test))
     check_level(alpha)
+    if earlier is None:
+        require_replicates(design.plan.replicates, alpha)
     check_choice("order", order, get_args(Order))
     parts = parts_of(design, by) if by else []
     kept, cases = KeptModels(keeps_all=keep_sketch, rest=earlier), CaseGains(is_bounded=not by)

@@ -11,6 +11,7 @@ from snoopcheck.methods.shared.method import Alpha, Count, Statistic, Textbook
 from snoopcheck.methods.shared.notes import plan_notes
 from snoopcheck.methods.shared.pairs import OnPair, Side, as_pair
 from snoopcheck.methods.shared.result import AnalysisResult, Presentation, describe
+from snoopcheck.methods.shared.verdict import require_replicates
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.p_values import beats
 from snoopcheck.stats.bootstrap.plan import Plan
@@ -81,6 +82,8 @@ class DieboldMarianoTest(OnPair, Statistic[DieboldMariano]):
                 raise InputError(
                     "Only the hac variance takes a horizon: the others use the blocks."
                 )
+            if self.variance == "percentile":
+                require_replicates(inputs.plan.replicates, self.alpha)
             return
         for source, name in sides:
             if source and not source.shows_series:

@@ -20,6 +20,7 @@ from snoopcheck.methods.shared.result import (
     listed,
     with_columns,
 )
+from snoopcheck.methods.shared.verdict import require_replicates
 from snoopcheck.methods.stepm import as_in_the_verdict
 from snoopcheck.report import rankings
 from snoopcheck.report.chart import Axis, Chart
@@ -77,6 +78,7 @@ class RankIntervals(Statistic[Ranks]):
         return pairs_cost(inputs, MOST_PAIRED)
 
     def compute(self, inputs: Inputs, report: Report) -> Ranks:
+        require_replicates(inputs.plan.replicates, self.alpha)
         superior = None
         if inputs.has_benchmark and not inputs.stand_in:
             superior = as_in_the_verdict("robust", self.alpha).compute(inputs, silent).superior

@@ -104,7 +104,7 @@ class MonteCarlo(OnSeries):
         return result
 
     def on(self, inputs: Inputs, report: Report = silent) -> RealityCheck:
-        self.check(inputs)
+        self._checked(inputs)
         batches = inputs.advantages(report)
         sketch = join(normal_sketch(values, inputs.plan, names) for names, values, _ in batches)
         found = tests.reality_check(maxima_of(sketch))

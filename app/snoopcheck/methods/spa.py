@@ -12,7 +12,7 @@ from snoopcheck.methods.shared.method import Alpha, Reads, Statistic, Textbook
 from snoopcheck.methods.shared.notes import plan_notes, search_notes
 from snoopcheck.methods.shared.privacy import teams_in
 from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, describe
-from snoopcheck.methods.shared.verdict import SHIFTS, bound_notes, uncorrected_notes
+from snoopcheck.methods.shared.verdict import SHIFTS, bound_notes, too_few, uncorrected_notes
 from snoopcheck.stats.bootstrap.p_values import beats
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import join, sketch_of
@@ -227,6 +227,8 @@ def lead_in_words(
         given += f", though {SHIFTS}"
     if lead <= 0:
         return f"None of the models tested is better than the benchmark, even before luck{when}."
+    if reason := too_few(inputs.plan.replicates, alpha):
+        return f"The lead of {name} is unproven, given {given}. {reason}"
     if not beats(p_value, lead, alpha):
         return f"Luck can explain the lead of {name} over the benchmark, given {given}."
     return f"The benchmark is beaten by {name}, even allowing for {given}."

@@ -16,6 +16,7 @@ from snoopcheck.methods.shared.method import Alpha, Statistic
 from snoopcheck.methods.shared.notes import plan_notes
 from snoopcheck.methods.shared.privacy import teams_of
 from snoopcheck.methods.shared.result import AnalysisResult, Presentation, describe
+from snoopcheck.methods.shared.verdict import require_replicates
 from snoopcheck.methods.stepm import as_in_the_verdict
 from snoopcheck.report import rankings
 from snoopcheck.report.chart import Axis, Chart, Rule
@@ -126,6 +127,7 @@ class WinnerEstimate(Statistic[Winner]):
 
     def check(self, inputs: Inputs) -> None:
         inputs.require_models()
+        require_replicates(inputs.plan.replicates, self.alpha)
 
     def cost(self, inputs: Inputs) -> float:
         return 10 * count(inputs.named) * inputs.plan.replicates

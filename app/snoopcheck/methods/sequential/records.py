@@ -11,7 +11,7 @@ from snoopcheck.errors import InputError
 from snoopcheck.ingest.round_scores import RoundScores, ScoredModel
 from snoopcheck.live.evidence import bets_of, has_evidence, pair_bounds, study_log_e, weights_of
 from snoopcheck.live.season import lag_notes, sequential_verdict
-from snoopcheck.methods.shared.inputs import Inputs, LiveSeason, count
+from snoopcheck.methods.shared.inputs import Inputs, LiveSeason, Source, count
 from snoopcheck.methods.shared.result import LeftOut, Row
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.sequential.betting import log_e_process, over_lags, pool
@@ -93,12 +93,17 @@ class FixedRecord:
                 f"look further ahead, say how far with {option('horizon')}."
             )
 
+    def _models(self, source: Source) -> Iterator[ScoredModel]:
+        """Its table may hold others, such as one that has no forecast in this subgroup."""
+        counted = set(source.names())
+        return (model for model in self._scores.models(source.table()) if model.name in counted)
+
     def evidences(self) -> Iterator[Evidences]:
         scores, weight = self._scores, 1 / count(self._inputs.sources)
         size = max(_BATCH_CELLS // scores.benchmark.values.size, 1)
         parts = self._by_lag.items()
         for source in self._inputs.series:
-            models = scores.models(source.table())
+            models = self._models(source)
             while batch := list(islice(models, size)):
                 rows = [source.row(model.name) for model in batch]
                 advantages = scores.advantages(batch)
@@ -114,7 +119,7 @@ class FixedRecord:
 
     def contest(self) -> Contest:
         scores, inputs = self._scores, self._inputs
-        found = [(s, model) for s in inputs.series for model in scores.models(s.table())]
+        found = [(s, model) for s in inputs.series for model in self._models(s)]
         rows = [*(source.row(model.name) for source, model in found), inputs.benchmark_row]
         models = [*(model for _, model in found), scores.benchmark]
         advantages = scores.advantages(models)

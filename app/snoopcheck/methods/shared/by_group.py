@@ -49,6 +49,9 @@ def add_groups(
             raise InputError(f"These subgroups give over {_MOST_ROWS:,} rows. Ask for fewer.")
     if not result.groups:
         raise InputError(f"No subgroup can be analysed. {refusals[0]}")
+    # Rows share their fields, though only some subgroups may have had gaps to fill.
+    blank = dict.fromkeys(name for row in result.breakdown for name in row)
+    result.breakdown = [blank | row for row in result.breakdown]
     if "p_value" in result.groups[0]:
         own = np.array([row["p_value"] for row in result.groups], float)
         if test:

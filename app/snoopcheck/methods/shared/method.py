@@ -13,9 +13,10 @@ from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.parts import parts_of
 from snoopcheck.methods.shared.privacy import guarded
 from snoopcheck.methods.shared.result import AnalysisResult, Row
+from snoopcheck.methods.shared.verdict import require_replicates
 from snoopcheck.report.viewable import Explained
 from snoopcheck.stats.bootstrap.sizes import require_fit
-from snoopcheck.stats.defaults import Test
+from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 from snoopcheck.stats.inference.common import Report, portion, silent
 
 Found = TypeVar("Found", bound=Explained)
@@ -143,9 +144,14 @@ class Method(Request):
     def run(self, inputs: Inputs, report: Report) -> AnalysisResult:
         raise NotImplementedError
 
+    def _checked(self, inputs: Inputs) -> None:
+        self.check(inputs)
+        if self.result.presentation.shares and hasattr(self, "alpha") and not self.search_test:
+            require_replicates(inputs.plan.replicates, self.alpha or DEFAULT_ALPHA)
+
     def checked_cost(self, inputs: Inputs) -> float:
         """`check` and `cost`, with the subgroups."""
-        self.check(inputs)
+        self._checked(inputs)
         if not self.by:
             return self.cost(inputs)
         inputs.require_series()
@@ -167,7 +173,7 @@ class Method(Request):
             return result
         if not self.keeps_teams_apart:
             inputs = guarded(inputs)
-        self.check(inputs)
+        self._checked(inputs)
         require_fit(inputs.plan, count(inputs.named), copies=2)
         mark_filled(result := self.run(inputs, report), inputs)
         return result
@@ -192,7 +198,7 @@ class Statistic(Method, Generic[Found]):
         return self.explain(self.compute(inputs, report), inputs)
 
     def on(self, inputs: Inputs) -> Found:
-        self.check(inputs)
+        self._checked(inputs)
         found = self.compute(inputs, silent)
         return replace(
             found, result=self.explain(found, inputs), column_labels=inputs.column_labels

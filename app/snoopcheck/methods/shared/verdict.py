@@ -5,10 +5,12 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple, Self, get_args
 
+import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
 from snoopcheck.documents import Answer
+from snoopcheck.errors import InputError
 from snoopcheck.formats.figures import Best, Figures, Leader, SearchFigures, Strongest
 from snoopcheck.methods.shared.measure import Measure
 from snoopcheck.methods.shared.result import describe
@@ -20,7 +22,7 @@ from snoopcheck.stats.bootstrap.p_values import beats
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 from snoopcheck.stats.inference.common import check_choice, check_level
 from snoopcheck.stats.inference.power import USUAL_POWER, coarse, detectable
-from snoopcheck.words import counted, format_p, shown_p
+from snoopcheck.words import counted, format_p, percent, shown_p
 
 _TOO_FEW_PERIODS = 4  # A coin wins four times in a row more often than one time in twenty.
 _MOSTLY = 0.5
@@ -120,13 +122,12 @@ class Result(SearchFigures, Viewable):
         Maxima tell only whether some model wins. Where each was tested too, `beating` has them.
         """
         check_choice("test", test, get_args(Test))
-        check_level(alpha)
+        # A share of 0 says only that the p-value is below one replicate's.
+        p_value = max(getattr(self, test), 1 / replicates if too_few(replicates, alpha) else 0.0)
         is_stored = self.periods is None and not self.stale_models  # By a release with other words.
         if is_stored and (test, alpha) == (self.test, self.alpha):
             return self
-        decided = self.model_copy(
-            update={"p_value": getattr(self, test), "test": test, "alpha": alpha}
-        )
+        decided = self.model_copy(update={"p_value": p_value, "test": test, "alpha": alpha})
         decided.verdict = _verdict(decided, replicates, beating)
         return decided
 
@@ -145,6 +146,20 @@ class Result(SearchFigures, Viewable):
     def _text(self) -> str:
         notes = plain_text.notes(self._remarks())
         return plain_text.paragraphs(self.verdict, p_values_text(self, None), notes)
+
+
+def too_few(replicates: int, alpha: float) -> str:
+    """A sentence if no share of so few replicates can show a p-value to be within the level."""
+    check_level(alpha)
+    fewest = np.ceil(round(1 / alpha, 9))
+    words = f"Fewer than {fewest:,.0f} replicates can show nothing at the {percent(alpha)} level."
+    return words * bool(replicates < fewest)
+
+
+def require_replicates(replicates: int, alpha: float = DEFAULT_ALPHA) -> None:
+    """New work is refused. A stored search still gives its p-values, but no win."""
+    if reason := too_few(replicates, alpha):
+        raise InputError(f"replicates: {reason}")
 
 
 def result_of(
@@ -279,7 +294,9 @@ def _scores(result: Result, measure: Measure) -> str:
 def _doubts(result: Result, replicates: int, is_open: bool) -> Iterator[str]:
     """`is_open` if the best scoring model is not shown to beat the benchmark."""
     measure, logs = result.measure, result.log_scale
-    if result.periods is not None and result.periods <= _TOO_FEW_PERIODS:
+    if reason := too_few(replicates, result.alpha):
+        yield reason
+    elif result.periods is not None and result.periods <= _TOO_FEW_PERIODS:
         noun = measure.span.noun if measure and measure.span else "period"
         yield f"So few {noun}s, only {result.periods}, can prove nothing at the 5% level."
     elif is_open and measure and (few := measure.concentration):

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from snoopcheck.design.settings import PlanDocument
 from snoopcheck.errors import InputError
 from snoopcheck.formats.ledger import Quota
-from snoopcheck.methods.shared.verdict import Result
+from snoopcheck.methods.shared.verdict import Result, require_replicates
 from snoopcheck.schemas.studies import LedgerHead, Study, StudyRequest, default_quota
 from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.live import seasons
@@ -22,7 +22,6 @@ from snoopcheck.server.studies.kinds import kind_of
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.bootstrap.plan import SEED_LIMIT, Plan
-from snoopcheck.stats.defaults import DEFAULT_ALPHA
 
 _COPIED = (
     "name",
@@ -100,8 +99,7 @@ def design_columns(
     datasets.hold(db, dataset)
     if request.benchmark == request.target:
         raise InputError("benchmark: The target is never wrong about itself. Choose a forecast.")
-    if bootstrap.replicates < (fewest := round(1 / DEFAULT_ALPHA)):
-        raise InputError(f"replicates: Fewer than {fewest} can show nothing at the 5% level.")
+    require_replicates(bootstrap.replicates)
     if bootstrap.seed is None:
         bootstrap = bootstrap.model_copy(update={"seed": secrets.randbelow(SEED_LIMIT)})
     fixed = partial(designs.fixed_columns, version=version or dataset.version)
