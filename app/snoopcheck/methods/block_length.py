@@ -130,7 +130,8 @@ def block_length(
         Periods × models of advantages, as `bootstrap` takes them. Up to 20 of the models are used,
         evenly spaced.
     plan
-        The scheme, replicates and seed to use. By default ``Plan(periods)``.
+        The scheme, replicates and seed to use. By default ``Plan(periods)``. A simulated test uses
+        fewer than 20 / `alpha` of the replicates.
     lengths
         The block lengths to try. By default the plan's own, and powers of 2.
     alpha

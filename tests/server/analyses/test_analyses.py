@@ -204,8 +204,9 @@ def test_long_jobs_show_progress_hold_up_no_contribution_and_can_be_cancelled(
 ):
     study, other = new_study(replicates=10_000), new_study()
     owner.submit(study, market.rules(0, 20), publish=True)
-    long = [
-        owner.analyze(study, "block_length", runs=runs, wait=False) for runs in (2000, 1999, 1998)
+    long = [  # At this level they use all the replicates.
+        owner.analyze(study, "block_length", alpha=0.002, runs=runs, wait=False)
+        for runs in (2000, 1999, 1998)
     ]
     try:
         # Both workers are then busy with one.
@@ -219,7 +220,7 @@ def test_long_jobs_show_progress_hold_up_no_contribution_and_can_be_cancelled(
     with pytest.raises(WorkFailed, match="Cancelled"):
         owner.analysis(long[0])
     assert owner.analyze(other, "holm").status == "done"
-    again = owner.analyze(study, "block_length", runs=2000, wait=False)
+    again = owner.analyze(study, "block_length", alpha=0.002, runs=2000, wait=False)
     assert owner.cancel_analysis(again).id != long[0].id
 
 

@@ -21,6 +21,7 @@ from snoopcheck.stats.inference.common import Report, check_level, silent
 
 SIMULATED_MODELS = 20
 _RESIDUAL_BLOCK = 5
+_REPLICATES_BEYOND = 20
 _MOST_MEMORY = 0.98
 _BATCH_CELLS = 2**22
 
@@ -69,6 +70,10 @@ def choose_block_length(
     """
     check_level(alpha)
     whole_number("The number of runs", runs, 1)
+    # Each run only has to tell on which side of alpha its p-value lies. With this many replicates a
+    # true null is rejected exactly that often, and their noise averages out over the runs.
+    enough = math.ceil(_REPLICATES_BEYOND / alpha) - 1
+    plan = replace(plan, replicates=min(plan.replicates, enough))
     plans = plans_with(plan, lengths)
     whole = plan.scheme != "stationary"
     by_model = np.array([politis_white(series, whole=whole) for series in advantages.T])
