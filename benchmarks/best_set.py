@@ -28,7 +28,7 @@ from snoopcheck.stats.inference.best_set import (
     MOST_TESTED,
     MOST_VALUES,
     about_the_median,
-    as_benchmark,
+    as_benchmarks,
     bounded,
 )
 from snoopcheck.stats.inference.mcs import confidence_set, with_benchmark
@@ -97,7 +97,9 @@ def errors(options: argparse.Namespace) -> None:
                 sketch = about_the_median(sketch, gains)
             if cell.models <= MOST_TESTED:
                 followed = [(_FOLLOWED * run + turn) % cell.equals for turn in range(_FOLLOWED)]
-                full.append(np.mean([as_benchmark(gains, k, plan) <= ALPHA for k in followed]))
+                full.append(
+                    np.mean([p <= ALPHA for p in as_benchmarks(gains, followed, plan, "robust")])
+                )
                 for found, statistic in ((by_range, "range"), (by_max, "max")):
                     found.append(
                         confidence_set(sketch, statistic=statistic).robust[best].min() <= ALPHA

@@ -15,7 +15,7 @@ from snoopcheck import Plan, bootstrap, check, jit
 from snoopcheck.stats.bootstrap import schedule
 from snoopcheck.stats.bootstrap.maxima import reduce_sketch
 from snoopcheck.stats.inference import ranks
-from snoopcheck.stats.inference.best_set import as_benchmark, each_as_benchmark
+from snoopcheck.stats.inference.best_set import as_benchmarks, each_as_benchmark
 from tests.running import PATIENCE, environment
 
 KINDS = {
@@ -68,7 +68,7 @@ def test_numpy_gives_the_bits_of_the_compiled_loops(n, models, share, scheme, ki
 @pytest.mark.parametrize("kind", KINDS)
 def test_models_that_share_a_drawing_get_their_own_p_values(kind, monkeypatch):
     gains, plan = KINDS[kind](np.random.default_rng(1), (80, 4)), Plan(80, 200, 1)
-    alone = [as_benchmark(gains, model, plan) for model in range(4)]
+    alone = [as_benchmarks(gains, [model], plan, "robust")[0] for model in range(4)]
     monkeypatch.setattr(schedule, "_KEPT_BYTES", 0)
     assert each_as_benchmark(gains, plan, "robust").tolist() == alone
 

@@ -58,11 +58,6 @@ class BestSet(Explained):
     cautious: bool
 
 
-def as_benchmark(gains: Floats, model: int, plan: Plan, test: Test = "robust") -> float:
-    """The verdict's p-value if this column of the n × K `gains` were the benchmark."""
-    return _as_benchmarks(gains, [model], plan, test)[0]
-
-
 def each_as_benchmark(gains: Floats, plan: Plan, test: Test, report: Report = silent) -> Floats:
     p_values = np.ones(count := gains.shape[1])
     # Resamples that must be drawn again each time serve as many models as fit.
@@ -70,11 +65,12 @@ def each_as_benchmark(gains: Floats, plan: Plan, test: Test, report: Report = si
     for first in range(0, count if count > 1 else 0, step):
         report(first / count)
         models = range(count)[first : first + step]
-        p_values[models] = _as_benchmarks(gains, models, plan, test)
+        p_values[models] = as_benchmarks(gains, models, plan, test)
     return p_values
 
 
-def _as_benchmarks(gains: Floats, models: Sequence[int], plan: Plan, test: Test) -> list[float]:
+def as_benchmarks(gains: Floats, models: Sequence[int], plan: Plan, test: Test) -> list[float]:
+    """The verdict's p-value if each of these columns of the n × K `gains` were the benchmark."""
     places = np.arange(len(models) * (gains.shape[1] - 1)).reshape(len(models), -1)
     gaps = np.empty((len(gains), places.size))
     for model, own in zip(models, np.hsplit(gaps, len(models)), strict=True):
