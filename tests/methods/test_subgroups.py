@@ -29,7 +29,7 @@ def test_copies_of_one_search_cost_nothing():
     maxima = snoopcheck.running_maxima(np.random.default_rng(1).normal(0.2, 1, (60, 3)), PLAN)
     alone = snoopcheck.spa(maxima).p_value
     assert alone > 0
-    assert step_down_over_searches([maxima] * 9, "robust").tolist() == [alone] * 9
+    assert step_down_over_searches([maxima.tested("robust")] * 9).tolist() == [alone] * 9
 
 
 def test_many_subgroups_without_skill_seldom_show_any():
@@ -37,10 +37,10 @@ def test_many_subgroups_without_skill_seldom_show_any():
 
     def alarms():
         searches = [
-            snoopcheck.running_maxima(size * random.standard_normal((60, 2)), PLAN)
+            snoopcheck.running_maxima(size * random.standard_normal((60, 2)), PLAN).tested("robust")
             for size in sizes
         ]
-        return step_down_over_searches(searches, "robust").min() <= 0.05
+        return step_down_over_searches(searches).min() <= 0.05
 
     assert np.mean([alarms() for _ in range(200)]) <= 0.08
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any, Self, get_args
 
-import numpy as np
 import polars as pl
 
 from snoopcheck.design.design import Design
@@ -25,20 +24,19 @@ from snoopcheck.ingest.intake import Intake, Progress
 from snoopcheck.ingest.streams import Stream, opened
 from snoopcheck.methods.continuing import measure_in, require_same, setting_of
 from snoopcheck.methods.leaderboard.board import Leaderboard, groups_text
-from snoopcheck.methods.leaderboard.breakdown import Cases
 from snoopcheck.methods.leaderboard.standings import Standings
 from snoopcheck.methods.maxima_files import MaximaSource, merge, resumed
 from snoopcheck.methods.search_path import STEPS, FollowSearch
 from snoopcheck.methods.shared.arrays import InMemory
 from snoopcheck.methods.shared.frames import as_frame, column_labels, with_series
-from snoopcheck.methods.shared.inputs import Inputs
+from snoopcheck.methods.shared.inputs import Inputs, Singles, Source
 from snoopcheck.methods.shared.kept_models import KeptModels
 from snoopcheck.methods.shared.log_scale import log_scale_after
 from snoopcheck.methods.shared.measure import Measure, measure_of
 from snoopcheck.methods.shared.method import as_keys
 from snoopcheck.methods.shared.parts import parts_of, with_keys
 from snoopcheck.methods.shared.search import Search, result_text
-from snoopcheck.methods.shared.subgroups import Subgroup, decided, subgroups
+from snoopcheck.methods.shared.subgroups import Subgroup
 from snoopcheck.methods.shared.verdict import Result, require_replicates, result_of
 from snoopcheck.report import plain_text
 from snoopcheck.report.chart import Chart
@@ -76,8 +74,6 @@ class Check(Holder):
         What `save_maxima` writes, so that the search can be continued.
     sketch
         The models' sketch, if `keep_sketch` was set.
-    groups
-        The result for each subgroup, if `by` was set.
     comparison
         The settings that the models were judged by.
     read_as
@@ -92,7 +88,6 @@ class Check(Holder):
     result: Result
     maxima: Maxima = field(repr=False)
     sketch: Sketch | None = field(default=None, repr=False, kw_only=True)
-    groups: list[Subgroup] = field(default_factory=list, kw_only=True)
     comparison: Comparison | None = field(default=None, repr=False, kw_only=True)
     read_as: str | None = field(default=None, kw_only=True, compare=False)
     standings: Standings | None = field(default=None, repr=False, kw_only=True, compare=False)
@@ -115,6 +110,11 @@ class Check(Holder):
         return self.standings.board if self.standings else None
 
     @property
+    def groups(self) -> list[Subgroup]:
+        """The result for each subgroup, if `by` was set."""
+        return self.standings.groups if self.standings else []
+
+    @property
     def superior(self) -> list[Hashable]:
         """The models that beat the benchmark, in the data's order and by their column labels."""
         if self.standings is None:
@@ -135,14 +135,12 @@ class Check(Holder):
         if (test, alpha) == (self.result.test, self.result.alpha):
             return self
         check_choice("test", test, get_args(Test))
-        standings, groups = self.standings, self.groups
-        if standings:
+        if standings := self.standings:
             require_replicates(self.plan.replicates, alpha)
-            groups = decided(groups, standings.inputs, test, alpha)
-            standings = replace(standings, test=test, alpha=alpha, groups=groups)
+            standings = replace(standings, test=test, alpha=alpha)
         beating, replicates = standings.beating if standings else None, self.plan.replicates
         result = self.result.decided_by(test, alpha, replicates, beating)
-        return replace(self, result=result, standings=standings, groups=groups)
+        return replace(self, result=result, standings=standings)
 
     def _text(self) -> str:
         board = self.leaderboard
@@ -166,7 +164,7 @@ class Check(Holder):
     def to_dict(self) -> dict[str, Any]:
         """The fields that a study's JSON has under the same names, and any subgroups."""
         board = self.leaderboard
-        groups = [group.model_dump(mode="json") for group in self.groups]
+        groups = [group.to_dict() for group in self.groups]
         return {
             "periods": self.periods,
             "models": self.models,
@@ -419,8 +417,8 @@ def check_design(
         maxima = replace(maxima, leader=replace(maxima.leader, unstable=False))
     sketch, labels = kept.sketch, labels or {}
     sources = [*InMemory.parts_of(kept.rest), kept.source(design, sketch)]
-    shares = aligner.gaps.filled if design.comparison.gaps == "benchmark" else {}
-    gains = {at: cases.gains[name] for at, name in enumerate(sketch.models) if name in cases.gains}
+    filled = dict.fromkeys(sketch.models, 0.0) | aligner.gaps.filled
+    singles: dict[Source, Singles] = {sources[-1]: Singles(filled, cases.gains, cases.coverage)}
     result = result_of(maxima, fresh.models, measure=measure)
     if again:
         plain = result.decided_by(test, alpha, design.plan.replicates)
@@ -428,18 +426,7 @@ def check_design(
     inputs = Inputs(
         design, sources, known_measure=measure, known_maxima=maxima, column_labels=labels
     )
-    groups = subgroups(inputs, parts, {sources[-1]: cases.gains}, test, alpha)
-    standings = Standings(
-        inputs,
-        test,
-        alpha,
-        np.array([shares.get(name, 0.0) for name in sketch.models]),
-        Cases.of(design, gains, parts) if gains else None,
-        log_scale=result.log_scale,
-        groups=groups,
-        order=order,
-        coverage=[cases.coverage.get(name, {}) for name in sketch.models],
-    )
+    standings = Standings(inputs, singles, test, alpha, order, parts, result.log_scale)
     result.best_filled = standings.best_filled
     result.notes.extend(dict.fromkeys([*design.notes, *intake.notes, *kept.notes]))
     return Check(
@@ -449,7 +436,6 @@ def check_design(
         result.decided_by(test, alpha, design.plan.replicates, standings.beating),
         maxima,
         sketch=replace(sketch, column_labels=labels) if keep_sketch else None,
-        groups=groups,
         comparison=design.comparison,
         read_as=intake.read_as(),
         standings=standings,

@@ -97,7 +97,13 @@ class DieboldMarianoTest(OnPair, Statistic[DieboldMariano]):
     def compute(self, inputs: Inputs, report: Report) -> DieboldMariano:
         require_fit(inputs.plan, 1)
         if self.variance == "hac":
-            return self._on_series(self.gaps(inputs), inputs)
+            gaps, one_sided = self.gaps(inputs), self.one_sided
+            found = hac_test(
+                gaps, horizon=self.horizon, one_sided=one_sided, overlap=inputs.horizon()
+            )
+            if not self.textbook:
+                [found] = checked_for_skew([found], gaps[:, None], inputs.plan, one_sided=one_sided)
+            return found
         gaps = np.subtract(*(_resampled(inputs, side) for side in self.sides(inputs)))
         return bootstrap_test(
             Sketch(inputs.plan, ("gap",), gaps[:1], gaps[1:, None]),
@@ -105,13 +111,6 @@ class DieboldMarianoTest(OnPair, Statistic[DieboldMariano]):
             one_sided=self.one_sided,
             textbook=self.textbook,
         )
-
-    def _on_series(self, gaps: Floats, inputs: Inputs) -> DieboldMariano:
-        one_sided = self.one_sided
-        found = hac_test(gaps, horizon=self.horizon, one_sided=one_sided, overlap=inputs.horizon())
-        if self.textbook:
-            return found
-        return checked_for_skew(found, gaps, inputs.plan, one_sided=one_sided)
 
     def explain(self, found: DieboldMariano, inputs: Inputs) -> DieboldMarianoResult:
         plan, rows = inputs.plan, [side.row(inputs) for side in self.sides(inputs)]

@@ -20,7 +20,6 @@ from snoopcheck.words import format_p, percent
 
 LEADERS_SHOWN = 15
 _MOST_DRAWN = 60
-_SEARCH_TOO = "Looking through subgroups is a search too: judge them by the adjusted p-value."
 _HEADINGS = {
     "p_value": "StepM p",
     "superior": "Beats benchmark",
@@ -215,7 +214,7 @@ def groups_text(board: Leaderboard, rows: int = LEADERS_SHOWN) -> str:
         for row in board.groups
         if row["models"]
     ]
-    decided = [plain_text.table(tests), _SEARCH_TOO] * bool(board.groups)
+    decided = [plain_text.table(tests), cells.SEARCH_TOO] * bool(board.groups)
     return plain_text.paragraphs(*tables, cells.marks(board), *decided)
 
 
@@ -229,7 +228,7 @@ def group_tables(board: Leaderboard, kind: str) -> list[PaperTable]:
             frame = pl.DataFrame(lines, list(headings), orient="row")
             tables.append(PaperTable("", title, frame, [cells.marks(board)], headings=headings))
     tests = PaperTable(
-        "groups", "Subgroups", frame_of(board.groups), [_SEARCH_TOO], board.replicates
+        "groups", "Subgroups", frame_of(board.groups), [cells.SEARCH_TOO], board.replicates
     )
     return [table for table in (*tables, tests) if len(table.frame)]
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from snoopcheck.methods.leaderboard.board import Leaderboard
 
 MOST_VALUES_ACROSS = 6
+SEARCH_TOO = "Looking through subgroups is a search too: judge them by the adjusted p-value."
 COVERAGE = {
     "coverage_50": "50% coverage",
     "coverage_95": "95% coverage",

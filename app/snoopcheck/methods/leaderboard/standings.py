@@ -1,8 +1,10 @@
 """The one computation of a leaderboard, from the tests that the methods of the same names run."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -12,24 +14,29 @@ from snoopcheck.design.panel import Panel
 from snoopcheck.formats.figures import Best
 from snoopcheck.methods.best_set import best_set_of, bound_notes
 from snoopcheck.methods.leaderboard.board import Leaderboard
-from snoopcheck.methods.leaderboard.breakdown import Cases
 from snoopcheck.methods.ranks import rank_notes, ranks_of
-from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
+from snoopcheck.methods.shared.inputs import Inputs, Singles, Source, count, rows_of
 from snoopcheck.methods.shared.measure import Measure
-from snoopcheck.methods.shared.result import listed
-from snoopcheck.methods.shared.subgroups import Subgroup
+from snoopcheck.methods.shared.parts import Part, Split, parts_at
+from snoopcheck.methods.shared.result import Row, listed, with_columns
+from snoopcheck.methods.shared.subgroups import Subgroup, subgroups
 from snoopcheck.methods.shared.verdict import Beating, LogScale, Result, result_of
 from snoopcheck.methods.stepm import as_in_the_verdict
 from snoopcheck.methods.winner import described, winner_of
 from snoopcheck.stats.arrays import Floats
-from snoopcheck.stats.defaults import DEFAULT_ALPHA, Order, Test
+from snoopcheck.stats.bootstrap.p_values import beats
+from snoopcheck.stats.defaults import Order, Test
 from snoopcheck.stats.inference.common import Report, portion, silent
 from snoopcheck.stats.inference.coverage import bands_of
+from snoopcheck.stats.inference.relative_skill import relative_skill
 from snoopcheck.stats.inference.stepm import StepM, at_least_nominal
+from snoopcheck.tables.words import TARGET_DATES, folded
 from snoopcheck.words import percent
 
 # The rank intervals' tests of pairs take K²·B steps, and a leaderboard comes unasked.
 MOST_COMPARED = 1000
+_MOST_VALUES_UNASKED = 60
+_MOST_ROWS = 20_000
 
 _BY_SKILL = "The rows are in order of relative skill. Ranks and decisions follow the score."
 _NO_SKILL = "No relative skill is known here, so the rows are in order of score."
@@ -46,17 +53,53 @@ WHO: dict[str, Any] = dict.fromkeys(("model", "team", "contribution"), pl.String
 
 @dataclass(frozen=True, eq=False)
 class Standings:
-    """`filled` is each named model's share of gaps, and NaN where that is not known."""
+    """`singles` has an entry for each named source, and `parts` are the subgroups to test.
 
-    inputs: Inputs
-    test: Test = "robust"
-    alpha: float = DEFAULT_ALPHA
-    filled: Floats | None = None
-    cases: Cases | None = None
-    log_scale: LogScale | None = None
-    coverage: Sequence[Mapping[str, float]] = ()
-    groups: Sequence[Subgroup] = ()
-    order: Order = "score"
+    The `reader`'s own series add to the breakdown, and change no other decision.
+    """
+
+    reader: Inputs
+    singles: Mapping[Source, Singles]
+    test: Test
+    alpha: float
+    order: Order
+    parts: Sequence[Part]
+    log_scale: LogScale | None
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        return self.reader.for_every_reader()
+
+    @cached_property
+    def _each(self) -> list[tuple[str, Singles]]:
+        return [(name, known) for source, known in self.singles.items() for name in source.names()]
+
+    @cached_property
+    def _filled(self) -> Floats:
+        """Each named model's share of gaps, and NaN where that is not known."""
+        if self.inputs.comparison.gaps != "benchmark":
+            return np.zeros(len(self._each))
+        return np.array([known.filled.get(name, np.nan) for name, known in self._each])
+
+    @cached_property
+    def _cases(self) -> tuple[list[int], Floats]:
+        """The places of the models whose single forecasts are at hand, and then the benchmark's.
+
+        Their gains are forecasts × models, with NaN where none was made.
+        """
+        design = self.inputs.design
+        gains = {
+            at: own.gains[name] for at, (name, own) in enumerate(self._each) if name in own.gains
+        }
+        gains[-1] = design.panel.benchmark_gains if design.panel else design.benchmark_gain
+        return list(gains), np.column_stack(list(gains.values()))
+
+    @cached_property
+    def groups(self) -> list[Subgroup]:
+        if not self.parts:
+            return []
+        split = Split(self.reader, {source: known.gains for source, known in self.singles.items()})
+        return subgroups(split, self.parts, self.test, self.alpha)
 
     @cached_property
     def _whole(self) -> Result:
@@ -68,9 +111,9 @@ class Standings:
     def best_filled(self) -> float:
         """The best scoring model's share of gaps, or 0 if that is not known."""
         advantage = self.inputs.sketch().advantage
-        if self.filled is None or advantage.max() < self.inputs.maxima.raw.observed:
+        if advantage.max() < self.inputs.maxima.raw.observed:
             return 0.0
-        return float(np.nan_to_num(self.filled[self.inputs.sketch().best]))
+        return float(np.nan_to_num(self._filled[self.inputs.sketch().best]))
 
     @cached_property
     def steps(self) -> StepM:
@@ -111,6 +154,7 @@ class Standings:
         )
         table = scored(models, who[-1]["model"], inputs.measure).with_columns(
             relative_skill=pl.Series(self._skill(), nan_to_null=True),
+            filled=pl.Series(np.append(self._filled, 0), nan_to_null=True),
             rank_lower=ranks.lower,
             rank_upper=ranks.upper,
             p_value=pl.Series([*self.steps.p_values.tolist(), None]),
@@ -118,21 +162,16 @@ class Standings:
             set_p_value=best.p_values,
             included=best.included,
         )
-        if self.filled is not None:
-            table = table.with_columns(
-                filled=pl.Series(np.append(self.filled, 0), nan_to_null=True)
-            )
-        if any(self.coverage):
-            shares = [*self.coverage, inputs.panel.coverage(inputs.panel.benchmark)]
+        if any(shares := [known.coverage.get(name, {}) for name, known in self._each]):
+            shares.append(inputs.panel.coverage(inputs.panel.benchmark))
             table = table.hstack(pl.DataFrame(shares, infer_schema_length=None))
             notes += _violation_notes(table, inputs.panel)
         notes += as_in_the_verdict(self.test, alpha).cautions(inputs) + bound_notes(best, inputs)
         whole = self._whole.decided_by(self.test, alpha, inputs.plan.replicates, self.beating)
-        table, cases, groups = best_first(table), self.cases, self.groups
+        table, groups, breakdown = best_first(table), self.groups, self._breakdown(who)
         if self.order == "relative_skill":
             table = table.sort("relative_skill", nulls_last=True, maintain_order=True)
             notes.append(_BY_SKILL if table["relative_skill"].count() else _NO_SKILL)
-        breakdown = cases.breakdown(inputs.measure, who, groups, alpha) if cases else []
         notes += [
             f"Not tested, {each.key} = {each.value}: {each.error}" for each in groups if each.error
         ]
@@ -159,15 +198,53 @@ class Standings:
 
     def _skill(self) -> Floats:
         """From single forecasts where they are at hand. Without gaps, a ratio of scores serves."""
-        cases, measure = self.cases, self.inputs.measure
+        (models, gains), measure = self._cases, self.inputs.measure
         scores = measure.of(self.inputs.contenders().advantage)
-        skill = np.full(len(scores), np.nan)
-        is_complete = self.filled is not None and not self.filled.any()
-        if cases and (len(cases.models) == len(scores) - 1 or not is_complete):
-            skill[[*cases.models, -1]] = cases.skill(measure)
+        skill, is_complete = np.full(len(scores), np.nan), not self._filled.any()
+        if len(models) == len(scores) or (len(models) > 1 and not is_complete):
+            skill[models] = _skill_in(gains, measure)
         elif is_complete and measure.has_ratios and (scores > 0).all():
             skill = scores / scores[-1]
         return skill
+
+    def _breakdown(self, who: Sequence[Row]) -> list[Row]:
+        """Of the parts that were asked for, else those of all keys that have a few values."""
+        (models, gains), design, measure = self._cases, self.inputs.design, self.inputs.measure
+        if design.panel is None or len(models) < 2:
+            return []
+        parts = self.parts or [
+            part
+            for key in design.panel.cases.keys.get_columns()
+            if 1 < key.n_unique() <= _MOST_VALUES_UNASKED and folded(key.name) not in TARGET_DATES
+            for part in parts_at(design, key)
+        ]
+        sizes, rows = Counter(part.key for part in parts), []
+        names: list[Row] = [who[model] | {"is_benchmark": model < 0} for model in models]
+        for part, group in zip_longest(parts, self.groups):
+            if sizes[part.key] * (len(models) - 1) > _MOST_ROWS:
+                continue
+            means, own = part.means(gains, gains[:, -1]).mean(axis=0), gains[part.cases]
+            tested = group.p_values if group else {}
+            p_values = np.array(
+                [tested.get((n["contribution"], n["model"]), np.nan) for n in names]
+            )
+            superior = beats(p_values, means - means[-1], self.alpha).astype(object)
+            rows += with_columns(
+                [{"key": part.key, "value": part.value, **name} for name in names],
+                score=np.sqrt(-means) if measure.root else measure.scale * means,
+                relative_skill=_skill_in(own, measure),
+                filled=np.isnan(own).mean(axis=0),
+                p_value=p_values,
+                superior=np.where(np.isnan(p_values), np.array(None), superior),
+            )
+        return rows
+
+
+def _skill_in(gains: Floats, measure: Measure) -> Floats:
+    """Of each model, then the benchmark. NaN unless the score is a loss that stays above 0."""
+    if not measure.has_ratios or (gains > 0).any():
+        return np.full(gains.shape[1], np.nan)
+    return relative_skill(-gains) ** (0.5 if measure.root else 1)
 
 
 def _violation_notes(table: pl.DataFrame, panel: Panel) -> list[str]:

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -25,11 +25,13 @@ from snoopcheck.live.forecasts import ForecastHistory
 from snoopcheck.live.rounds import Rounds
 from snoopcheck.methods.shared.measure import Measure, measure_of
 from snoopcheck.methods.shared.result import LeftOut, Row
+from snoopcheck.methods.shared.verdict import Result, result_of
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.looks import Group, bounded_search, group_of
-from snoopcheck.stats.bootstrap.maxima import Maxima, credited, merge_all
+from snoopcheck.stats.bootstrap.maxima import Maxima, credited, maxima_of, merge_all
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import Sketch, join
+from snoopcheck.stats.defaults import Test
 from snoopcheck.stats.inference.common import Report, silent
 from snoopcheck.stats.inference.diagnostics import evenly_spaced
 from snoopcheck.stats.inference.mcs import with_benchmark
@@ -42,6 +44,14 @@ _WHY_NO_SERIES = {
     "sketch": "It came as a sketch, which holds no single periods.",
     "series": "Its team has not published its series.",
 }
+
+
+class Singles(NamedTuple):
+    """Each model's share of gaps, gain on each forecast and coverage, as far as those are known."""
+
+    filled: Mapping[str, float] = {}
+    gains: Mapping[str, Floats] = {}
+    coverage: Mapping[str, Mapping[str, float]] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +79,8 @@ class Source(ABC):
     def sketch(self) -> Sketch:
         """Its sketch, unless it is maxima."""
 
-    @abstractmethod
     def maxima(self) -> Maxima:
-        """Its maxima."""
+        return maxima_of(self.sketch())
 
     @abstractmethod
     def table(self) -> Table | Stream:
@@ -90,14 +99,18 @@ class Source(ABC):
                     design.advantages(table.numbers(batch, rows), locator(table, rows, batch)),
                 )
 
-    def filled(self, inputs: "Inputs", cases: CaseGains | None = None) -> dict[str, float]:
-        """Each model's share of gaps, if that is known. `cases` takes its single forecasts."""
+    def singles(self, inputs: "Inputs", cases: CaseGains | None = None) -> Singles:
+        """What its single forecasts show. `cases` says how many of their gains are kept."""
         design, series = inputs.design, self.table()
         if isinstance(series, Stream) and not design.panel:
-            return {}  # Its gaps were filled before it was sent.
-        aligner = Aligner(design, cases=cases)
+            return Singles()  # Its gaps were filled before it was sent.
+        aligner, names = Aligner(design, cases=cases), self.names()
         deque(Intake(design, series, aligner=aligner).tables(), maxlen=0)
-        return dict.fromkeys(self.names(), 0.0) | aligner.gaps.filled
+        filled, kept = dict.fromkeys(names, 0.0) | aligner.gaps.filled, cases or CaseGains()
+        return Singles(filled, {n: kept.gains[n] for n in names if n in kept.gains}, kept.coverage)
+
+    def filled(self, inputs: "Inputs") -> Mapping[str, float]:
+        return self.singles(inputs).filled
 
     @property
     def shows_series(self) -> bool:
@@ -282,6 +295,11 @@ class Inputs:
                 for group, sources in groups.items()
             }
         )
+
+    def verdict(self, test: Test, alpha: float, computed_models: int = 0) -> Result:
+        """The whole search's."""
+        result = result_of(self.maxima, computed_models, measure=self.measure)
+        return result.decided_by(test, alpha, self.plan.replicates)
 
     def advantages(self, report: Report) -> Iterator[tuple[Sequence[str], Floats, Report]]:
         """Batches of the readable series, each with the report for its part of the work."""

@@ -7,7 +7,7 @@ a design of its own only if a method asks for one.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 import polars as pl
@@ -23,6 +23,7 @@ from snoopcheck.methods.shared.arrays import InMemory
 from snoopcheck.methods.shared.inputs import Inputs, Source
 from snoopcheck.methods.shared.measure import Span
 from snoopcheck.stats.arrays import Floats, Integers
+from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.tables.parse.cells import as_text
 from snoopcheck.tables.table import Table
 from snoopcheck.words import in_natural_order
@@ -96,6 +97,14 @@ def with_keys(table: Table, by: Sequence[str]) -> Table:
     return replace(table.without(names), keys=pl.DataFrame(keys))
 
 
+class Cut(NamedTuple):
+    """A part's plan and its benchmark's mean gain, and each source's gaps and advantages there."""
+
+    plan: Plan
+    benchmark: float
+    sources: list[tuple[Source, dict[str, float], Floats]]
+
+
 class Split:
     """The readable series of a panel, ready to be cut into parts.
 
@@ -104,44 +113,48 @@ class Split:
 
     def __init__(self, inputs: Inputs, gains: Gains | None = None) -> None:
         self.whole, self._tables = inputs, dict[Source | None, tuple[Table, Integers]]()
-        gains = gains or {source: self._gains_of(source) for source in inputs.series}
+        gains = gains or {
+            each: each.singles(inputs, CaseGains(is_bounded=False)).gains for each in inputs.series
+        }
         self.gains = [
             (source, list(own), np.column_stack(list(own.values())))
             for source, own in gains.items()
             if own
         ]
 
-    def _gains_of(self, source: Source) -> dict[str, Floats]:
-        source.filled(self.whole, cases := CaseGains(is_bounded=False))
-        return {name: cases.gains[name] for name in source.names() if name in cases.gains}
-
-    def within(self, part: Part) -> Inputs:
+    def cut(self, part: Part) -> Cut:
         """A model with no forecast in the part does not count as tried there."""
-        whole, panel, periods = self.whole, self.whole.panel, len(part.periods)
+        plan, panel = self.whole.plan, self.whole.panel
         plan = replace(
-            whole.plan,
-            periods=periods,
-            block_length=min(whole.plan.block_length, max(periods // 2, 1)),
-            overlap=min(whole.plan.overlap, int(panel.lags[part.cases].max())),
+            plan,
+            periods=len(part.periods),
+            block_length=min(plan.block_length, max(len(part.periods) // 2, 1)),
+            overlap=min(plan.overlap, int(panel.lags[part.cases].max())),
         )
-        rival = panel.benchmark_gains
-        benchmark, sources = part.means(rival[:, None], rival), []
+        rival, sources = panel.benchmark_gains, []
+        benchmark = part.means(rival[:, None], rival)
         for source, names, gains in self.gains:
             gaps = np.isnan(gains[part.cases]).mean(axis=0)
-            if shares := {
-                n: share for n, share in zip(names, gaps.tolist(), strict=True) if share < 1
-            }:
-                values = (part.means(gains, rival) - benchmark)[:, gaps < 1]
-                who = "series", len(shares), True, source.team, source.contribution
-                own = {"split": self, "part": part, "whole": source, "shares": shares}
-                sources.append(_Within(*who, batches=[(list(shares), values)], plan=plan, **own))  # type: ignore[arg-type]
+            if shares := {n: gap for n, gap in zip(names, gaps.tolist(), strict=True) if gap < 1}:
+                sources.append(
+                    (source, shares, (part.means(gains, rival) - benchmark)[:, gaps < 1])
+                )
         if not sources:
             raise InputError("No model that you may read has a forecast there.")
+        return Cut(plan, float(benchmark.mean()), sources)
+
+    def within(self, part: Part) -> Inputs:
+        whole, (plan, benchmark, cut) = self.whole, self.cut(part)
+        sources = []
+        for source, shares, values in cut:
+            who = "series", len(shares), True, source.team, source.contribution
+            own = {"split": self, "part": part, "whole": source, "shares": shares}
+            sources.append(_Within(*who, batches=[(list(shares), values)], plan=plan, **own))  # type: ignore[arg-type]
         span = whole.measure.span
-        if span is None or periods < span.periods:
-            span = Span.of(whole.design, panel.periods.take(part.periods))
+        if span is None or plan.periods < span.periods:
+            span = Span.of(whole.design, whole.panel.periods.take(part.periods))
         changes = {
-            "benchmark": whole.measure.scale * float(benchmark.mean()),
+            "benchmark": whole.measure.scale * benchmark,
             "span": span.model_copy(update={"overlap": plan.overlap}),
             "concentration": None,
         }
@@ -179,8 +192,8 @@ class _Within(InMemory):
     whole: Source
     shares: dict[str, float]
 
-    def filled(self, inputs: Inputs, cases: CaseGains | None = None) -> dict[str, float]:
-        return self.shares if cases is None else super().filled(inputs, cases)
+    def filled(self, inputs: Inputs) -> Mapping[str, float]:
+        return self.shares
 
     def table(self) -> Table:  # type: ignore[override]
         rows = self.split.rows_of(self.whole, self.part)

@@ -1,6 +1,7 @@
 """The Diebold–Mariano–West test of two models' equal expected gain."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -15,13 +16,13 @@ from snoopcheck.stats.bootstrap.long_run_variance import (
     bartlett_variance,
     first_autocorrelation,
 )
-from snoopcheck.stats.bootstrap.maxima import consistent_shift
 from snoopcheck.stats.bootstrap.p_values import share_at_or_above, shares_at_or_above
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.robust import calibrate, variance_inflation, variance_moments
-from snoopcheck.stats.bootstrap.sketch import Sketch, ratio, robust_replicates, sketch_of
+from snoopcheck.stats.bootstrap.sketch import Sketch, ratio, sketch_of
 from snoopcheck.stats.checks import whole_number
 from snoopcheck.stats.inference.adjustments import robust_tail
+from snoopcheck.stats.inference.searches import each_tested
 
 VARIANCES = ("hac", "bootstrap", "percentile")
 _IDENTICAL = "The two are identical in every period, so there is nothing to test."
@@ -87,24 +88,25 @@ def robust_p_values(gaps: Floats, plan: Plan, *, one_sided: bool) -> Floats:
     if not one_sided:
         leading *= np.where(leading.mean(axis=0) >= 0, 1, -1)
     sketch = sketch_of(leading, plan, ["gap"] * len(sizes))
-    luck = ratio(sketch.deviations + consistent_shift(sketch), sketch.standard_error)
-    shares = shares_at_or_above(robust_replicates(luck, sketch), sketch.robust_t)
+    shares = shares_at_or_above(*each_tested(sketch, "robust"))
     # A correction for many pairs looks further into the tail than the replicates reach.
     p_values = np.where(shares > 0, shares, np.minimum(robust_tail(sketch, 1), 1 / plan.replicates))
     return p_values if one_sided else np.minimum(2 * p_values, 1.0)
 
 
 def checked_for_skew(
-    found: DieboldMariano, gaps: Floats, plan: Plan, *, one_sided: bool
-) -> DieboldMariano:
-    """The default test: the weaker of the `hac_test` that was `found` and the robust verdict."""
-    if not found.standard_error:
-        return found
-    p_value = max(
-        found.p_value, float(robust_p_values(gaps[:, None], plan, one_sided=one_sided)[0])
-    )
-    words = f"{found.variance}, checked for skew by the robust bootstrap"
-    return replace(found, p_value=p_value, variance=words)
+    found: Sequence[DieboldMariano], gaps: Floats, plan: Plan, *, one_sided: bool
+) -> list[DieboldMariano]:
+    """The default test of each column: the weaker of its `hac_test` and the robust verdict."""
+    words = ", checked for skew by the robust bootstrap"
+    return [
+        replace(each, p_value=max(each.p_value, float(robust)), variance=each.variance + words)
+        if each.standard_error
+        else each
+        for each, robust in zip(
+            found, robust_p_values(gaps, plan, one_sided=one_sided), strict=True
+        )
+    ]
 
 
 class Variance(NamedTuple):

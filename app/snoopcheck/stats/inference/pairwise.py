@@ -15,7 +15,7 @@ from snoopcheck.stats.bootstrap.schedule import WIDTH
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.stats.inference.adjustments import adjust_p_values
 from snoopcheck.stats.inference.common import Flags, Report, check_level, silent
-from snoopcheck.stats.inference.diebold_mariano import check_horizon, hac_test, robust_p_values
+from snoopcheck.stats.inference.diebold_mariano import check_horizon, checked_for_skew, hac_test
 
 PairTest = Literal["diebold_mariano", "giacomini_white", "clark_west"]
 MOST_MODELS = 100
@@ -154,13 +154,11 @@ def compare_pairs(
 
 
 def _mean_tests(gaps: Floats, plan: Plan, horizon: int, *, one_sided: bool) -> list[_Pair]:
-    """For each column, `hac_test` and the weaker of that and the robust verdict."""
-    found = (hac_test(gap, overlap=horizon, one_sided=one_sided) for gap in gaps.T)
+    found = [hac_test(gap, overlap=horizon, one_sided=one_sided) for gap in gaps.T]
+    checked = checked_for_skew(found, gaps, plan, one_sided=one_sided)
     return [
-        _Pair(each.advantage, each.statistic, each.p_value, max(each.p_value, robust))
-        for each, robust in zip(
-            found, robust_p_values(gaps, plan, one_sided=one_sided), strict=True
-        )
+        _Pair(each.advantage, each.statistic, each.p_value, robust.p_value)
+        for each, robust in zip(found, checked, strict=True)
     ]
 
 
