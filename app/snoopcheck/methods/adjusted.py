@@ -35,6 +35,7 @@ CORRELATED = (
     "The share of true nulls is estimated as if the models were nearly independent. Where they "
     "move together, as variants of one rule do, it finds too many: use benjamini_hochberg."
 )
+_UNNAMED = "The models left out count among the tests, each as if its p-value were 1."
 _BINS = 20
 Found = TypeVar("Found", Adjusted, FalseDiscoveries)
 
@@ -66,20 +67,15 @@ class _Adjustment(Statistic[Found]):
         )
         rows = strongest_first(rows, sketch.t if self.textbook else sketch.robust_t)
         notes = search_notes(inputs, sketch, self.alpha, textbook=self.textbook)
-        if inputs.unnamed:
-            notes.append(
-                "The models left out count among the tests, each as if its p-value were 1."
-            )
+        notes += [_UNNAMED] * bool(inputs.unnamed)
         promise = f"a false discovery rate of {level}"
         if self.method in ("bonferroni", "holm"):
             promise = f"at most a {level} chance of any false finding"
-        return self.about(inputs) | {
+        return self.about(inputs, found) | {
             "verdict": superior_in_words(rows, inputs, promise),
             "notes": notes + [CORRELATED] * isinstance(found, FalseDiscoveries),
             "left_out": inputs.without_names(),
             "models": rows,
-            "alpha": self.alpha,
-            "tests": found.tests,
             "superior": int(found.superior.sum()),
         }
 
@@ -144,11 +140,7 @@ class BenjaminiHochberg(_Correction):
     result = BenjaminiHochbergResult
 
 
-_CORRECTIONS: dict[str, type[_Correction]] = {
-    "bonferroni": Bonferroni,
-    "holm": Holm,
-    "benjamini_hochberg": BenjaminiHochberg,
-}
+_CORRECTIONS = {kind().method: kind for kind in (Bonferroni, Holm, BenjaminiHochberg)}
 
 
 class FDRResult(AdjustedResult):
@@ -201,8 +193,6 @@ class FDR(_Adjustment[FalseDiscoveries]):
         return FDRResult(
             **self._fields(found, inputs, inferior=found.inferior, unadjusted=found.unadjusted),
             inferior=int(found.inferior.sum()),
-            null_share=found.null_share,
-            cutoff=self.cutoff,
             histogram=rows_from({"p_from": edges[:-1], "p_to": edges[1:], "models": counts}),
         )
 
@@ -261,11 +251,8 @@ def adjusted(
     [3]
     """
     check_choice("method", method, list(_CORRECTIONS))
-    return (
-        _CORRECTIONS[method]
-        .given(alpha=alpha, textbook=textbook)
-        .on(with_count(as_sketch(models, plan), unnamed))
-    )
+    test = _CORRECTIONS[method].given(alpha=alpha, textbook=textbook)
+    return test.on(with_count(as_sketch(models, plan), unnamed))
 
 
 def fdr(

@@ -6,14 +6,13 @@ from functools import cached_property
 from typing import Any
 
 from snoopcheck.design.design import Design
-from snoopcheck.design.new_design import design_on_file
-from snoopcheck.design.settings import Bootstrap, Comparison
+from snoopcheck.design.settings import Comparison
 from snoopcheck.design.summary import summary
 from snoopcheck.documents import input_errors
 from snoopcheck.errors import InputError
 from snoopcheck.ingest.intake import Intake
 from snoopcheck.ingest.streams import Stream, read_series
-from snoopcheck.methods.check import SETTINGS
+from snoopcheck.methods.check import SETTINGS, design_of
 from snoopcheck.methods.registry import method_named, parse_request
 from snoopcheck.methods.shared.frames import as_frame, with_series
 from snoopcheck.methods.shared.inputs import Inputs, Source
@@ -21,7 +20,6 @@ from snoopcheck.methods.shared.measure import measure_of
 from snoopcheck.methods.shared.method import Method
 from snoopcheck.methods.shared.parts import with_keys
 from snoopcheck.methods.shared.result import AnalysisResult
-from snoopcheck.stats.bootstrap.maxima import Maxima, maxima_of
 from snoopcheck.stats.bootstrap.sketch import Sketch, join
 from snoopcheck.stats.inference.common import Report, silent
 from snoopcheck.stats.scoring.scores import GAIN
@@ -35,24 +33,16 @@ from snoopcheck.tables.table import Table
 class _File(Source):
     design: Design
     content: Table | Stream
+    listed: Sequence[str]
 
     def names(self) -> Sequence[str]:
-        return self._names
+        return self.listed
 
     def sketch(self) -> Sketch:
         return self._sketch
 
-    def maxima(self) -> Maxima:
-        return maxima_of(self._sketch)
-
     def table(self) -> Table | Stream:
         return self.content
-
-    @cached_property
-    def _names(self) -> list[str]:
-        return [
-            name for _, _, names in Intake(self.design, self.content).tables() for name in names
-        ]
 
     @cached_property
     def _sketch(self) -> Sketch:
@@ -146,17 +136,14 @@ def _inputs(
             raise InputError("Without a benchmark, give the models and the target in one table.")
         stand_in = stand_in or _first_model(table, settings)
         settings = settings | {"benchmark": stand_in}
-    with input_errors():
-        comparison = Comparison(**_among(settings, Comparison.model_fields))
-        bootstrap = Bootstrap(**_among(settings, Bootstrap.model_fields))
-    design = design_on_file(table, [content], comparison, bootstrap, scored=not on_data)
+    design = design_of(table, settings, models=[content], scored=not on_data)
     sources, read_as = [], summary(design)
     if not on_data:
         intake = Intake(design, content)
-        size = sum(len(names) for _, _, names in intake.tables())
+        names = [name for _, _, names in intake.tables() for name in names]
         design.notes.extend(intake.findings)
         read_as = intake.read_as(stand_in=bool(stand_in))
-        sources.append(_File("series", size, readable=True, design=design, content=content))
+        sources = [_File("series", len(names), True, design=design, content=content, listed=names)]
     measure = None if on_data else measure_of(design, asked=settings["score"])
     return Inputs(design, sources, lambda: table, stand_in, known_measure=measure), read_as
 
@@ -167,8 +154,9 @@ def _first_model(table: Table, settings: Mapping[str, Any]) -> str:
     It is chosen by name, because it sets the default block length, which column order must not
     affect.
     """
+    own = {name: value for name, value in settings.items() if name in Comparison.model_fields}
     with input_errors():
-        used = Comparison(benchmark=0, **_among(settings, Comparison.model_fields))
+        used = Comparison(benchmark=0, **own)
     columns = (used.target, used.price, used.risk_free, *used.factors)
     taken = {table.find(name) for name in (*columns, used.scale) if isinstance(name, str)}
     # It cannot be dropped, so it should be a model that has the fewest gaps.
@@ -185,7 +173,3 @@ def _first_model(table: Table, settings: Mapping[str, Any]) -> str:
     if len(names) < 2:
         raise InputError("Without a benchmark, the table needs at least two models to compare.")
     return names[0]
-
-
-def _among(settings: Mapping[str, Any], fields: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in settings.items() if name in fields}

@@ -10,8 +10,8 @@ from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
 from snoopcheck.methods.shared.method import Alpha, Statistic, Textbook
 from snoopcheck.methods.shared.notes import plan_notes
 from snoopcheck.methods.shared.privacy import teams_of
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, listed, with_columns
-from snoopcheck.methods.shared.verdict import result_of
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation, listed
+from snoopcheck.methods.stepm import strongest_first
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.p_values import beats
 from snoopcheck.stats.bootstrap.plan import Plan
@@ -56,37 +56,31 @@ class AmongTheBest(Statistic[BestSet]):
     textbook: Textbook = False
 
     def cost(self, inputs: Inputs) -> float:
-        return best_set_cost(inputs)
+        models, plan = count(inputs.named), inputs.plan
+        pairs = 0 if models > MOST_TESTED or _why_no_series(inputs) else models**2
+        return plan.replicates * (100 * models + pairs * plan.periods / plan.block_length)
 
     def compute(self, inputs: Inputs, report: Report) -> BestSet:
         return best_set_of(inputs, "spa" if self.textbook else "robust", self.alpha, report)
 
     def explain(self, found: BestSet, inputs: Inputs) -> BestSetResult:
-        advantage = inputs.contenders().advantage
-        rows = with_columns(
-            [*rows_of(inputs.named), *[inputs.benchmark_column] * inputs.has_benchmark],
-            score=inputs.measure.of(advantage),
-            p_value=found.p_values,
-            included=found.included,
-        )
-        rows = [rows[model] for model in np.argsort(-advantage, kind="stable").tolist()]
+        rows = inputs.scored_rows(p_value=found.p_values, included=found.included)
+        rows = strongest_first(rows, inputs.contenders().advantage)
         kept = [row for row in rows if row["included"]]
         verdict = (
             f"At the {percent(self.alpha)} level, {len(kept):,} of {counted(len(rows), 'model')} "
             f"could be the best{f': {listed(kept)}' * bool(kept)}."
         )
-        if inputs.has_benchmark and not inputs.stand_in:
+        if inputs.is_judged:
             verdict += f" The benchmark is {'not ' * (not found.included[-1])}among the best."
         return BestSetResult(
-            **self.about(inputs),
+            **self.about(inputs, found),
             verdict=verdict,
             notes=bound_notes(found, inputs) + plan_notes(inputs.plan, self.alpha),
             left_out=inputs.without_names(),
             models=rows,
-            alpha=self.alpha,
             included=len(kept),
             measure=inputs.measure.name,
-            cautious=found.cautious,
         )
 
 
@@ -144,8 +138,8 @@ def best_set_of(inputs: Inputs, test: Test, alpha: float, report: Report) -> Bes
         compared = sketch if gains is None else about_the_median(sketch, gains)
         p_values = bounded(compared, teams, textbook=test != "robust")
     dropped = beats(p_values, sketch.advantage.max() - sketch.advantage, alpha)
-    if inputs.has_benchmark and not inputs.stand_in:
-        verdict = result_of(inputs.maxima, 0).decided_by(test, alpha, inputs.plan.replicates)
+    if inputs.is_judged:
+        verdict = inputs.verdict(test, alpha)
         p_values[-1], dropped[-1] = verdict.p_value, verdict.beaten
     return BestSet(sketch.models, p_values, ~dropped, alpha, cautious)
 
@@ -183,9 +177,3 @@ def bound_notes(found: BestSet, inputs: Inputs) -> list[str]:
         f"“Among the best” comes from a cautious bound (Bonferroni), since {why}. It keeps more "
         "models than the full test would."
     ] * found.cautious
-
-
-def best_set_cost(inputs: Inputs) -> float:
-    models, plan = count(inputs.named), inputs.plan
-    pairs = 0 if models > MOST_TESTED or _why_no_series(inputs) else models**2
-    return plan.replicates * (100 * models + pairs * plan.periods / plan.block_length)

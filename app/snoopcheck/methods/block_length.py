@@ -97,15 +97,13 @@ class BlockLength(OnSeries, Statistic[BlockChoice]):
         estimate = "none" if found.politis_white is None else f"{found.politis_white:.3g}"
         coverage = {"coverage": found.coverage, "standard_error": found.coverage_error}
         return BlockLengthResult(
-            **self.about(inputs),
+            **self.about(inputs, found),
             verdict=f"Blocks of {found.romano_wolf:g} cover nearest {percent(1 - self.alpha)} in "
             f"simulation. Politis and White's estimate is {estimate}, and the plan has "
             f"{plan.block_length:g}.",
             notes=notes,
             left_out=inputs.without_series(),
             models=with_columns(rows, politis_white=found.by_model),
-            politis_white=found.politis_white,
-            romano_wolf=found.romano_wolf,
             lengths=rows_from({"block_length": found.lengths, **coverage}),
         )
 

@@ -143,7 +143,6 @@ class Calibration(OnSeries):
             verdict=self._verdict(found[0], failed, joined),
             notes=notes,
             left_out=inputs.without_series(),
-            alpha=self.alpha,
             measure=measure.abbreviation or measure.label,
             horizon=overlap,
             miscalibrated=len(failed),

@@ -164,18 +164,16 @@ class Check(Holder):
     def to_dict(self) -> dict[str, Any]:
         """The fields that a study's JSON has under the same names, and any subgroups."""
         board = self.leaderboard
-        groups = [group.to_dict() for group in self.groups]
-        return {
+        fields = {
             "periods": self.periods,
             "models": self.models,
             "plan": self.plan.model_dump(mode="json"),
             "result": self.result.model_dump(mode="json"),
-            **({"read_as": self.read_as} if self.read_as else {}),
-            **(
-                {"leaderboard": board.first(_ROWS_IN_JSON).model_dump(mode="json")} if board else {}
-            ),
-            **({"groups": groups} if groups else {}),
+            "read_as": self.read_as,
+            "leaderboard": board and board.first(_ROWS_IN_JSON).model_dump(mode="json"),
+            "groups": [group.to_dict() for group in self.groups],
         }
+        return {name: value for name, value in fields.items() if value}
 
 
 def check(
@@ -358,9 +356,8 @@ def search_of(outcome: Check) -> Search:
     """A check of named models as a paper or a report shows it."""
     assert outcome.standings is not None
     steps = pl.DataFrame(FollowSearch().run(outcome.standings.inputs, silent).models, STEPS)
-    steps = steps.with_columns(
-        team=pl.when(pl.col("model").is_null()).then(pl.lit("earlier search"))
-    )
+    is_earlier = pl.col("model").is_null()
+    steps = steps.with_columns(team=pl.when(is_earlier).then(pl.lit("earlier search")))
     return Search(outcome.result, outcome.plan, outcome.maxima, steps, outcome.leaderboard)
 
 
@@ -369,13 +366,14 @@ def design_of(
     settings: Mapping[str, Any],
     earlier: Maxima | None = None,
     models: Sequence[Any] = (),
+    scored: bool = True,
 ) -> Design:
     """The design for the fields of `Comparison` and `Bootstrap`, under an earlier search's plan."""
     asked = {name: settings.get(name) for name in Bootstrap.model_fields}
     with input_errors():
         comparison = Comparison(**{name: settings[name] for name in settings if name not in asked})
         bootstrap = _bootstrap(asked, earlier.plan if earlier else None)
-    design = design_on_file(table, models, comparison, bootstrap)
+    design = design_on_file(table, models, comparison, bootstrap, scored=scored)
     if earlier and earlier.fingerprint != design.fingerprint:
         setting = setting_of(design.comparison.model_dump(mode="json"), measure_of(design))
         require_same(earlier, design.plan, design.fingerprint, setting)

@@ -1,9 +1,8 @@
 """Combining forecasts, as a method of analysis."""
 
-import difflib
 from collections import Counter, defaultdict
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -12,12 +11,12 @@ from snoopcheck.design.forecast_columns import Forecast
 from snoopcheck.design.panel import Panel
 from snoopcheck.errors import InputError
 from snoopcheck.forecasting import charts, combine, encompassing
-from snoopcheck.forecasting.combination.combine import METHODS
+from snoopcheck.forecasting.combination.combine import METHODS, Window
 from snoopcheck.forecasting.combination.options import check_shrinking, checked_prior
 from snoopcheck.forecasting.combination.panels import UNFITTED, ensemble
+from snoopcheck.forecasting.combination.screening import Screen
 from snoopcheck.forecasting.combination.weights import TooFewRows, Training
 from snoopcheck.forecasting.inputs import first_forecast, some_of
-from snoopcheck.ingest.intake import Intake
 from snoopcheck.ingest.template import side_by_side
 from snoopcheck.methods.shared.forecasting import (
     ForecastResult,
@@ -28,9 +27,10 @@ from snoopcheck.methods.shared.forecasting import (
     steps_of,
     thinned,
 )
-from snoopcheck.methods.shared.inputs import Inputs, Source
+from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.measure import titled
 from snoopcheck.methods.shared.method import Alpha, Count, Labels, Level, Numbers, OnSeries
+from snoopcheck.methods.shared.pairs import Model, columns_of, models_in, suggestion
 from snoopcheck.methods.shared.result import (
     Presentation,
     Row,
@@ -46,13 +46,12 @@ from snoopcheck.report.chart import Axis, Chart, Rule, stacked
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.maxima import maxima_of, merge_all
 from snoopcheck.stats.bootstrap.p_values import beats
-from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.signs import least_p_value
 from snoopcheck.stats.bootstrap.sketch import sketch_of
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.stats.inference.adjustments import adjust_p_values
 from snoopcheck.stats.inference.common import Report
-from snoopcheck.stats.inference.reality_check import SPA, spa
+from snoopcheck.stats.inference.reality_check import spa
 from snoopcheck.tables.options import option
 from snoopcheck.words import counted, shown_p
 
@@ -69,17 +68,6 @@ _CURVES = 3
 _COMBINED = "combine: "
 _ONE_SERIES_ONLY = ("toward_static", "screen", "drop_best", "clusters")
 _AVERAGED = ("point forecasts", "probabilities", "variances", "quantiles")
-
-
-class Member(NamedTuple):
-    """A model that the caller may read, or with no source the benchmark's column."""
-
-    source: Source | None
-    name: str
-
-    @property
-    def row(self) -> Row:
-        return {"model": self.name, "team": self.source.team if self.source else None}
 
 
 class CombineResult(ForecastResult):
@@ -120,16 +108,14 @@ class CombineResult(ForecastResult):
         return whole.partition(", and each forecast")[0] + "." if self.measure else whole
 
     def _chart(self) -> Chart:
-        figure, label = (
-            ("score", titled(self.measure)) if self.measure else ("mse", "Mean squared error")
-        )
+        figure, label = "score" if self.measure else "mse", self.measure or "mean squared error"
         schemes = {row["scheme"]: row[figure] for row in self.schemes}
         shown = [name for rank, name in enumerate(schemes) if rank < _CURVES or name == "equal"]
         curves = {name: np.array(self.gains[name]) for name in shown}
         axis = Axis(f"{'Loss' if self.measure else 'Squared error'} saved on the leader")
         saved = over_time.curves(self.gains["period"], curves, axis).adding(Rule(0))
         members = frame_of(self.members).rename({figure: "mse"})
-        return stacked(charts.mean_squared_errors(schemes, members, label), saved)
+        return stacked(charts.mean_squared_errors(schemes, members, titled(label)), saved)
 
 
 class Combine(OnSeries):
@@ -138,6 +124,7 @@ class Combine(OnSeries):
     method: Literal["combine"] = "combine"
     result = CombineResult
     needs_benchmark = False
+    contribute: ClassVar[bool] = True
 
     schemes: Labels = Field(
         [],
@@ -156,7 +143,7 @@ class Combine(OnSeries):
         description="How many periods the first weights are fitted on. By default, a quarter of "
         "all.",
     )
-    window: Literal["fixed", "rolling", "expanding"] = Field(
+    window: Window = Field(
         "expanding",
         description="Fit the weights on the first periods (fixed), on as many of the latest "
         "(rolling), or on all so far (expanding).",
@@ -168,9 +155,7 @@ class Combine(OnSeries):
     toward_static: float = Field(
         0.0, ge=0, le=1, description="Shrink rolling weights this far toward those of all periods."
     )
-    screen: Literal["mse", "mae", "aic", "bic", "confidence_set"] | None = Field(
-        None, description="Drop poor forecasts before each fit."
-    )
+    screen: Screen | None = Field(None, description="Drop poor forecasts before each fit.")
     keep: float = Field(
         0.5, gt=0, le=1, description="The share of the forecasts that a screen by score keeps."
     )
@@ -203,10 +188,6 @@ class Combine(OnSeries):
     alpha: Alpha = DEFAULT_ALPHA
     publish: Publish = False
 
-    @property
-    def contribute(self) -> bool:
-        return True
-
     @model_validator(mode="after")
     def _values_have_members(self) -> Self:
         if (self.prior or self.parameters or len(self.precision) > 1) and not self.members:
@@ -229,7 +210,7 @@ class Combine(OnSeries):
             raise InputError("Only an analysis of a study publishes its forecasts.")
         check_shrinking(self.toward_static, self.window)
         schemes = some_of("scheme", self.schemes or METHODS, METHODS)
-        periods, count = len(inputs.design.periods), len(self._members(inputs))
+        periods, count = inputs.plan.periods, len(self._members(inputs))
         horizon = self._horizon(inputs)
         first_forecast(periods, self._train(periods), horizon, max(_LEAST_TESTED, 2 * horizon))
         periods = panel.benchmark.values.size if panel else periods
@@ -262,7 +243,7 @@ class Combine(OnSeries):
         design, members = inputs.design, self._members(inputs)
         if design.panel:
             return self._on_panel(inputs, members, report)
-        y, values = design.target, np.column_stack(_series(members, inputs))
+        y, values = design.target, columns_of(members, inputs, as_sent=True)
         train, schemes = self._train(len(y)), self.schemes or None
         found = combine(
             y,
@@ -281,117 +262,96 @@ class Combine(OnSeries):
         # Chosen without hindsight, the leader is a fair benchmark for the schemes.
         leader = int(np.square(y[:train, None] - values[:train]).sum(axis=0).argmin())
         outcome, values = y[found.first :], values[found.first :]
-        paths = np.column_stack(list(found.forecasts.values()))
-        gains = np.square(outcome - values[:, leader])[:, None] - np.square(
-            outcome[:, None] - paths
-        )
-        test = _test(gains, list(found.forecasts), design.plan, self.horizon)
-        rows = with_columns(
-            [member.row for member in members], mse=found.model_mse, kept=found.kept.mean(axis=0)
-        )
-        ranking = sorted(found.mse, key=found.mse.__getitem__)
-        labels, points = design.periods.labels, thinned(len(outcome))
-        curves = dict(zip(found.forecasts, gains.cumsum(axis=0)[points].T.tolist(), strict=True))
+        rival = np.square(outcome - values[:, leader])
+        leads = {name: rival - np.square(outcome - path) for name, path in found.forecasts.items()}
+        rows = _rows(members, mse=found.model_mse, kept=found.kept.mean(axis=0))
+        intercepts = found.intercepts.get("least_squares")
         return CombineResult(
-            **self.about(inputs),
-            verdict=_verdict(test, rows[leader], len(ranking), design.plan.replicates, self.alpha),
+            **self._tested(inputs, leads, rows[leader]),
             notes=[*found.notes, "A small encompassing p says that a member adds to the leader."],
-            left_out=[] if self.members else inputs.without_series(),
-            alpha=self.alpha,
-            first_period=labels[found.first],
-            leader=rows[leader]["model"],
             leader_mse=rows[leader]["mse"],
-            robust=test.robust,
-            p_value=test.p_value,
-            schemes=[{"scheme": name, "mse": found.mse[name]} for name in ranking],
+            schemes=found.to_frame().to_dicts(),
             members=_with_encompassing(rows, outcome, values, leader, self.horizon),
-            weights=with_columns(
-                [member.row for member in members], **{n: w[-1] for n, w in found.weights.items()}
+            weights=_rows(members, **{name: each[-1] for name, each in found.weights.items()}),
+            intercept=None if intercepts is None else float(intercepts[-1]),
+            **forecast_table(
+                inputs.period_labels, str(design.comparison.target), y, found.forecasts
             ),
-            intercept=float(found.intercepts["least_squares"][-1])
-            if "least_squares" in found.intercepts
-            else None,
-            gains={"period": [labels[found.first + point] for point in points], **curves},
-            **forecast_table(labels, str(design.comparison.target), y, found.forecasts),
         )
 
-    def _on_panel(self, inputs: Inputs, members: list[Member], report: Report) -> CombineResult:
-        panel, plan, horizon = inputs.panel, inputs.plan, self._horizon(inputs)
-        sent = {Member(source, name): each for source, name, each in inputs.forecasts()}
+    def _tested(self, inputs: Inputs, leads: dict[str, Floats], leader: Row) -> Row:
+        """The fields that follow from each scheme's leads over the leader, in the last periods."""
+        plan, gains = inputs.plan, np.column_stack(list(leads.values()))
+        length = min(max(plan.block_length, self._horizon(inputs)), len(gains) // 2)
+        plan = replace(plan, periods=len(gains), block_length=length)
+        test = spa(maxima_of(sketch_of(gains, plan, list(leads))))
+        rival = f"{describe(leader)}, the best forecast of the training span"
+        tried = f"{counted(len(leads), 'scheme')} tried ({shown_p(test.p_value, plan.replicates)})"
+        verdict = f"No combination beats {rival}, by more than luck can explain, given the {tried}."
+        if beats(test.p_value, test.t, self.alpha):
+            verdict = f"Combining by {test.leader} beats {rival}, even allowing for the {tried}."
+        labels, points = inputs.period_labels[-len(gains) :], thinned(len(gains))
+        curves = {name: each.cumsum()[points].tolist() for name, each in leads.items()}
+        return self.about(inputs, test) | {
+            "verdict": verdict,
+            "left_out": [] if self.members else inputs.without_series(),
+            "first_period": labels[0],
+            "leader": leader["model"],
+            "gains": {"period": [labels[point] for point in points], **curves},
+        }
+
+    def _on_panel(self, inputs: Inputs, members: list[Model], report: Report) -> CombineResult:
+        panel, plan, measure = inputs.panel, inputs.plan, inputs.measure
+        sent = {Model(source, name): each for source, name, each in inputs.forecasts()}
         forecasts = [sent[member] if member.source else panel.benchmark for member in members]
         gains = np.column_stack([panel.gains(panel.placed.table, "", each) for each in forecasts])
-        values = np.dstack(
-            [np.where(each.gaps[:, None], np.nan, each.values) for each in forecasts]
-        )
+        values = np.dstack([np.where(own.gaps[:, None], np.nan, own.values) for own in forecasts])
         train = self._train(plan.periods)
-        first, notes = train + horizon - 1, [_EQUAL_AT_FIRST]
+        first, notes = train + self._horizon(inputs) - 1, [_EQUAL_AT_FIRST]
         combined, weights = self._ensembles(panel, members, values, gains, first, notes, report)
         made = {
             name: Forecast(each, panel.benchmark.rows, np.asarray(np.isnan(each).all(axis=1)))
             for name, each in combined.items()
         }
-        paths = np.column_stack(
-            [panel.by_period(panel.gains(panel.placed.table, n, each)) for n, each in made.items()]
-        )
+        earned = (panel.gains(panel.placed.table, name, each) for name, each in made.items())
+        paths = np.column_stack([*map(panel.by_period, earned)])
         singles = np.column_stack([*map(panel.by_period, gains.T)])
         leader, rival = int(singles[:train].sum(axis=0).argmax()), inputs.design.benchmark_gain
         leads = paths[first:] - singles[first:, [leader]]
-        test, measure = _test(leads, list(made), plan, horizon), inputs.measure
-
         if least_p_value(replace(plan, periods=len(leads), block_length=1)) > self.alpha:
             notes.append(f"The {len(leads)} overlapping periods that are left can prove nothing.")
 
         def scores(of: Floats) -> Floats:
             return np.asarray(measure.of(of[first:].mean(axis=0) - rival.mean()))
 
-        later = panel.case_periods >= first
-        rows = with_columns(
-            [member.row for member in members],
-            score=scores(singles),
-            filled=[float(each.gaps[later].mean()) for each in forecasts],
-        )
+        filled = [float(each.gaps[panel.case_periods >= first].mean()) for each in forecasts]
+        rows = _rows(members, score=scores(singles), filled=filled)
         if not (inputs.in_study or inputs.stand_in):
             own = sketch_of(paths - rival[:, None], plan, [_COMBINED + name for name in made])
             search = merge_all([replace(inputs.maxima, fingerprint=None), maxima_of(own)])
             whole = result_of(search, search.models, measure=measure)
             notes.append(f"With the ensembles counted as tried: {whole.verdict}")
-        labels, points = inputs.period_labels[first:], thinned(len(leads))
-        curves = dict(zip(made, leads.cumsum(axis=0)[points].T.tolist(), strict=True))
         # Where no member has a forecast, the ensemble repeats the benchmark.
-        whole_rows = {
-            n: np.where(np.isnan(v), panel.benchmark.values, v) for n, v in combined.items()
-        }
-        table = side_by_side(panel.cases, panel.score, panel.levels, whole_rows)
-        columns = {
-            table.period_column: table.periods.labels,
-            **table.keys.to_dict(),
-            **table.cells.to_dict(),
-        }
+        full = {n: np.where(np.isnan(v), panel.benchmark.values, v) for n, v in combined.items()}
+        table = side_by_side(panel.cases, panel.score, panel.levels, full)
+        columns = {table.period_column: table.periods.labels, **table.keys.to_dict()}
         schemes = with_columns([{"scheme": name} for name in made], score=scores(paths))
         return CombineResult(
-            **self.about(inputs),
-            verdict=_verdict(test, rows[leader], len(made), plan.replicates, self.alpha),
+            **self._tested(inputs, dict(zip(made, leads.T, strict=True)), rows[leader]),
             notes=notes,
-            left_out=[] if self.members else inputs.without_series(),
-            alpha=self.alpha,
-            first_period=labels[0],
-            leader=rows[leader]["model"],
             measure=measure.name,
-            robust=test.robust,
-            p_value=test.p_value,
             schemes=sorted(schemes, key=lambda row: row["score"]),
             members=rows,
-            weights=with_columns([member.row for member in members], **weights),
+            weights=_rows(members, **weights),
             intercept=None,
-            gains={"period": [labels[point] for point in points], **curves},
-            models=rows_from(columns),
+            models=rows_from(columns | table.cells.to_dict()),
             forecasts=list(made),
         )
 
     def _ensembles(
         self,
         panel: Panel,
-        members: list[Member],
+        members: list[Model],
         values: Floats,
         gains: Floats,
         first: int,
@@ -401,12 +361,9 @@ class Combine(OnSeries):
         """Each scheme's forecasts and latest weights. A fit sees only outcomes that were known."""
         periods, train = len(panel.periods), self._train(len(panel.periods))
         starts = np.searchsorted(panel.case_periods, np.arange(periods)).tolist()
+        grows = self.window == "expanding"
         fits = [
-            (
-                0 if self.window == "expanding" else starts[at - first],
-                starts[at - first + train],
-                starts[at],
-            )
+            (0 if grows else starts[at - first], starts[at - first + train], starts[at])
             for at in range(first, periods, periods if self.window == "fixed" else self.refit_every)
         ]
         can_fit = panel.score.takes == "point forecasts" and not np.isnan(values).any()
@@ -439,16 +396,16 @@ class Combine(OnSeries):
     def _train(self, periods: int) -> int:
         return self.train or max(periods // 4, 3)
 
-    def _members(self, inputs: Inputs) -> list[Member]:
+    def _members(self, inputs: Inputs) -> list[Model]:
         """The forecasts to combine: those named, else all but combinations and the benchmark."""
-        readable = [Member(source, name) for source in inputs.series for name in source.names()]
+        readable = models_in(inputs.series)
         if not self.members:
             found = [member for member in readable if not member.name.startswith(_COMBINED)]
             if inputs.stand_in:
-                found.insert(0, Member(None, inputs.stand_in))
+                found.insert(0, Model(None, inputs.stand_in))
         else:
             if isinstance(benchmark := inputs.design.comparison.benchmark, str):
-                readable.append(Member(None, benchmark))
+                readable.append(Model(None, benchmark))
             found = _named(self.members, readable)
         if len(found) < 2:
             raise InputError(
@@ -458,16 +415,15 @@ class Combine(OnSeries):
         return found
 
 
-def _named(names: list[str], readable: list[Member]) -> list[Member]:
-    known: dict[str, list[Member]] = defaultdict(list)
+def _named(names: list[str], readable: list[Model]) -> list[Model]:
+    known: dict[str, list[Model]] = defaultdict(list)
     for member in readable:
         known[member.name].append(member)
         if member.source and member.source.contribution:
             known[f"{member.source.contribution}/{member.name}"].append(member)
     for name in names:
         if name not in known:
-            close = difflib.get_close_matches(name, [member.name for member in readable], n=1)
-            hint = f" Did you mean {close[0]!r}?" if close else ""
+            hint = suggestion(name, readable)
             raise InputError(f"There is no forecast {name!r} whose series you may read.{hint}")
         if len(known[name]) > 1:
             ids = ", ".join(str(each.source.contribution) for each in known[name] if each.source)
@@ -482,18 +438,9 @@ def _named(names: list[str], readable: list[Member]) -> list[Member]:
     return found
 
 
-def _series(members: list[Member], inputs: Inputs) -> list[Floats]:
-    design = inputs.design
-    found: dict[Member, Floats] = {}
-    for source in dict.fromkeys(member.source for member in members):
-        own = {member.name for member in members if member.source is source}
-        if source is None:
-            found[Member(None, own.pop())] = design.benchmark_values
-            continue
-        for names, values, _ in Intake(design, source.table(), only=own).values():
-            columns = np.asarray(values, dtype=np.float64).T
-            found.update(zip((Member(source, name) for name in names), columns, strict=True))
-    return [found[member] for member in members]
+def _rows(members: list[Model], /, **columns: Any) -> list[Row]:
+    rows = [{"model": name, "team": source and source.team} for source, name in members]
+    return with_columns(rows, **columns)
 
 
 def _precision(values: list[float], count: int) -> Any:
@@ -502,13 +449,6 @@ def _precision(values: list[float], count: int) -> Any:
     if len(values) not in (count, count**2):
         raise InputError(f"precision takes 1, {count} or {count**2} numbers, not {len(values)}.")
     return np.diag(values) if len(values) == count else np.reshape(values, (count, count))
-
-
-def _test(gains: Floats, schemes: list[str], plan: Plan, horizon: int) -> SPA:
-    length = min(max(plan.block_length, horizon), len(gains) // 2)
-    return spa(
-        maxima_of(sketch_of(gains, replace(plan, periods=len(gains), block_length=length), schemes))
-    )
 
 
 def _with_encompassing(
@@ -522,11 +462,3 @@ def _with_encompassing(
     return with_columns(
         rows, encompassing=columns[:, 0], encompassing_p=columns[:, 1], holm=adjusted
     )
-
-
-def _verdict(test: SPA, leader: Row, schemes: int, replicates: int, alpha: float) -> str:
-    rival = f"{describe(leader)}, the best forecast of the training span"
-    evidence = f"{counted(schemes, 'scheme')} tried ({shown_p(test.p_value, replicates)})"
-    if beats(test.p_value, test.t, alpha):
-        return f"Combining by {test.leader} beats {rival}, even allowing for the {evidence}."
-    return f"No combination beats {rival}, by more than luck can explain, given the {evidence}."

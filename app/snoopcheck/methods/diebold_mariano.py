@@ -9,7 +9,7 @@ from snoopcheck.errors import InputError
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Alpha, Count, Statistic, Textbook
 from snoopcheck.methods.shared.notes import plan_notes
-from snoopcheck.methods.shared.pairs import OnPair, Side, as_pair
+from snoopcheck.methods.shared.pairs import Model, OnPair, as_pair
 from snoopcheck.methods.shared.result import AnalysisResult, Presentation, describe
 from snoopcheck.methods.shared.verdict import require_replicates
 from snoopcheck.stats.arrays import Floats
@@ -76,23 +76,15 @@ class DieboldMarianoTest(OnPair, Statistic[DieboldMariano]):
     textbook: Textbook = False
 
     def check(self, inputs: Inputs) -> None:
-        sides = self.sides(inputs)
-        if self.variance != "hac":
-            if self.horizon not in (None, 1):
-                raise InputError(
-                    "Only the hac variance takes a horizon: the others use the blocks."
-                )
-            if self.variance == "percentile":
-                require_replicates(inputs.plan.replicates, self.alpha)
-            return
-        for source, name in sides:
-            if source and not source.shows_series:
-                raise InputError(
-                    f"The model {name!r} came as a sketch, and the hac variance needs its series. "
-                    "Use the variance bootstrap or percentile."
-                )
-        inputs.require_series(per_period=True)
-        check_horizon(self.horizon, inputs.plan.periods)
+        self.sides(inputs)
+        if self.variance == "hac":
+            why = "and the hac variance needs its series. Use the variance bootstrap or percentile"
+            self.require_periods(inputs, why)
+            check_horizon(self.horizon, inputs.plan.periods)
+        elif self.horizon not in (None, 1):
+            raise InputError("Only the hac variance takes a horizon: the others use the blocks.")
+        elif self.variance == "percentile":
+            require_replicates(inputs.plan.replicates, self.alpha)
 
     def compute(self, inputs: Inputs, report: Report) -> DieboldMariano:
         require_fit(inputs.plan, 1)
@@ -113,36 +105,31 @@ class DieboldMarianoTest(OnPair, Statistic[DieboldMariano]):
         )
 
     def explain(self, found: DieboldMariano, inputs: Inputs) -> DieboldMarianoResult:
-        plan, rows = inputs.plan, [side.row(inputs) for side in self.sides(inputs)]
+        plan, rows = inputs.plan, [side.row() for side in self.sides(inputs)]
         notes = ["This test ignores the search: it holds only for a pair chosen in advance."]
         notes += plan_notes(plan, self.alpha) * (self.variance != "hac" or not self.textbook)
-        leader, other = rows if found.advantage >= 0 else rows[::-1]
+        order = rows if found.advantage >= 0 else rows[::-1]
+        leader, other = map(describe, order)
         # Only the percentile form is a share of the replicates.
-        shown = shown_p(
-            found.p_value, plan.replicates if self.variance == "percentile" else 10**300
-        )
+        finest = plan.replicates if self.variance == "percentile" else 10**300
+        shown = shown_p(found.p_value, finest)
         differs = bool(beats(found.p_value, abs(found.advantage), self.alpha))
         if found.standard_error == 0:
-            verdict = f"{describe(leader)} and {describe(other)} are identical."
+            verdict = f"{leader} and {other} are identical."
         elif self.one_sided and found.advantage <= 0:
             differs = False
             verdict = f"{describe(rows[0])} is not better than {describe(rows[1])} ({shown})."
         elif differs:
-            verdict = f"{describe(leader)} is better than {describe(other)} ({shown})."
+            verdict = f"{leader} is better than {other} ({shown})."
         else:
-            verdict = (
-                f"Luck can explain the lead of {describe(leader)} over {describe(other)} ({shown})."
-            )
-        figures = ("p_value", "advantage", "standard_error", "variance", "statistic")
+            verdict = f"Luck can explain the lead of {leader} over {other} ({shown})."
         return DieboldMarianoResult(
-            **self.about(inputs),
-            **{name: getattr(found, name) for name in figures},
+            **self.about(inputs, found),
             verdict=verdict,
             notes=[*found.cautions, *notes],
-            alpha=self.alpha,
             model=rows[0]["model"],
             against=rows[1]["model"],
-            winner=leader["model"] if differs else None,
+            winner=order[0]["model"] if differs else None,
         )
 
 
@@ -205,7 +192,7 @@ def diebold_mariano(
     return DieboldMarianoTest.given(**names, **options, alpha=alpha, textbook=textbook).on(inputs)
 
 
-def _resampled(inputs: Inputs, side: Side) -> Floats:
+def _resampled(inputs: Inputs, side: Model) -> Floats:
     """One model's advantage, followed by its resampled deviations."""
     if side.source is None:
         return np.zeros(1 + inputs.plan.replicates)

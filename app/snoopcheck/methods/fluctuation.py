@@ -5,18 +5,11 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from snoopcheck.errors import InputError
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Alpha, Count, Horizon, Statistic, Textbook
 from snoopcheck.methods.shared.notes import plan_notes
 from snoopcheck.methods.shared.pairs import OnPair, as_pair
-from snoopcheck.methods.shared.result import (
-    AnalysisResult,
-    Presentation,
-    Row,
-    describe,
-    with_columns,
-)
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, describe, rows_from
 from snoopcheck.report import over_time, theme
 from snoopcheck.report.chart import Axis, Chart, Rule
 from snoopcheck.stats.bootstrap.plan import Plan
@@ -27,6 +20,9 @@ from snoopcheck.stats.inference.fluctuation import Fluctuation, fluctuation_test
 from snoopcheck.words import shown_p
 
 _SPELLS_TOLD = 3
+_IN_ADVANCE = (
+    "This allows for looking at every window, but holds only for a pair chosen in advance."
+)
 
 
 class FluctuationResult(AnalysisResult):
@@ -78,13 +74,7 @@ class FluctuationTest(OnPair, Statistic[Fluctuation]):
     textbook: Textbook = False
 
     def check(self, inputs: Inputs) -> None:
-        for source, name in self.sides(inputs):
-            if source and not source.shows_series:
-                raise InputError(
-                    f"The model {name!r} came as a sketch, which holds no single periods. "
-                    "Contribute it as series."
-                )
-        inputs.require_series(per_period=True)
+        self.require_periods(inputs, "which holds no single periods. Contribute it as series")
         periods = inputs.plan.periods
         window_length(self.window, periods)
         check_horizon(inputs.horizon(self.horizon), periods)
@@ -99,53 +89,34 @@ class FluctuationTest(OnPair, Statistic[Fluctuation]):
 
     def explain(self, found: Fluctuation, inputs: Inputs) -> FluctuationResult:
         labels, measure, sides = inputs.period_labels, inputs.measure, self.sides(inputs)
-        names = [describe(side.row(inputs)) for side in sides]
+        names = [describe(side.row()) for side in sides]
         shown, spells = shown_p(found.p_value, inputs.plan.replicates), found.spells()
         told = [
             f"{names[not leads]} was better than {names[leads]} from {labels[first]} to "
             f"{labels[last]}"
             for first, last, leads in spells[:_SPELLS_TOLD]
         ]
-        more = f", and there are {len(spells):,} such stretches in all" * (
-            len(spells) > _SPELLS_TOLD
-        )
-        windows = f"windows of {found.window:,} periods"
-        verdict = (
-            f"By {measure.name} over {windows}, {'; '.join(told)}{more} ({shown})."
-            if spells
-            else f"Luck can explain every lead of {names[0]} or {names[1]}, by {measure.name} over "
-            f"{windows} ({shown})."
-        )
-        path = with_columns(
-            [
-                {"start": labels[first], "end": labels[last]}
-                for first, last in enumerate(found.last_period)
-            ],
-            difference=found.advantage * measure.scale,
-            statistic=found.path,
-        )
+        if len(spells) > _SPELLS_TOLD:
+            told[-1] += f", and there are {len(spells):,} such stretches in all"
+        how = f"{measure.name} over windows of {found.window:,} periods"
+        verdict = f"Luck can explain every lead of {names[0]} or {names[1]}, by {how} ({shown})."
+        if spells:
+            verdict = f"By {how}, {'; '.join(told)} ({shown})."
+        ends = [labels[last] for last in found.last_period]
+        path: Row = {"start": labels[: len(ends)], "end": ends}
+        path |= {"difference": found.advantage * measure.scale, "statistic": found.path}
         return FluctuationResult(
-            **self.about(inputs),
+            **self.about(inputs, found),
             verdict=verdict,
-            notes=[
-                "This allows for looking at every window, but holds only for a pair chosen in "
-                "advance.",
-                *plan_notes(inputs.plan, self.alpha),
-            ],
+            notes=[_IN_ADVANCE, *plan_notes(inputs.plan, self.alpha)],
             spells=[
                 {"better": sides[not leads].name, "start": labels[first], "end": labels[last]}
                 for first, last, leads in spells
             ],
-            models=path,
-            alpha=self.alpha,
+            models=rows_from(path),
             model=sides[0].name,
             against=sides[1].name,
             measure=measure.name,
-            window=found.window,
-            statistic=found.statistic,
-            critical_value=found.critical_value,
-            p_value=found.p_value,
-            robust=found.robust,
         )
 
 
@@ -199,7 +170,5 @@ def fluctuation(
     (True, True)
     """
     inputs, names = as_pair(first, second, plan)
-    test = FluctuationTest.given(
-        **names, window=window, horizon=horizon, alpha=alpha, textbook=textbook
-    )
-    return test.on(inputs)
+    options = {"window": window, "horizon": horizon, "alpha": alpha, "textbook": textbook}
+    return FluctuationTest.given(**names, **options).on(inputs)

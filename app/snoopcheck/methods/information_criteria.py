@@ -94,7 +94,6 @@ class InformationCriteria(OnData):
             verdict=set_in_words(rows, "regression", self.alpha),
             notes=plan_notes(plan, self.alpha),
             models=rows,
-            alpha=self.alpha,
             included=int(found.included.sum()),
         )
 

@@ -71,7 +71,7 @@ class MCS(Statistic[ConfidenceSet]):
         return [BEST_OF_EACH] * (len(groups_of(inputs.named)) > 1)
 
     def explain(self, found: ConfidenceSet, inputs: Inputs) -> MCSResult:
-        sketch, is_judged = inputs.contenders(), inputs.has_benchmark and not inputs.stand_in
+        sketch, is_judged = inputs.contenders(), inputs.is_judged
         notes = search_notes(inputs, sketch, self.alpha, self.statistic, textbook=self.textbook)
         # No step's statistic is given: it belongs to a pair, which the caller may not read.
         rows = with_columns(
@@ -91,7 +91,6 @@ class MCS(Statistic[ConfidenceSet]):
             notes=notes + self.cautions(inputs),
             left_out=inputs.without_names(),
             models=rows,
-            alpha=self.alpha,
             included=int(found.included.sum()),
             measure=inputs.measure.name,
         )

@@ -157,7 +157,6 @@ class MultiHorizon(OnSeries):
                 for k in order
                 for h, part in enumerate(parts)
             ],
-            alpha=self.alpha,
             superiority=self.superiority,
             p_value=least[f"{self.superiority}_p"],
             superior=int(wins[self.superiority].sum()),

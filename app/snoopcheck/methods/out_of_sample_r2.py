@@ -137,15 +137,11 @@ class OutOfSample(Forecaster):
             forecasts[f"horizon {tests.horizon}"] = path[first:]
         response = "log return" if self.log_returns else self.response
         return OutOfSampleResult(
-            **self.about(inputs),
+            **self.about(inputs, found),
             p_value=found.no_gain,
             verdict=" ".join(found.answers(self.alpha)),
             notes=list(found.notes),
-            alpha=self.alpha,
             null=found.scheme,
-            draws=found.draws,
-            no_relation=found.no_relation,
-            no_gain=found.no_gain,
             horizons=list(map(summary_row, found.horizons)),
             distribution=distribution_rows(found.horizons),
             tests=[

@@ -12,7 +12,7 @@ from pydantic import Field
 from snoopcheck.methods.shared.arrays import finite_batches
 from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.method import Alpha, Count, OnSeries
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, describe
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, describe, rows_from
 from snoopcheck.report import histograms, rankings, theme
 from snoopcheck.report.chart import Axis, Chart, Points, Rule
 from snoopcheck.stats.bootstrap.plan import Plan
@@ -60,10 +60,8 @@ class OverfittingResult(AnalysisResult):
 
     def _chart(self) -> Chart:
         if not (rows := self.out_of_sample_ranks):
-            ratios = [self.sharpe_ratio, self.expected_maximum]
-            table, y = rankings.rows_of(
-                pl.DataFrame({"model": ["Observed", "From luck"], "x": ratios})
-            )
+            names, ratios = ["Observed", "From luck"], [self.sharpe_ratio, self.expected_maximum]
+            table, y = rankings.rows_of(pl.DataFrame({"model": names, "x": ratios}))
             return Chart.of(Points(table, "x", "y"), x=Axis("Sharpe ratio"), y=y)
         edges = np.array([0.0, *(row["rank_to"] for row in rows)])
         chart = histograms.bars(edges, np.array([row["splits"] for row in rows]), _RANK, "Splits")
@@ -136,40 +134,35 @@ class OverfittingTest(OnSeries):
                 "no better than the median one on the other half. Luck alone gives about 50%."
             )
             # A rank of exactly one half counts as overfitted, so bins are closed on the right.
-            bins = np.bincount(
-                np.ceil(found.relative_rank * _BINS).astype(int) - 1, minlength=_BINS
-            )
-            halves = [
-                {"rank_from": at / _BINS, "rank_to": (at + 1) / _BINS, "splits": splits}
-                for at, splits in enumerate(bins.tolist())
-            ]
+            bins = np.ceil(found.relative_rank * _BINS).astype(int) - 1
+            splits, edges = np.bincount(bins, minlength=_BINS), np.arange(_BINS + 1) / _BINS
+            halves = rows_from({"rank_from": edges[:-1], "rank_to": edges[1:], "splits": splits})
         design = None if inputs.is_bare else inputs.design
         if design and (benchmark := benchmark_ratio(design)):
             notes.append(f"The ratio to beat is the benchmark's, {benchmark * scale:.3g}.")
         elif design and not has_own_returns(design) and design.comparison.benchmark != 0:
             notes.append("These are Sharpe ratios of each model's advantage over the benchmark.")
         record = None if math.isinf(found.shortest_track_record) else found.shortest_track_record
+        ratios = {
+            "sharpe_ratio": found.sharpe_ratio,
+            "expected_maximum": found.expected_maximum,
+            "median_sharpe_in_sample": float(np.median(found.in_sample)),
+            "median_sharpe_out_of_sample": float(np.median(found.out_of_sample)),
+        }
+        figures = {name: value * scale for name, value in ratios.items()} | {
+            "shortest_track_record": record and math.ceil(record),
+            "probability": found.probability if has_pairs else None,
+        }
         return OverfittingResult(
-            **self.about(inputs),
+            **self.about(inputs, found) | figures,
             verdict=verdict,
             p_value=found.p_value,
             notes=notes,
-            alpha=found.alpha,
-            model=found.model,
             team=team,
-            trials=found.trials,
             periods_per_year=year,
-            sharpe_ratio=found.sharpe_ratio * scale,
-            expected_maximum=found.expected_maximum * scale,
-            probabilistic_sharpe=found.probabilistic_sharpe,
-            deflated_sharpe=found.deflated_sharpe,
             robust_deflated_sharpe=found.robust,
-            shortest_track_record=record and math.ceil(record),
             shortest_track_record_years=record / year if record and year else None,
-            probability=found.probability if has_pairs else None,
             splits=len(found.relative_rank),
-            median_sharpe_in_sample=float(np.median(found.in_sample)) * scale,
-            median_sharpe_out_of_sample=float(np.median(found.out_of_sample)) * scale,
             out_of_sample_ranks=halves,
         )
 

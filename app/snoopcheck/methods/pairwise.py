@@ -1,21 +1,18 @@
 """Every pair of the models whose series the caller may read."""
 
-import difflib
-from collections.abc import Sequence
 from itertools import combinations, compress
 from typing import Any, Literal
 
 import numpy as np
-import polars as pl
 from pydantic import Field
 
 from snoopcheck.design.cases import CaseIndex
 from snoopcheck.errors import InputError
-from snoopcheck.ingest.intake import Intake
 from snoopcheck.methods.shared.arrays import as_series
-from snoopcheck.methods.shared.inputs import Inputs, Source, count
+from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.method import Alpha, Horizon, Labels, OnSeries, Statistic, Textbook
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, describe
+from snoopcheck.methods.shared.pairs import Model, columns_of, models_in, suggestion
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, describe, frame_of
 from snoopcheck.report.chart import Axis, Cells, Chart
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.signs import least_p_value
@@ -33,8 +30,6 @@ from snoopcheck.stats.scoring.scores import SQUARED_ERROR
 from snoopcheck.tables.options import option
 from snoopcheck.words import counted, percent
 
-# A model and where it came from. The benchmark comes from nowhere.
-_Model = tuple[Source | None, str]
 _TITLES = {
     "diebold_mariano": "Diebold–Mariano",
     "giacomini_white": "Giacomini–White",
@@ -74,17 +69,23 @@ class PairwiseResult(AnalysisResult):
     differing: int
 
     def _chart(self) -> Chart:
-        places = {
-            (row["model"], row["contribution"]): place for place, row in enumerate(self.summary)
-        }
-        leads, p_values = np.zeros((2, len(self.summary), len(self.summary)))
-        p_values += 1
+        """Only significant pairs have colour, which is blue where the row's model is ahead."""
+        places = {(row["model"], row["contribution"]): at for at, row in enumerate(self.summary)}
+        names, cells = [row["model"] for row in self.summary], []
         for row in self.models:
             first = places[row["model"], row["contribution"]]
-            second = places[row["against"], row["against_contribution"]]
-            leads[first, second], leads[second, first] = 1, -1
-            p_values[first, second] = p_values[second, first] = row["p_value"]
-        return _heat_map([row["model"] for row in self.summary], leads, p_values, self.alpha)
+            second, p = places[row["against"], row["against_contribution"]], row["p_value"]
+            depth = -np.log10(max(p, 10.0**-_DECADES)) if p <= self.alpha else 0.0
+            text = "<.01" if p < 0.01 else f"{p:.2f}".removeprefix("0")
+            for y, x, shade in ((first, second, depth), (second, first, -depth)):
+                cell = {"x": x, "y": y, "model": names[y], "against": names[x]}
+                cells.append(cell | {"p": p, "shade": shade, "text": text})
+        table, limits = frame_of(cells).sort("y", "x"), (-_DECADES, _DECADES)
+        label = "text" if len(names) <= _MOST_ANNOTATED else None
+        name = "−log10 p (blue: the row is better)"
+        tips = {"model": "model", "against": "against", "adjusted p": "p"}
+        mark = Cells(table, "x", "y", "shade", limits, True, label, name=name, tips=tips)
+        return Chart.of(mark, x=Axis(names=names, every_name=True), y=Axis(names=names))
 
 
 class PairwiseTest(OnSeries, Statistic[Pairwise]):
@@ -95,7 +96,7 @@ class PairwiseTest(OnSeries, Statistic[Pairwise]):
     needs_benchmark = False
 
     alpha: Alpha = DEFAULT_ALPHA
-    test: Literal["diebold_mariano", "giacomini_white", "clark_west"] = Field(
+    test: PairTest = Field(
         "diebold_mariano",
         description="The test of each pair. clark_west is for squared errors of nested models, "
         "given from smallest to largest.",
@@ -127,9 +128,7 @@ class PairwiseTest(OnSeries, Statistic[Pairwise]):
             values = data.numbers(self.instruments, data.rows_for(inputs.design.periods))
         else:
             rows = CaseIndex.on(data, panel.cases).first_rows()
-            values = np.column_stack(
-                [*map(panel.by_period, data.numbers(self.instruments, rows).T)]
-            )
+            values = np.apply_along_axis(panel.by_period, 0, data.numbers(self.instruments, rows))
         for name in compress(self.instruments, np.ptp(values, axis=0) == 0):
             raise InputError(f"The instrument {name!r} never changes. A constant is always used.")
         return values
@@ -158,9 +157,11 @@ class PairwiseTest(OnSeries, Statistic[Pairwise]):
         return len(self._models(inputs)) ** 2 * plan.periods * (20 + resampling)
 
     def compute(self, inputs: Inputs, report: Report) -> Pairwise:
+        models, of_errors = self._models(inputs), self.test == "clark_west" and not inputs.is_bare
+        values = columns_of(models, inputs, as_sent=of_errors)
         return compare_pairs(
-            self._columns(inputs),
-            [name for _, name in self._models(inputs)],
+            inputs.design.target[:, None] - values if of_errors else values,
+            [model.name for model in models],
             self.test,
             inputs.plan,
             horizon=inputs.horizon(self.horizon),
@@ -176,10 +177,7 @@ class PairwiseTest(OnSeries, Statistic[Pairwise]):
         if nested and not inputs.is_bare:
             means = means - inputs.design.benchmark_gain.mean()
         scores, order = measure.of(means), np.argsort(-means, kind="stable").tolist()
-        who = [
-            source.row(name) if source else inputs.benchmark_row | {"model": name}
-            for source, name in models
-        ]
+        who = [model.row() for model in models]
 
         def pair(first: int, second: int) -> Row:
             figures = {"statistic": found.statistic, "nominal": found.nominal}
@@ -205,74 +203,49 @@ class PairwiseTest(OnSeries, Statistic[Pairwise]):
             for k in order
         ]
         leader, differ = summary[0], int(found.better.sum())
-        note = _NOTES.get(self.test, "").format(
-            order=", ".join(map(repr, names)), only=option("only")
-        )
+        nesting = ", ".join(map(repr, names))
+        note = _NOTES.get(self.test, "").format(order=nesting, only=option("only"))
         notes, tails = [note] * bool(note), 1 if nested else 2
         if not self.textbook and tails * len(pairs) * least_p_value(inputs.plan) > self.alpha:
             notes.append(_TOO_MANY.format(only=option("only")))
         told = sum(row.get("conditional_p", 1) <= self.alpha for row in pairs)
-        conditional = (
-            f" With a constant, the instruments tell which model will be better in {told:,} of the "
-            "pairs (conditional p)."
-        )
-        return PairwiseResult(
-            **self.about(inputs),
-            verdict=f"By {_TITLES[self.test]}, one model is better in {differ:,} of "
+        verdict = (
+            f"By {_TITLES[self.test]}, one model is better in {differ:,} of "
             f"{counted(len(pairs), 'pair')}, with at most a {percent(self.alpha)} chance of any "
             f"false finding. {describe(leader)} has the best {measure.name}, and beats "
             f"{leader['beats']:,} of the other {len(models) - 1:,}."
-            + conditional
-            * bool(self.instruments),
+        )
+        if self.instruments:
+            verdict += (
+                f" With a constant, the instruments tell which model will be better in {told:,} of "
+                "the pairs (conditional p)."
+            )
+        return PairwiseResult(
+            **self.about(inputs, found),
+            verdict=verdict,
             notes=notes,
             left_out=inputs.without_series(),
             summary=summary,
             models=pairs,
-            alpha=self.alpha,
-            test=self.test,
             measure=measure.name,
             horizon=inputs.horizon(self.horizon),
             pairs=len(pairs),
             differing=differ,
         )
 
-    def _models(self, inputs: Inputs) -> list[_Model]:
-        models: list[_Model] = [(None, inputs.benchmark_column["model"])] * inputs.has_benchmark
-        models += [(source, name) for source in inputs.series for name in source.names()]
+    def _models(self, inputs: Inputs) -> list[Model]:
+        models = [Model(None, inputs.benchmark_column["model"])] * inputs.has_benchmark
+        models += models_in(inputs.series)
         if not self.only:
             if inputs.stand_in:  # It is one of the file's models, and keeps its place among them.
                 columns = inputs.data().names
-                models.sort(key=lambda model: columns.index(model[1]))
+                models.sort(key=lambda model: columns.index(model.name))
             return models
-        names = [name for _, name in models]
+        names = {model.name for model in models}
         for name in (name for name in self.only if name not in names):
-            close = difflib.get_close_matches(name, names, n=1)
-            raise InputError(
-                f"There is no model {name!r} whose series you may read."
-                + (f" Did you mean {close[0]!r}?" if close else "")
-            )
-        return [model for name in dict.fromkeys(self.only) for model in models if model[1] == name]
-
-    def _columns(self, inputs: Inputs) -> Floats:
-        """n × K advantages, or for Clark–West forecast errors."""
-        models, found = self._models(inputs), dict[_Model, Floats]()
-        from_forecasts = self.test == "clark_west" and not inputs.is_bare
-        for source in {source for source, _ in models if source}:
-            only = {name for holder, name in models if holder is source}
-            if from_forecasts:
-                target, sent = (
-                    inputs.design.target,
-                    Intake(inputs.design, source.table(), only=only),
-                )
-                batches = [(names, target[:, None] - values) for names, values, _ in sent.values()]
-            else:
-                batches = list(source.advantages(inputs, only))
-            for names, values in batches:
-                found |= {(source, name): each for name, each in zip(names, values.T, strict=True)}
-        benchmark = np.zeros(inputs.plan.periods)
-        if from_forecasts:
-            benchmark = inputs.design.target - inputs.design.benchmark_values
-        return np.column_stack([found.get(model, benchmark) for model in models])
+            hint = suggestion(name, models)
+            raise InputError(f"There is no model {name!r} whose series you may read.{hint}")
+        return [each for name in dict.fromkeys(self.only) for each in models if each.name == name]
 
 
 def pairwise(
@@ -331,33 +304,3 @@ def pairwise(
     inputs = as_series(models, None, has_benchmark=False)
     check_model_count(count(inputs.sources))
     return method.on(inputs)
-
-
-def _heat_map(names: Sequence[str], leads: Floats, p_values: Floats, alpha: float) -> Chart:
-    """`leads` is above 0 where the row's model is ahead. Only significant pairs have colour."""
-    rows, columns = np.nonzero(~np.eye(len(names), dtype=bool))
-    p, signs = p_values[rows, columns], np.sign(leads[rows, columns])
-    depth = np.where(p <= alpha, -np.log10(np.maximum(p, 10.0**-_DECADES)), 0)
-    cells = pl.DataFrame(
-        {
-            "x": columns,
-            "y": rows,
-            "model": [names[row] for row in rows.tolist()],
-            "against": [names[column] for column in columns.tolist()],
-            "p": p,
-            "shade": signs * depth,
-            "text": ["<.01" if each < 0.01 else f"{each:.2f}".removeprefix("0") for each in p],
-        }
-    )
-    mark = Cells(
-        cells,
-        "x",
-        "y",
-        "shade",
-        (-_DECADES, _DECADES),
-        diverging=True,
-        text="text" if len(names) <= _MOST_ANNOTATED else None,
-        name="−log10 p (blue: the row is better)",
-        tips={"model": "model", "against": "against", "adjusted p": "p"},
-    )
-    return Chart.of(mark, x=Axis(names=names, every_name=True), y=Axis(names=names))

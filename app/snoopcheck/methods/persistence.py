@@ -85,7 +85,7 @@ class PersistenceTest(OnSeries):
         shown = shown_p(best.p_value, inputs.plan.replicates)
         caveat = "Each p-value allows for the models, but not for the other ways of choosing."
         result = PersistenceResult(
-            **self.about(inputs),
+            **self.about(inputs, found),
             verdict=f"The best model of a window has an advantage of {best.in_sample:.3g} in it, "
             f"and of {best.out_of_sample:.3g} afterwards ({shown}), over "
             f"{counted(found.windows, 'window')}.",
@@ -94,8 +94,6 @@ class PersistenceTest(OnSeries):
             portfolios=[asdict(portfolio) for portfolio in found.portfolios],
             models=found.history.to_dicts(),
             p_value=best.p_value,
-            window=found.window,
-            hold=found.hold,
         )
         return replace(found, result=result)
 

@@ -102,7 +102,6 @@ class Power(Method):
                 {"periods": periods * growth, "detectable_advantage": each}
                 for growth, each in zip(_SHOWN.tolist(), found, strict=True)
             ],
-            alpha=self.alpha,
             power=self.power,
             best=best.model,
             advantage=best.advantage,

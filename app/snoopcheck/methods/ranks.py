@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from snoopcheck.methods.best_set import best_set_cost, best_set_of
+from snoopcheck.methods.best_set import AmongTheBest, best_set_of
 from snoopcheck.methods.shared.arrays import as_sketch
-from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
+from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.method import Alpha, Statistic
 from snoopcheck.methods.shared.notes import plan_notes
 from snoopcheck.methods.shared.privacy import groups_of, teams_of
@@ -18,7 +18,6 @@ from snoopcheck.methods.shared.result import (
     describe,
     frame_of,
     listed,
-    with_columns,
 )
 from snoopcheck.methods.shared.verdict import require_replicates
 from snoopcheck.methods.stepm import as_in_the_verdict
@@ -39,7 +38,6 @@ MANY_RANKS = (
     f"With so many models, pairs are tested only for the leading {LEADERS_PAIRED}. The others' "
     "rank intervals are wider."
 )
-UNRANKED = "Counted in the verdict, but not ranked: {count} known only through maxima."
 
 
 class RanksResult(AnalysisResult):
@@ -80,20 +78,14 @@ class RankIntervals(Statistic[Ranks]):
     def compute(self, inputs: Inputs, report: Report) -> Ranks:
         require_replicates(inputs.plan.replicates, self.alpha)
         superior = None
-        if inputs.has_benchmark and not inputs.stand_in:
+        if inputs.is_judged:
             superior = as_in_the_verdict("robust", self.alpha).compute(inputs, silent).superior
         included = best_set_of(inputs, "robust", self.alpha, portion(report, 0, 2)).included
         return ranks_of(inputs, self.alpha, superior, included, MOST_PAIRED, portion(report, 1, 2))
 
     def explain(self, found: Ranks, inputs: Inputs) -> RanksResult:
         advantage, measure = inputs.contenders().advantage, inputs.measure
-        rows = with_columns(
-            [*rows_of(inputs.named), *[inputs.benchmark_column] * inputs.has_benchmark],
-            score=measure.of(advantage),
-            rank=found.rank,
-            lower=found.lower,
-            upper=found.upper,
-        )
+        rows = inputs.scored_rows(rank=found.rank, lower=found.lower, upper=found.upper)
         # A model that ties with the benchmark comes after it.
         is_model = np.arange(len(rows)) < count(inputs.named)
         rows = [rows[place] for place in np.lexsort((is_model, -advantage)).tolist()]
@@ -106,7 +98,6 @@ class RankIntervals(Statistic[Ranks]):
             notes=rank_notes(found, inputs) + plan_notes(inputs.plan, self.alpha),
             left_out=inputs.without_names(),
             models=rows,
-            alpha=self.alpha,
             measure=measure.name,
         )
 
@@ -190,10 +181,11 @@ def without_idle(rows: list[Row], ranked: int, lower: str, upper: str) -> list[R
 def rank_notes(found: Ranks, inputs: Inputs) -> list[str]:
     paired, unnamed = len(groups_of(inputs.named)) < 2, count(inputs.unnamed)
     notes = [MANY_RANKS if paired else UNREAD_RANKS] * found.cautious
-    return notes + [UNRANKED.format(count=counted(unnamed, "model"))] * bool(unnamed)
+    unranked = f"{counted(unnamed, 'model')} known only through maxima"
+    return notes + [f"Counted in the verdict, but not ranked: {unranked}."] * bool(unnamed)
 
 
 def pairs_cost(inputs: Inputs, most_paired: int) -> float:
     models = count(inputs.named)
     pairs = models * inputs.plan.replicates * (10 + models * (models <= most_paired))
-    return pairs + best_set_cost(inputs)
+    return pairs + AmongTheBest().cost(inputs)

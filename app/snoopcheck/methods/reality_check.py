@@ -7,7 +7,7 @@ from snoopcheck.methods.shared.arrays import as_maxima, as_series
 from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
 from snoopcheck.methods.shared.method import Alpha, OnSeries, Statistic
 from snoopcheck.methods.shared.notes import PART_OF_THE_SEARCH, data_notes, plan_notes
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
 from snoopcheck.methods.shared.verdict import bound_notes
 from snoopcheck.methods.spa import lead_in_words, resampled_cost
 from snoopcheck.stats.bootstrap.maxima import maxima_of
@@ -17,11 +17,7 @@ from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 from snoopcheck.stats.inference import reality_check as tests
 from snoopcheck.stats.inference.common import Report, silent
 from snoopcheck.stats.inference.diagnostics import EXAMINED_MODELS, is_skewed
-from snoopcheck.stats.inference.reality_check import (
-    RealityCheck,
-    check_monte_carlo_size,
-    normal_sketch,
-)
+from snoopcheck.stats.inference.reality_check import RealityCheck
 
 NOT_NORMAL = (
     "The advantages are skewed by rare large gains, which normal draws miss, so this p-value is "
@@ -68,9 +64,11 @@ class RealityCheckTest(Statistic[RealityCheck]):
 
     def explain(self, found: RealityCheck, inputs: Inputs) -> RealityCheckResult:
         notes, best = plan_notes(inputs.plan, self.alpha), asdict(inputs.maxima.best)
-        figures = _figures(found, inputs, best, self.alpha, count(inputs.sources))
         return RealityCheckResult(
-            **self.about(inputs), **figures, notes=notes + bound_notes(inputs.maxima)
+            **self.about(inputs, found),
+            verdict=lead_in_words(inputs, best, found.advantage, found.p_value, self.alpha),
+            notes=notes + bound_notes(inputs.maxima),
+            team=best["team"],
         )
 
 
@@ -94,7 +92,7 @@ class MonteCarlo(OnSeries):
 
     def check(self, inputs: Inputs) -> None:
         inputs.require_series(per_period=True)
-        check_monte_carlo_size(count(inputs.series))
+        tests.check_monte_carlo_size(count(inputs.series))
 
     def cost(self, inputs: Inputs) -> float:
         return resampled_cost(inputs)
@@ -106,31 +104,21 @@ class MonteCarlo(OnSeries):
     def on(self, inputs: Inputs, report: Report = silent) -> RealityCheck:
         self._checked(inputs)
         batches = inputs.advantages(report)
-        sketch = join(normal_sketch(values, inputs.plan, names) for names, values, _ in batches)
+        sketch = join(tests.normal_sketch(each, inputs.plan, names) for names, each, _ in batches)
         found = tests.reality_check(maxima_of(sketch))
         best = rows_of(inputs.series)[int(sketch.advantage.argmax())]
         rows, examined = inputs.sample(EXAMINED_MODELS)
         mirrored = sketch_of(-examined, sketch.plan, [row["model"] for row in rows])
         notes = plan_notes(sketch.plan, self.alpha) + data_notes(sketch, examined, "raw")
         notes += [NOT_NORMAL] * is_skewed(mirrored, -examined)
+        tested = replace(inputs, sources=inputs.series)
         result = MonteCarloResult(
-            **self.about(inputs),
-            **_figures(found, inputs, best, self.alpha, len(sketch.models)),
+            **self.about(inputs, found) | {"best": best["model"], "team": best["team"]},
+            verdict=lead_in_words(tested, best, found.advantage, found.p_value, self.alpha),
             notes=notes + [PART_OF_THE_SEARCH] * bool(inputs.hidden),
             left_out=inputs.without_series(),
         )
         return replace(found, result=result, column_labels=inputs.column_labels)
-
-
-def _figures(found: RealityCheck, inputs: Inputs, best: Row, alpha: float, tried: int) -> Row:
-    verdict = lead_in_words(inputs, best, found.advantage, found.p_value, alpha, tried)
-    figures = {name: getattr(found, name) for name in ("p_value", "advantage", "nominal")}
-    return figures | {
-        "verdict": verdict,
-        "alpha": alpha,
-        "best": best["model"],
-        "team": best["team"],
-    }
 
 
 def reality_check(

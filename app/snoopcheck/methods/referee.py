@@ -6,7 +6,7 @@ import polars as pl
 from pydantic import Field
 
 from snoopcheck.methods.mcs import MCS
-from snoopcheck.methods.shared.inputs import Inputs, rows_of
+from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Alpha, Level, OnSeries
 from snoopcheck.methods.shared.notes import plan_notes
 from snoopcheck.methods.shared.privacy import groups_of
@@ -18,7 +18,7 @@ from snoopcheck.methods.shared.result import (
     frame_of,
     with_columns,
 )
-from snoopcheck.methods.shared.verdict import bound_notes, result_of
+from snoopcheck.methods.shared.verdict import bound_notes
 from snoopcheck.methods.spa import SPATest, resampled_cost
 from snoopcheck.report import rankings
 from snoopcheck.report.chart import Chart
@@ -35,6 +35,9 @@ _ARCH = (
 _NO_SERIES = (
     "SPA with a new standard error in each resample, which is arch's default, needs series."
 )
+_ROBUST = "t, corrected for skew and dependence"
+_STILL_COUNT = "The models left out still count in the tests, by their maxima."
+_COLUMNS = ("test", "statistic", "centring", "p_value")
 _STATISTICS = {"range": "largest t of any pair (T_R)", "max": "largest t against the mean (T_max)"}
 
 
@@ -64,10 +67,8 @@ class RefereeResult(AnalysisResult):
     measure: str
 
     def _chart(self) -> Chart:
-        names = [", ".join(filter(None, [row["test"], row["centring"]])) for row in self.tests]
-        return rankings.p_values(
-            frame_of(self.tests).with_columns(model=pl.Series(names)), self.alpha
-        )
+        names = pl.concat_str("test", "centring", separator=", ", ignore_nulls=True)
+        return rankings.p_values(frame_of(self.tests).with_columns(model=names), self.alpha)
 
 
 class Referee(OnSeries):
@@ -87,23 +88,13 @@ class Referee(OnSeries):
         return resampled_cost(inputs) + 2 * MCS().cost(inputs.for_every_reader())
 
     def run(self, inputs: Inputs, report: Report) -> RefereeResult:
-        shared, tests, models = inputs.for_every_reader(), list[Row](), list[Row]()
-        whole = result_of(shared.maxima, 0, measure=inputs.measure)
-        whole = whole.decided_by("robust", self.alpha, inputs.plan.replicates)
+        shared, models = inputs.for_every_reader(), list[Row]()
+        whole = shared.verdict("robust", self.alpha)
         notes = [*plan_notes(inputs.plan, self.alpha), *bound_notes(shared.maxima)]
-
-        def add(test: str, statistic: str, centring: str | None, p_value: float) -> None:
-            tests.append(
-                {"test": test, "statistic": statistic, "centring": centring, "p_value": p_value}
-            )
-
-        add(
-            "Verdict (robust SPA)",
-            "t, corrected for skew and dependence",
-            "consistent",
-            whole.robust,
-        )
-        add("Reality Check (White)", "mean advantage", "upper", whole.reality_check)
+        tests: list[tuple[str, str, str | None, float]] = [
+            ("Verdict (robust SPA)", _ROBUST, "consistent", whole.robust),
+            ("Reality Check (White)", "mean advantage", "upper", whole.reality_check),
+        ]
         forms: list[tuple[str, str, object]] = [
             ("SPA, not studentized", "mean advantage", whole.p_values.raw),
             ("SPA (Hansen)", "t, standard error estimated once", whole.p_values.studentized),
@@ -113,27 +104,16 @@ class Referee(OnSeries):
             found = SPATest(form="resampled").compute(inputs, portion(report, 0, 2))
             forms.append(("SPA (arch's default)", "t, new standard error in each resample", found))
         for test, statistic, p_values in forms:
-            for centring in CENTRINGS:
-                add(test, statistic, centring, getattr(p_values, centring))
-        notes.append(_ARCH if has_series else _NO_SERIES)
-        notes += ["The models left out still count in the tests, by their maxima."] * bool(
-            inputs.hidden
-        )
+            tests += [(test, statistic, each, getattr(p_values, each)) for each in CENTRINGS]
+        notes += [_ARCH if has_series else _NO_SERIES, *[_STILL_COUNT] * bool(inputs.hidden)]
         # Across unpublished work there is only one cautious set.
         kinds = list(_STATISTICS.items())[: 1 if len(groups_of(shared.named)) > 1 else 2]
         for name, words in kinds if shared.named else ():
             method = MCS.given(alpha=self.set_alpha, statistic=name, textbook=True)
             kept, cautions = method.compute(shared, portion(report, 1, 2)), method.cautions(shared)
-            add(
-                f"MCS, {name}",
-                "bound across teams" if cautions else words,
-                None,
-                float(kept.p_values[-1]),
-            )
-            if not models:
-                scores = inputs.measure.of(shared.contenders().advantage)
-                who = [*rows_of(shared.named), inputs.benchmark_column]
-                models = with_columns(who, score=scores, included=kept.included)
+            statistic = "bound across teams" if cautions else words
+            tests.append((f"MCS, {name}", statistic, None, float(kept.p_values[-1])))
+            models = models or shared.scored_rows(included=kept.included)
             with_columns(models, **{f"{name}_p": kept.p_values})
             notes += cautions
         notes += [
@@ -145,9 +125,8 @@ class Referee(OnSeries):
             verdict=whole.verdict,
             notes=notes,
             left_out=inputs.without_series(),
-            tests=tests,
+            tests=[dict(zip(_COLUMNS, row, strict=True)) for row in tests],
             models=sorted(models, key=lambda row: -row["score"] * inputs.measure.scale),
-            alpha=self.alpha,
             set_alpha=self.set_alpha,
             p_value=whole.p_value,
             robust=whole.robust,

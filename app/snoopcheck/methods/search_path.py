@@ -11,7 +11,7 @@ from snoopcheck.errors import InputError
 from snoopcheck.formats.figures import Figures
 from snoopcheck.formats.ledger import UNNAMED
 from snoopcheck.methods.shared.arrays import as_maxima, as_sketch
-from snoopcheck.methods.shared.inputs import Inputs
+from snoopcheck.methods.shared.inputs import Inputs, in_turn
 from snoopcheck.methods.shared.method import Statistic
 from snoopcheck.methods.shared.result import AnalysisResult, Presentation, with_columns
 from snoopcheck.report import theme
@@ -29,17 +29,17 @@ from snoopcheck.report.chart import (
 )
 from snoopcheck.stats.bootstrap.maxima import Maxima
 from snoopcheck.stats.bootstrap.plan import Plan
-from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.stats.inference.common import Report
 from snoopcheck.stats.inference.search_path import SearchPath, path_of
-from snoopcheck.words import counted, shown_p
+from snoopcheck.words import counted, percent, shown_p
 
 STEPS: dict[str, Any] = {
     **dict.fromkeys(("model", "team", "contribution"), pl.String),
     "tried": pl.Int64,
     **dict.fromkeys(("advantage", "best", "reality_check", "p_value"), pl.Float64),
 }
+_COLUMNS = ("advantage", "tried", "best", "p_value", "robust", "reality_check")
 MOST_DOTS = 20_000
 _NAMED_DOTS = 300
 _MOST_STEPS = 1500
@@ -76,33 +76,21 @@ class FollowSearch(Statistic[SearchPath]):
         inputs.require_models()
 
     def compute(self, inputs: Inputs, report: Report) -> SearchPath:
-        def parts() -> Iterator[Sketch | Maxima]:
-            for place, source in enumerate(inputs.sources):
-                report(place / len(inputs.sources))
-                yield source.maxima() if source.kind in UNNAMED else source.sketch()
-
-        return _as_shown(path_of(parts()), inputs)
+        sources = in_turn(inputs.sources, report)
+        parts = (each.maxima() if each.kind in UNNAMED else each.sketch() for each in sources)
+        return _as_shown(path_of(parts), inputs)
 
     def explain(self, found: SearchPath, inputs: Inputs) -> SearchPathResult:
         notes = ["Only the last p-value is a test: stopping at an earlier one is another search."]
         notes += [AS_IN_THE_LEDGER] * bool(np.isnan(found.p_values).any())
-        rows = with_columns(
-            [
-                source.row(name)
-                for source in inputs.sources
-                for name in ([None] if source.kind in UNNAMED else source.names())
-            ],
-            advantage=found.advantage,
-            tried=found.tried,
-            best=found.best,
-            p_value=found.p_values,
-            robust=found.robust,
-            reality_check=found.reality_check,
-        )
-        robust, white = (
-            shown_p(each[-1], inputs.plan.replicates)
-            for each in (found.robust, found.reality_check)
-        )
+        rows = [
+            source.row(name)
+            for source in inputs.sources
+            for name in ([None] if source.kind in UNNAMED else source.names())
+        ]
+        with_columns(rows, **found.to_frame().select(_COLUMNS).to_dict(as_series=False))
+        robust = shown_p(found.robust[-1], inputs.plan.replicates)
+        white = shown_p(found.reality_check[-1], inputs.plan.replicates)
         found_at = found.tried[np.argmax(found.best == found.best[-1])]
         return SearchPathResult(
             **self.about(inputs),
@@ -206,7 +194,7 @@ def path_chart(steps: pl.DataFrame, alpha: float = DEFAULT_ALPHA) -> Chart:
         *(mark for mark in contributions if isinstance(mark, Rule)),
         *_steps(path, "reality_check", theme.GREY, "Reality Check"),
         *_steps(path, "p_value", theme.BLUE, "robust"),
-        Rule(alpha, text=f"{100 * alpha:g}%"),
+        Rule(alpha, text=percent(alpha)),
         x=across,
         y=p_axis("p-value"),
         height=220,
@@ -238,12 +226,12 @@ def _thinned(models: pl.DataFrame) -> pl.DataFrame:
     return models.filter(pl.struct(cell("tried", 300), cell("advantage", 64)).is_first_distinct())
 
 
-def _steps(path: pl.DataFrame, column: str, colour: str, name: str | None) -> Iterator[Mark]:
+def _steps(path: pl.DataFrame, column: str, colour: str, name: str) -> Iterator[Mark]:
     known = path.select("tried", value=column).drop_nulls()
     turns = known.filter(pl.col("value").ne_missing(pl.col("value").shift()))
     path = pl.concat([turns.gather_every(len(turns) // _MOST_STEPS + 1), known[-1:]])
     yield Line(path, "tried", "value", width=2, steps=True, name=name, colour=colour)
-    tips = {"models": "tried", name or "Reality Check": "value"}
+    tips = {"models": "tried", name: "value"}
     yield Points(known[-1:], "tried", "value", "diamond", 9, colour=colour, tips=tips)
 
 

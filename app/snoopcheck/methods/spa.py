@@ -23,7 +23,7 @@ from snoopcheck.stats.inference.reality_check import SPA
 from snoopcheck.stats.inference.resampled import Studentized, studentized_spa
 from snoopcheck.words import counted, shown_p
 
-_FIGURES = ("p_value", "robust", "strongest", "t", "lower", "consistent", "upper")
+_STILL_COUNT = "The models left out still count: their maxima stay in every replicate."
 
 
 class SPAResult(AnalysisResult):
@@ -93,10 +93,7 @@ class SPATest(Statistic[SPA]):
             leader = rows[int(np.where(same, sketch.t, -np.inf).argmax())]
             team, left_out = leader["team"], inputs.without_series()
             notes = search_notes(inputs, sketch, self.alpha, self.form, textbook=False)
-            if left_out:
-                notes.append(
-                    "The models left out still count: their maxima stay in every replicate."
-                )
+            notes += [_STILL_COUNT] * bool(left_out)
         else:
             maxima = inputs.maxima
             leader = asdict(maxima.strongest if self.textbook else maxima.leader)
@@ -106,15 +103,12 @@ class SPATest(Statistic[SPA]):
             elif inputs.named:
                 notes = search_notes(inputs, inputs.sketch(), self.alpha, textbook=True)
             notes += bound_notes(maxima)
-        tried = count(inputs.sources)
         return SPAResult(
-            **self.about(inputs),
-            verdict=lead_in_words(inputs, leader, found.t, found.p_value, self.alpha, tried),
+            **self.about(inputs, found),
+            verdict=lead_in_words(inputs, leader, found.t, found.p_value, self.alpha),
             notes=notes,
             left_out=left_out,
-            alpha=self.alpha,
             team=team,
-            **{name: getattr(found, name) for name in _FIGURES},
         )
 
 
@@ -216,11 +210,8 @@ def resampled_cost(inputs: Inputs) -> float:
     return count(inputs.series) * inputs.plan.periods * inputs.plan.replicates
 
 
-def lead_in_words(
-    inputs: Inputs, leader: Row, lead: float, p_value: float, alpha: float, tried: int
-) -> str:
-    name = describe(leader)
-    span = inputs.measure.span
+def lead_in_words(inputs: Inputs, leader: Row, lead: float, p_value: float, alpha: float) -> str:
+    name, span, tried = describe(leader), inputs.measure.span, count(inputs.sources)
     when = f", {span.words}" if span else ""
     given = f"{counted(tried, 'model')}{when} ({shown_p(p_value, inputs.plan.replicates)})"
     if leader.get("unstable") and (span is None or span.ordered):

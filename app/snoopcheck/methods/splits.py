@@ -155,12 +155,10 @@ class Splits(Forecaster):
         errors, comparison = _errors(found), _comparison(found)
         means = {name: runs.mean(axis=0) for name, runs in found.held_back.items() if runs.size}
         return SplitsResult(
-            **self.about(inputs),
+            **self.about(inputs, found),
             verdict=_verdict(errors, comparison, self.runs),
             notes=list(found.notes),
             inputs=len(x),
-            test=found.test,
-            validation=found.validation,
             split_block=found.block_length,
             errors=errors,
             comparison=comparison,

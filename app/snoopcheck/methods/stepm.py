@@ -124,7 +124,6 @@ class StepMTest(Statistic[StepM]):
             notes=notes,
             left_out=left_out,
             models=rows,
-            alpha=self.alpha,
             superior=int(found.superior.sum()),
             steps=int(found.steps.max()),
         )

@@ -1,6 +1,6 @@
 """How good the best model is, corrected for its selection."""
 
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -21,13 +21,12 @@ from snoopcheck.methods.stepm import as_in_the_verdict
 from snoopcheck.report import rankings
 from snoopcheck.report.chart import Axis, Chart, Rule
 from snoopcheck.stats.bootstrap.maxima import Maxima
-from snoopcheck.stats.bootstrap.p_values import beats
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.stats.inference.by_team import winner_by_team
 from snoopcheck.stats.inference.common import Flags, Report
-from snoopcheck.stats.inference.reality_check import spa
 from snoopcheck.stats.inference.winner import Winner, corrected_winner, winner_in_maxima
+from snoopcheck.words import percent
 
 ROUGH_WINNER = (
     "Some models are known only through maxima, so the winner's correction is rougher, and its "
@@ -53,32 +52,17 @@ class CorrectedWinner(Answer):
     score_upper: float
     cautious: bool = Field(description="Whether models that cannot be read made this rougher.")
 
-    @classmethod
-    def of(cls, found: Winner, team: str | None, measure: Measure) -> Self:
-        names = ("model", "advantage", "estimate", "lower", "upper", "cautious")
-        low, high = sorted(float(measure.of(bound)) for bound in (found.lower, found.upper))
-        return cls(
-            **{name: getattr(found, name) for name in names},
-            team=team,
-            score=float(measure.of(found.advantage)),
-            corrected_score=float(measure.of(found.estimate)),
-            score_lower=low,
-            score_upper=high,
-        )
-
     def in_words(self, measure: Measure, alpha: float) -> str:
         corrected, observed = measure.shown(self.corrected_score), measure.shown(self.score)
-        change = (
-            f"stays at {observed}" if corrected == observed else f"is {corrected}, not {observed}"
-        )
+        change = "stays at" if corrected == observed else f"is {corrected}, not"
         lead, low, high = self.leads(float(measure.of(0.0)), is_loss=measure.is_loss)
         side = "better"
         if lead < 0:
             side, lead, low, high = "worse", -lead, -high, -low
         return (
             f"Corrected for its being picked as the best, the {measure.name} of "
-            f"{describe(dict(self))} {change}. That is {side} than the benchmark by "
-            f"{measure.shown(lead)} ({100 * (1 - alpha):.4g}% interval {measure.shown(low)} to "
+            f"{describe(dict(self))} {change} {observed}. That is {side} than the benchmark by "
+            f"{measure.shown(lead)} ({percent(1 - alpha)} interval {measure.shown(low)} to "
             f"{measure.shown(high)})."
         )
 
@@ -136,7 +120,7 @@ class WinnerEstimate(Statistic[Winner]):
         superior = np.zeros(0, bool)
         if inputs.named:
             superior = as_in_the_verdict("robust", self.alpha).compute(inputs, report).superior
-        beaten = bool(beats(spa(inputs.maxima).robust, inputs.maxima.raw.observed, self.alpha))
+        beaten = inputs.verdict("robust", self.alpha).beaten
         return winner_of(inputs, self.alpha, superior, beaten=beaten)
 
     def explain(self, found: Winner, inputs: Inputs) -> WinnerResult:
@@ -144,12 +128,10 @@ class WinnerEstimate(Statistic[Winner]):
         (winner, notes), benchmark = described(found, inputs), float(measure.of(0.0))
         words = winner.in_words(measure, self.alpha)
         return WinnerResult(
-            **self.about(inputs),
-            **dict(winner),
+            **self.about(inputs, winner),
             verdict=words
             + f" The benchmark's is {measure.shown(benchmark)}." * (not inputs.is_bare),
             notes=notes + plan_notes(inputs.plan, self.alpha),
-            alpha=self.alpha,
             measure=measure.name,
             benchmark_score=benchmark,
         )
@@ -223,8 +205,17 @@ def winner_of(inputs: Inputs, alpha: float, superior: Flags, *, beaten: bool) ->
 
 def described(found: Winner, inputs: Inputs) -> tuple[CorrectedWinner, list[str]]:
     """The winner in the measure's units, and what must be said beside it."""
-    team = inputs.maxima.best.team
+    team, measure = inputs.maxima.best.team, inputs.measure
     if inputs.named and found.advantage <= inputs.sketch().advantage.max():
         team = rows_of(inputs.named)[inputs.sketch().best]["team"]
-    notes = [ROUGH_WINNER] * bool(inputs.unnamed)
-    return CorrectedWinner.of(found, team, inputs.measure), notes
+    names = ("model", "advantage", "estimate", "lower", "upper", "cautious")
+    low, high = sorted(float(measure.of(bound)) for bound in (found.lower, found.upper))
+    winner = CorrectedWinner(
+        **{name: getattr(found, name) for name in names},
+        team=team,
+        score=float(measure.of(found.advantage)),
+        corrected_score=float(measure.of(found.estimate)),
+        score_lower=low,
+        score_upper=high,
+    )
+    return winner, [ROUGH_WINNER] * bool(inputs.unnamed)

@@ -2,14 +2,12 @@
 
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
 from numbers import Real
 from typing import Any, NoReturn, Self
 
 import numpy as np
 
 from snoopcheck.errors import InputError
-from snoopcheck.formats.ledger import Disclosure
 from snoopcheck.ingest.intake import batches
 from snoopcheck.methods.shared.frames import column_labels
 from snoopcheck.methods.shared.inputs import Batches, Inputs, Source
@@ -38,22 +36,18 @@ class InMemory(Source):
     plan: Plan | None = None
 
     @classmethod
-    def of(cls, reduced: Sketch | Maxima, team: str | None = None) -> Self:
-        if isinstance(reduced, Maxima):
-            kind: Disclosure = "histogram" if reduced.histograms else "maxima"
-            return cls(kind, reduced.models, True, team, reduced=reduced)
-        return cls("sketch", len(reduced.models), True, team, reduced=reduced)
-
-    @classmethod
     def parts_of(cls, maxima: Maxima | None) -> list[Self]:
         """Its maxima in order and its histogram, so that further models join the first exactly."""
-        return [cls.of(part) for part in (maxima.parts or [maxima])] if maxima else []
+        return [
+            cls("histogram" if part.histograms else "maxima", part.models, True, reduced=part)
+            for part in ((maxima.parts or [maxima]) if maxima else [])
+        ]
 
     @classmethod
     def with_series(cls, sketch: Sketch, series: Sequence[Floats]) -> Self:
         """A sketch with the batches of advantages behind it, if any were kept."""
         if not series:
-            return cls.of(sketch)
+            return cls("sketch", len(sketch.models), True, reduced=sketch)
         whole = [(sketch.models, np.hstack(series))]
         return cls("series", len(sketch.models), True, reduced=sketch, batches=whole)
 
@@ -69,7 +63,7 @@ class InMemory(Source):
         return join(sketch_of(values, self.plan, names) for names, values in self.batches)
 
     def maxima(self) -> Maxima:
-        return self.reduced if isinstance(self.reduced, Maxima) else maxima_of(self.sketch())
+        return self.reduced if isinstance(self.reduced, Maxima) else super().maxima()
 
     def table(self) -> NoReturn:
         raise InputError("This needs the models' own values. Give analyze the table.")
@@ -143,9 +137,8 @@ def with_unnamed(inputs: Inputs, unnamed: Maxima | None) -> Inputs:
         return inputs
     if not isinstance(unnamed, Maxima):
         raise InputError(f"`unnamed` takes maxima, not {type(unnamed).__name__}.")
-    return replace(
-        inputs, sources=[*inputs.sources, *InMemory.parts_of(unnamed)], known_maxima=None
-    )
+    sources = [*inputs.sources, *InMemory.parts_of(unnamed)]
+    return replace(inputs, sources=sources, known_maxima=None)
 
 
 def with_count(inputs: Inputs, unnamed: int) -> Inputs:
@@ -237,7 +230,7 @@ def _is_batched(source: Any) -> bool:
     if not isinstance(source, Sequence):
         return True
     # A list of rows is one matrix; a list of matrices or frames is batches.
-    first = next(chain(source, [0]))
+    first = next(iter(source), 0)
     return is_table(first) or (not isinstance(first, Real) and np.ndim(first) == 2)
 
 

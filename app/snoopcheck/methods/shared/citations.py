@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from snoopcheck.design.settings import Bootstrap, Comparison, PlanDocument
 from snoopcheck.methods.registry import method_named
 from snoopcheck.methods.shared.result import AnalysisResult, plan_in_words
-from snoopcheck.methods.shared.verdict import Result
+from snoopcheck.methods.shared.search import Search
 from snoopcheck.stats.scoring.scores import SCORES
 from snoopcheck.words import counted, percent
 
@@ -52,24 +52,19 @@ class _Writer:
 
 
 def of_search(
-    result: Result,
-    periods: int,
-    plan: PlanDocument,
-    settings: Mapping[str, Any],
-    analyses: Sequence[AnalysisResult] = (),
+    search: Search, settings: Mapping[str, Any], analyses: Sequence[AnalysisResult] = ()
 ) -> Paragraph:
     """`settings` are those of the comparison, as far as they are known."""
-    writer, wording, test = _Writer(), _wording(), result.test
-    writer.say(_compared(counted(result.models, "model"), periods, settings))
+    writer, wording, result, test = _Writer(), _wording(), search.result, search.result.test
+    writer.say(_compared(counted(result.models, "model"), search.maxima.plan.periods, settings))
     writer.cite(_transformed(settings))
     writer.cite(wording["search"]["tests"])
     writer.cite(wording["search"]["robust"] * (test == "robust"))
-    writer.say(
-        f"The verdict follows {wording['tests'][test]}, at the {percent(result.alpha)} level."
-    )
+    level = percent(result.alpha)
+    writer.say(f"The verdict follows {wording['tests'][test]}, at the {level} level.")
     for sentence in (wording["search"]["leaderboard"], *(each.cited for each in analyses)):
         writer.cite(sentence)
-    writer.cite(_resampling(plan))
+    writer.cite(_resampling(search.plan))
     writer.say(_others(settings))
     writer.say("No test can allow for models that were tried and not reported.")
     return writer.paragraph()

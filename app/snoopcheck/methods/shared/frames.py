@@ -54,7 +54,9 @@ def with_series(
             continue
         values = _on_rows(role, given, table, data, reading)
         # Left among the models, a copy of the target would foresee itself.
-        copies = [name for name in table.models if _holds(table, name, values)]
+        copies = [
+            n for n in table.models if np.array_equal(table.doubles(n), values, equal_nan=True)
+        ]
         own = getattr(given, "name", None)
         name = own if isinstance(own, str) and own.strip() else role
         if copies:
@@ -65,10 +67,6 @@ def with_series(
             table = replace(table, cells=table.cells.hstack([pl.Series(name, values)]))
         named[role] = name
     return table, named
-
-
-def _holds(table: Table, name: str, values: Floats) -> bool:
-    return np.array_equal(table.doubles(name), values, equal_nan=True)
 
 
 def _on_rows(role: str, given: Any, table: Table, data: Any, reading: ReadingOptions) -> Floats:
@@ -94,12 +92,16 @@ def _on_rows(role: str, given: Any, table: Table, data: Any, reading: ReadingOpt
     return by_position(role, given, len(table.periods))
 
 
-def by_position(role: str, given: Any, rows: int) -> Floats:
-    """One number for each of so many rows, with NaN for a gap."""
+def as_numbers(role: str, given: Any) -> Floats:
     try:
-        values = np.ma.filled(np.ma.asarray(given, dtype=np.float64), np.nan)
+        return np.ma.filled(np.ma.asarray(given, dtype=np.float64), np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"The {role} must hold numbers: {error}.") from None
+
+
+def by_position(role: str, given: Any, rows: int) -> Floats:
+    """One number for each of so many rows, with NaN for a gap."""
+    values = as_numbers(role, given)
     if values.shape not in ((rows,), (rows, 1)):
         raise InputError(
             f"The {role} has shape {values.shape}, and the data have {rows:,} rows. "

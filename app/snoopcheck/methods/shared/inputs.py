@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -20,11 +20,12 @@ from snoopcheck.formats.ledger import UNNAMED, Disclosure
 from snoopcheck.ingest.alignment import Aligner, CaseGains
 from snoopcheck.ingest.intake import Intake, batches, locator
 from snoopcheck.ingest.streams import Stream
+from snoopcheck.jit import Item
 from snoopcheck.live.evidence import Member
 from snoopcheck.live.forecasts import ForecastHistory
 from snoopcheck.live.rounds import Rounds
 from snoopcheck.methods.shared.measure import Measure, measure_of
-from snoopcheck.methods.shared.result import LeftOut, Row
+from snoopcheck.methods.shared.result import LeftOut, Row, with_columns
 from snoopcheck.methods.shared.verdict import Result, result_of
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.looks import Group, bounded_search, group_of
@@ -94,10 +95,8 @@ class Source(ABC):
         for table, rows, names in Intake(design, series).tables():
             wanted = [name for name in names if only is None or name in only]
             for batch in batches(wanted, max(len(rows), design.plan.replicates)):
-                yield (
-                    batch,
-                    design.advantages(table.numbers(batch, rows), locator(table, rows, batch)),
-                )
+                values = table.numbers(batch, rows)
+                yield batch, design.advantages(values, locator(table, rows, batch))
 
     def singles(self, inputs: "Inputs", cases: CaseGains | None = None) -> Singles:
         """What its single forecasts show. `cases` says how many of their gains are kept."""
@@ -215,13 +214,16 @@ class Inputs:
         """Whether a model's advantage is the mean of one value a period."""
         return self.is_bare or self.comparison.per_period
 
+    @property
+    def is_judged(self) -> bool:
+        """Whether there is a real benchmark, and so a verdict on it."""
+        return self.has_benchmark and not self.stand_in
+
     @cached_property
     def measure(self) -> Measure:
         if self.is_bare:
-            name = "advantage" if self.has_benchmark and not self.stand_in else "mean gain"
-            return Measure(
-                name=name, benchmark=0.0, scale=1.0, root=False, percent=False, least=None
-            )
+            name = "advantage" if self.is_judged else "mean gain"
+            return Measure(name=name, benchmark=0.0, scale=1.0)
         return self.known_measure or measure_of(self.design)
 
     def horizon(self, asked: int | None = None) -> int:
@@ -263,14 +265,8 @@ class Inputs:
 
     def sketch(self, report: Report = silent) -> Sketch:
         """Of all the named models."""
-
-        def loaded() -> Iterator[Sketch]:
-            for place, source in enumerate(self.named):
-                report(place / len(self.named))
-                yield source.sketch()
-
         if "named" not in self._sketches:
-            self._sketches["named"] = join(loaded())
+            self._sketches["named"] = join(each.sketch() for each in in_turn(self.named, report))
         return self._sketches["named"]
 
     def contenders(self, report: Report = silent) -> Sketch:
@@ -289,12 +285,11 @@ class Inputs:
             published = each.readable and each.contribution not in self.own
             group = group_of(each.team, published=published, apart=each.apart)
             groups.setdefault(group, []).append(each)
-        return bounded_search(
-            {
-                group: merge_all(credited(each.maxima(), *[each.team] * 3) for each in sources)
-                for group, sources in groups.items()
-            }
-        )
+        merged = {
+            group: merge_all(credited(each.maxima(), *[each.team] * 3) for each in sources)
+            for group, sources in groups.items()
+        }
+        return bounded_search(merged)
 
     def verdict(self, test: Test, alpha: float, computed_models: int = 0) -> Result:
         """The whole search's."""
@@ -345,6 +340,11 @@ class Inputs:
         column = None if self.is_bare else self.comparison.benchmark
         return self.benchmark_row | ({"model": column} if isinstance(column, str) else {})
 
+    def scored_rows(self, **columns: Any) -> list[Row]:
+        """A row for each of the `contenders`, with its score and these columns."""
+        rows = [*rows_of(self.named), *[self.benchmark_column] * self.has_benchmark]
+        return with_columns(rows, score=self.measure.of(self.contenders().advantage), **columns)
+
     def without_names(self) -> list[LeftOut]:
         return [source.left_out(_WHY_NO_SERIES[source.kind]) for source in self.unnamed]
 
@@ -381,6 +381,13 @@ class Inputs:
                 "This needs an advantage for each period, and these models have one only for the "
                 "whole sample. Compare mean gains instead."
             )
+
+
+def in_turn(items: Sequence[Item], report: Report) -> Iterator[Item]:
+    """Each item, once the share that is done has been reported."""
+    for place, item in enumerate(items):
+        report(place / len(items))
+        yield item
 
 
 def count(sources: Sequence[Source]) -> int:

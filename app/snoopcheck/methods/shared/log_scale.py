@@ -30,6 +30,5 @@ def log_scale_of(inputs: Inputs, alpha: float) -> LogScale | None:
     """None if any series is hidden, since a test of the others would ignore part of the search."""
     if inputs.hidden or not inputs.measure.suggests_logs:
         return None
-    plain = result_of(inputs.maxima, 0, measure=inputs.measure)
-    plain = plain.decided_by("robust", alpha, inputs.plan.replicates)
+    plain = inputs.verdict("robust", alpha)
     return log_scale_after(plain, inputs.design, (source.table() for source in inputs.series))

@@ -112,9 +112,8 @@ class Measure(Answer):
             size = size**0.5 if is_beyond else self.of(0.0) - self.of(advantage)
         size *= 100 if self.percent else 1
         digits = np.format_float_positional(size, 2, fractional=False, trim="-")
-        shown = (
-            digits if 1e-6 <= size < 1e9 else f"{size:.2g}"
-        ) + " percentage points" * self.percent
+        shown = digits if 1e-6 <= size < 1e9 else f"{size:.2g}"
+        shown += " percentage points" * self.percent
         return f"a lead of {shown} in {self.name}{', more than is possible,' * is_beyond}"
 
     def shown(self, figure: float) -> str:
@@ -135,16 +134,11 @@ def measure_of(design: Design, per_year: float | None = None, asked: str = "") -
     `asked` is the score as the user wrote it, which tells RMSE from MSE.
     """
     score, criterion = design.score, design.comparison.criterion
-    level, year = (
-        design.criterion.benchmark_level,
-        per_year or frequency_of(design.periods).per_year,
-    )
-
+    level = design.criterion.benchmark_level
+    year = per_year or frequency_of(design.periods).per_year
     least = 0.0 if score.is_loss and score.takes in _ERRORS else None
     logarithmic = design.comparison.transform == "log" and score.is_loss and not score.needs_target
-
     logarithmic |= score.takes == "a quantile and its shortfall"
-
     span = Span.of(design)
     # A share of a sum of logarithms would change with the losses' unit.
     concentration = None if logarithmic else Concentration.of(design, span)
@@ -164,9 +158,8 @@ def measure_of(design: Design, per_year: float | None = None, asked: str = "") -
     if score.takes_positions and year:
         return measure("annual return", year, percent=True)
     name = score.abbreviation or score.label
-    if score.name == SQUARED_ERROR.name and (
-        asked.upper() == ROOT_MEAN_SQUARE or design.comparison.root
-    ):
+    wants_root = asked.upper() == ROOT_MEAN_SQUARE or design.comparison.root
+    if score.name == SQUARED_ERROR.name and wants_root:
         return measure(name.replace(SQUARED_ERROR.abbreviation, ROOT_MEAN_SQUARE), -1.0, root=True)
     return measure(name, -1.0 if score.is_loss else 1.0, percent=score.takes == "signs")
 

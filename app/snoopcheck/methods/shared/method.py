@@ -178,11 +178,14 @@ class Method(Request):
         mark_filled(result := self.run(inputs, report), inputs)
         return result
 
-    def about(self, inputs: Inputs) -> Row:
-        """The fields that every result has."""
+    def about(self, inputs: Inputs, found: object = None) -> Row:
+        """The fields that every result has, its level, and the single values that were `found`."""
+        known = {"alpha": getattr(self, "alpha", None)} | getattr(found, "__dict__", {})
+        own = self.result.model_fields.keys() - AnalysisResult.model_fields.keys()
+        fields = {n: v for n, v in known.items() if n in own and (v is None or np.isscalar(v))}
+        fields |= {"textbook": True} if getattr(self, "textbook", False) else {}
         plan = inputs.plan_document
-        textbook = {"textbook": True} if getattr(self, "textbook", False) else {}
-        return {"method": self.method, "periods": inputs.plan.periods, "plan": plan, **textbook}
+        return {"method": self.method, "periods": inputs.plan.periods, "plan": plan, **fields}
 
 
 class Statistic(Method, Generic[Found]):

@@ -37,15 +37,12 @@ IDENTICAL = "The models and the benchmark are identical in every resample."
 PART_OF_THE_SEARCH = (
     "The models left out were searched too, so these p-values are too small for the whole study."
 )
+UNSTABLE = (
+    "Warning: the advantage of {!r} is not stable over time, so its lead may not last. With its "
+    "series, the analysis subperiods shows when it led."
+)
 _FEW_BLOCKS = 20
 _FEW_PERIODS = 50
-
-
-def unstable_note(leader: str) -> str:
-    return (
-        f"Warning: the advantage of {leader} is not stable over time, so its lead may not last. "
-        "With its series, the analysis subperiods shows when it led."
-    )
 
 
 def plan_notes(plan: Plan, alpha: float) -> list[str]:
@@ -76,7 +73,7 @@ def data_notes(
     exposed = uncorrected or not robust_form
     signs = {
         IDENTICAL: not (sketch.advantage.any() or sketch.deviations.any()),
-        unstable_note(repr(sketch.models[leader])): correction.unstable[leader],
+        UNSTABLE.format(sketch.models[leader]): correction.unstable[leader],
         SKEWED: exposed and form == "studentized" and is_skewed(sketch, examined),
         SKEWED_GAPS: exposed and is_set and gaps_are_skewed(sketch, from_mean=form == "max"),
         FEW_BLOCKS: form in ("raw", "resampled") and plan.periods < _FEW_BLOCKS * plan.block_length,

@@ -1,6 +1,7 @@
-"""What the tests of two models share: finding the two, if the caller may read both."""
+"""The models that a request names, and the tests of two, if the caller may read both."""
 
 import difflib
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,7 +10,9 @@ from pydantic import Field
 
 from snoopcheck.documents import Label
 from snoopcheck.errors import InputError
+from snoopcheck.ingest.intake import Intake
 from snoopcheck.methods.shared.arrays import of_batches
+from snoopcheck.methods.shared.frames import as_numbers
 from snoopcheck.methods.shared.inputs import Inputs, Source
 from snoopcheck.methods.shared.method import OnSeries
 from snoopcheck.methods.shared.result import Row
@@ -17,14 +20,38 @@ from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.plan import Plan
 
 
-class Side(NamedTuple):
-    """One of two models that are compared. Without a `source` it is the benchmark."""
+class Model(NamedTuple):
+    """Without a `source` it is the benchmark."""
 
     source: Source | None
     name: str
 
-    def row(self, inputs: Inputs) -> Row:
-        return self.source.row(self.name) if self.source else inputs.benchmark_row
+    def row(self) -> Row:
+        if self.source:
+            return self.source.row(self.name)
+        return {"model": self.name, "team": None, "contribution": None}
+
+
+def models_in(sources: Sequence[Source]) -> list[Model]:
+    return [Model(source, name) for source in sources for name in source.names()]
+
+
+def columns_of(models: Sequence[Model], inputs: Inputs, *, as_sent: bool = False) -> Floats:
+    """n × K advantages, or `as_sent` the models' own values."""
+    found: dict[Model, Any] = {}
+    for source in {model.source for model in models if model.source}:
+        only = {model.name for model in models if model.source is source}
+        sent = as_sent and Intake(inputs.design, source.table(), only=only).values()
+        for names, values, *_ in sent or source.advantages(inputs, only):
+            found.update(zip((Model(source, name) for name in names), values.T, strict=True))
+    benchmark = inputs.design.benchmark_values if as_sent else np.zeros(inputs.plan.periods)
+    columns = [found[model] if model.source else benchmark for model in models]
+    return np.column_stack(columns).astype(np.float64, copy=False)
+
+
+def suggestion(name: str, known: Sequence[Model]) -> str:
+    close = difflib.get_close_matches(name, [model.name for model in known], n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
 
 
 class OnPair(OnSeries):
@@ -39,7 +66,7 @@ class OnPair(OnSeries):
         None, description="The id of the second model's contribution, if its name is not unique."
     )
 
-    def sides(self, inputs: Inputs) -> tuple[Side, Side]:
+    def sides(self, inputs: Inputs) -> tuple[Model, Model]:
         first = _find(inputs, self.model, self.contribution)
         second = _find(inputs, self.against, self.against_contribution)
         if first == second:
@@ -48,14 +75,14 @@ class OnPair(OnSeries):
 
     def gaps(self, inputs: Inputs) -> Floats:
         """The first model's gain less the second's, in each period."""
+        first, second = columns_of(self.sides(inputs), inputs).T
+        return np.asarray(first - second)
 
-        def advantages(side: Side) -> Floats:
-            if side.source is None:
-                return np.zeros(inputs.plan.periods)
-            return next(side.source.advantages(inputs, [side.name]))[1][:, 0]
-
-        first, second = self.sides(inputs)
-        return advantages(first) - advantages(second)
+    def require_periods(self, inputs: Inputs, why: str) -> None:
+        for source, name in self.sides(inputs):
+            if source and not source.shows_series:
+                raise InputError(f"The model {name!r} came as a sketch, {why}.")
+        inputs.require_series(per_period=True)
 
 
 def as_pair(first: Any, second: Any, plan: Plan | None) -> tuple[Inputs, Row]:
@@ -74,8 +101,8 @@ def as_pair(first: Any, second: Any, plan: Plan | None) -> tuple[Inputs, Row]:
     return replace(inputs, stand_in="second"), {"model": "first", "against": "second"}
 
 
-def _find(inputs: Inputs, name: str | None, contribution: str | None) -> Side:
-    benchmark = Side(None, inputs.benchmark_row["model"])
+def _find(inputs: Inputs, name: str | None, contribution: str | None) -> Model:
+    benchmark = Model(None, inputs.benchmark_row["model"])
     if name is None:
         if inputs.stand_in:
             raise InputError("Name the second model with `against`, or give a benchmark.")
@@ -84,7 +111,7 @@ def _find(inputs: Inputs, name: str | None, contribution: str | None) -> Side:
     holders = [source for source in searched if name in source.names()]
     readable = [source for source in holders if source.readable]
     if len(readable) == 1:
-        return Side(readable[0], name)
+        return Model(readable[0], name)
     if readable:
         ids = ", ".join(str(source.contribution) for source in readable)
         raise InputError(
@@ -99,17 +126,12 @@ def _find(inputs: Inputs, name: str | None, contribution: str | None) -> Side:
             "and a pair's statistic could give its series away. Compare your own or published "
             "models, or use mcs."
         )
-    close = difflib.get_close_matches(name, [n for each in searched for n in each.names()], n=1)
     where = f" in contribution {contribution}" if contribution else ""
-    hint = f" Did you mean {close[0]!r}?" if close else ""
-    raise InputError(f"There is no model {name!r}{where}.{hint}")
+    raise InputError(f"There is no model {name!r}{where}.{suggestion(name, models_in(searched))}")
 
 
 def _series(which: str, given: Any) -> Any:
-    try:
-        values = np.ma.filled(np.ma.asarray(given, dtype=np.float64), np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The {which} series must hold numbers: {error}.") from None
+    values = as_numbers(f"{which} series", given)
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
     if values.ndim != 1:

@@ -64,9 +64,7 @@ def search_report(
         origin=origin,
         search=search,
         sentence=headline(result, board),
-        method=citations.of_search(
-            result, maxima.plan.periods, search.plan, origin.options, analyses
-        ),
+        method=citations.of_search(search, origin.options, analyses),
         analyses=analyses,
         events=events(ledger),
         tables=tables or {},
@@ -78,14 +76,7 @@ def search_report(
 
 def analysis_report(result: AnalysisResult, origin: Origin) -> str:
     method, figures = citations.of_analysis(result, origin.options), {"analysis": chart_of(result)}
-    return _page(
-        "analysis_report.html",
-        figures,
-        origin=origin,
-        result=result,
-        rows=ROWS_SHOWN,
-        method=method,
-    )
+    return _page("analysis_report.html", figures, origin=origin, result=result, method=method)
 
 
 def environment(*packages: str) -> Environment:
@@ -100,13 +91,7 @@ _environment = cache(environment)
 
 def _page(template: str, figures: Mapping[str, Chart], **values: Any) -> str:
     versions = {name: version(name) for name in ("snoopcheck", "numpy", "numba", "scipy")}
-    return (
-        _environment()
-        .get_template(template)
-        .render(
-            **standalone(figures),
-            **values,
-            made=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
-            versions=versions | {"Python": platform.python_version()},
-        )
-    )
+    values["versions"] = versions | {"Python": platform.python_version()}
+    values["made"] = datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC")
+    page = _environment().get_template(template)
+    return page.render(**standalone(figures), **values, rows=ROWS_SHOWN)

@@ -28,22 +28,9 @@ ROWS_SHOWN = 30
 _NAMES_SHOWN = 3
 # Print shows the one p-value that decided, and no ids.
 DETAILS = ("contribution", "against_contribution", "finding", "robust", "spa")
-_SHARES = (
-    *(
-        "p_value",
-        "adjusted",
-        "uniform_p",
-        "average_p",
-        "range_p",
-        "max_p",
-        "reality_check",
-        "nominal",
-        "lower",
-        "consistent",
-        "upper",
-    ),
-    *("no_relation", "no_gain", "shifted", "break_even"),
-)
+_SHARES = {"p_value", "adjusted", "uniform_p", "average_p", "range_p", "max_p", "reality_check"}
+_SHARES |= {"nominal", "lower", "consistent", "upper"}
+_SHARES |= {"no_relation", "no_gain", "shifted", "break_even"}
 _P_VALUES = {"nominal": "Nominal", "p_value": "Deciding"}
 
 
@@ -160,11 +147,7 @@ class AnalysisResult(Answer, Viewable):
 
     @property
     def figures(self) -> Row:
-        return {
-            name: value
-            for name, value in self._own.items()
-            if not isinstance(value, list | dict | Answer)
-        }
+        return {n: v for n, v in self._own.items() if not isinstance(v, list | dict | Answer)}
 
     @property
     def tables(self) -> dict[str, list[Row]]:
@@ -270,10 +253,8 @@ class AnalysisResult(Answer, Viewable):
         ]
         cells = [[self._cell(name, row[name]) for name in columns] for row in shown]
         text = plain_text.table([[name.replace("_", " ") for name in columns], *cells])
-        more = (
-            f"\n  ({len(shown):,} of {len(table):,} rows; --rows, --csv and .to_frame() give more)"
-        )
-        return text + more * (len(shown) < len(table))
+        more = f"{len(shown):,} of {len(table):,} rows; --rows, --csv and .to_frame() give more"
+        return text + f"\n  ({more})" * (len(shown) < len(table))
 
     def _cell(self, name: str, value: Any) -> str:
         if name in _SHARES and value is not None and self.presentation.shares:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snoopcheck.errors import InputError
-from snoopcheck.methods.shared.inputs import Inputs, count
+from snoopcheck.methods.shared.inputs import Inputs, count, in_turn
 from snoopcheck.methods.shared.parts import Cut, Part, Split, parts_of
 from snoopcheck.methods.shared.result import AnalysisResult, Row, with_columns
 from snoopcheck.methods.shared.verdict import Result
@@ -142,8 +142,7 @@ def add_groups(
 ) -> None:
     """Fill in `groups` and `breakdown`. `test` names the search's p-value, if it is given."""
     split, parts, searches, refusals = Split(inputs), parts_of(inputs.design, by), [], []
-    for place, part in enumerate(parts):
-        report(place / len(parts))
+    for place, part in enumerate(in_turn(parts, report)):
         try:
             found = analyse(within := split.within(part), portion(report, place, len(parts)))
         except InputError as error:

@@ -194,16 +194,13 @@ def result_of(
     if _TOO_FEW_PERIODS < maxima.plan.periods < _FEW_PERIODS:
         notes.append(f"With only {maxima.plan.periods} periods, these p-values are rough guides.")
     if 1 / maxima.plan.replicates > DEFAULT_ALPHA / 5:
-        notes.append(
-            f"With only {counted(maxima.plan.replicates, 'replicate')}, these p-values are coarse."
-        )
+        few = counted(maxima.plan.replicates, "replicate")
+        notes.append(f"With only {few}, these p-values are coarse.")
     words = {"provisional": provisional, "verdict": "", "notes": notes, "measure": measure}
     # Rows in no order cannot show a shift over time.
     ordered = measure is None or measure.span is None or measure.span.ordered
     sample = {"periods": maxima.plan.periods, "unstable": maxima.leader.unstable and ordered}
-    result = Result.model_validate(
-        dict(figures) | words | sample | {"bound": maxima.histograms > 1}
-    )
+    result = Result.model_validate(dict(figures, bound=maxima.histograms > 1) | words | sample)
     if figures.best.advantage > 0 and figures.robust > DEFAULT_ALPHA:
         # Stored maxima do not hold the overlap.
         if measure and measure.span and measure.span.overlap != maxima.plan.overlap:
@@ -224,22 +221,15 @@ def _verdict(result: Result, replicates: int, beating: Beating | None) -> str:
             f"There is no verdict yet, for want of present figures on {result.stale_models:,} "
             f"of the {tried}.{others * (result.stale_models < result.models)}"
         )
-    is_open = not result.beaten
+    is_open, given = not result.beaten, f"the {tried}{',' * bool(span)}{when} ({shown})"
     if result.best.advantage <= 0:
-        found = (
-            f"No model is better than the benchmark{when}, even before allowing for luck ({tried})"
-        )
-    elif not result.beaten:
-        found = (
-            f"No model beats the benchmark by more than luck can explain, given the {tried}"
-            f"{',' * bool(span)}{when} ({shown})"
-        )
+        found = f"No model is better than the benchmark{when}, even before allowing for luck"
+        found += f" ({tried})"
+    elif is_open:
+        found = f"No model beats the benchmark by more than luck can explain, given {given}"
     else:
         winners, best, is_open = _winners(result, beating)
-        found = (
-            f"The benchmark is beaten by {winners}, even allowing for the {tried}"
-            f"{',' * bool(span)}{when} ({shown})"
-        )
+        found = f"The benchmark is beaten by {winners}, even allowing for {given}"
     if result.unstable:
         found += f", {'but' if result.beaten else 'and'} {SHIFTS}"
     if result.detectable_advantage and (result.test, result.alpha) == ("robust", DEFAULT_ALPHA):
@@ -270,12 +260,9 @@ def _winners(result: Result, beating: Beating | None) -> tuple[str, str, bool]:
         others = f" No other {'named ' * bool(beating.unnamed)}model is shown to beat it."
         scores = f"Its {measure.name} is {_scores(result, measure)}."
         return describe_model(best), scores + others * (result.models > 1), False
-    return (
-        f"{describe_model(best)} and {at_least}{counted(beating.models - 1, 'other')}",
-        f"Of these {beating.models:,}, {best.model!r} has the best {measure.name}: "
-        f"{_scores(result, measure)}.",
-        False,
-    )
+    winners = f"{describe_model(best)} and {at_least}{counted(beating.models - 1, 'other')}"
+    first = f"Of these {beating.models:,}, {best.model!r} has the best {measure.name}"
+    return winners, f"{first}: {_scores(result, measure)}.", False
 
 
 def _best_score(result: Result) -> str:
@@ -329,11 +316,7 @@ def p_values_text(result: Result, replicates: int | None) -> str:
         return format_p(p_value, replicates) if replicates else f"{p_value:.3g}"
 
     return plain_text.table(
-        [
-            label,
-            shown(getattr(result, key)),
-            meaning + (" (the verdict)" if key == result.test else ""),
-        ]
+        [label, shown(getattr(result, key)), meaning + " (the verdict)" * (key == result.test)]
         for key, label, meaning in p_values_shown(result.test)
     )
 
@@ -346,10 +329,8 @@ def bound_notes(maxima: Maxima) -> list[str]:
 
 
 def uncorrected_notes(uncorrected: int, models: int) -> list[str]:
-    if not uncorrected:
-        return []
     return [
         f"The robust correction is missing for {uncorrected:,} of the {models:,} models, which an "
         "earlier release or another program reduced. They allow only for a short sample, so under "
         "skew or dependence the p-value can be too small."
-    ]
+    ] * bool(uncorrected)
