@@ -34,14 +34,10 @@ def _placed(table: pl.DataFrame) -> pl.DataFrame:
     return table.with_columns(x=x, left=x - 0.35, right=x + 0.35)
 
 
-def mean_squared_errors(
-    schemes: Mapping[str, float], members: pl.DataFrame, label: str = "Mean squared error"
-) -> Chart:
+def mean_squared_errors(schemes: pl.DataFrame, members: pl.DataFrame, label: str) -> Chart:
     """Every scheme, among the best single forecasts."""
     singles = members.sort("mse").head(_BEST_MEMBERS).select("model", "mse", single=True)
-    combined = pl.DataFrame(
-        {"model": list(schemes), "mse": list(schemes.values()), "single": False}
-    )
+    combined = schemes.select(model="scheme", mse="mse", single=False)
     rows, y = rankings.rows_of(pl.concat([combined, singles]).sort("mse", maintain_order=True))
     style: dict[str, Any] = {"size": 9, "tips": {"name": "model", "score": "mse"}}
     alone: dict[str, Any] = {"name": "single forecast", "colour": theme.RED}
@@ -83,18 +79,21 @@ def fan(
     return Chart.of(*marks, x=Axis(names=periods), y=Axis(label), height=300)
 
 
-def accuracy(table: pl.DataFrame) -> Chart:
-    """Danilov and Magnus's figures 1 to 6: three of the first procedure, and three of all."""
+def pretested(table: pl.DataFrame) -> Chart:
+    """Danilov and Magnus's figures 1 to 6: three of the first procedure, and three of all.
+
+    Without their accuracy, the table has the periods, the outcomes and each procedure's forecasts.
+    """
+    if "procedure" not in table:
+        labels, seen, *made = table.get_columns()
+        return _paths(labels.cast(pl.String).to_list(), seen, {each.name: each for each in made})
     parts = table.partition_by("procedure", maintain_order=True)
     lead, name = parts[0], parts[0]["procedure"][0]
 
     def panel(rows: pl.DataFrame, centre: str, kind: str, label: str) -> Chart:
         reported = {f"reported_{kind}_{end}": f"reported_{end}" for end in ("low", "high")}
-        bands = {
-            "conservative": (f"conservative_{kind}_low", f"conservative_{kind}_high"),
-            "allowing for the choice of model": (f"{kind}_low", f"{kind}_high"),
-        }
-        return fan(rows.rename(reported), centre, bands, f"{label}, {name}")
+        bands = {"conservative": f"conservative_{kind}", "allowing for the choice of model": kind}
+        return fan(rows.rename(reported), centre, _ends(bands), f"{label}, {name}")
 
     chances = panel(lead.drop("outcome"), "probability", "probability_interval", "P(above 0)")
     periods, outcomes = lead["period"].cast(pl.String).to_list(), lead["outcome"].to_numpy()
@@ -106,35 +105,32 @@ def accuracy(table: pl.DataFrame) -> Chart:
         _corrected(lead, f"Forecast and its bias, {name}"),
         panel(lead, "forecast", "interval", "Forecast"),
         chances.adding(Rule(0.5)),
-        paths(periods, outcomes, of_each("forecast")),
+        _paths(periods, outcomes, of_each("forecast")),
         _directions(periods, outcomes, of_each("probability")),
         over_time.curves(periods, of_each("msfe_bound"), Axis("Bound on the MSFE")),
     )
 
 
+def _ends(bands: Mapping[str, str]) -> dict[str, tuple[str, str]]:
+    return {label: (f"{name}_low", f"{name}_high") for label, name in bands.items()}
+
+
 def _corrected(table: pl.DataFrame, label: str) -> Chart:
-    bands = {
-        "interval as usually reported": ("reported_interval_low", "reported_interval_high"),
-        "bounds of the corrected forecast": (
-            "corrected_forecast_bounds_low",
-            "corrected_forecast_bounds_high",
-        ),
-    }
+    bands = {"interval as usually reported": "reported_interval"}
+    bands["bounds of the corrected forecast"] = "corrected_forecast_bounds"
     data = _placed(table)
     style: dict[str, Any] = {"name": "corrected for its bias", "colour": theme.INK}
     corrected: Mark = Line(data, "x", "corrected_forecast", "dashdot", 1, **style)
     if len(table) <= _MOST_MARKS:
         corrected = Points(data, "x", "corrected_forecast", size=5, **style)
-    return fan(table, "forecast", bands, label).adding(corrected)
+    return fan(table, "forecast", _ends(bands), label).adding(corrected)
 
 
-def paths(periods: Sequence[str], outcomes: Any, forecasts: Mapping[str, Any]) -> Chart:
+def _paths(periods: Sequence[str], outcomes: Any, forecasts: Mapping[str, Any]) -> Chart:
     """Every procedure's forecasts, and the outcomes."""
     chart = over_time.curves(periods, forecasts, Axis("Forecast"))
-    data, size = (
-        _placed(pl.DataFrame({"outcome": outcomes})),
-        8 if len(periods) <= _MOST_MARKS else 3,
-    )
+    data = _placed(pl.DataFrame({"outcome": outcomes}))
+    size = 8 if len(periods) <= _MOST_MARKS else 3
     return chart.adding(Points(data, "x", "outcome", "x", size, name="outcome", colour=theme.MUTED))
 
 
@@ -148,11 +144,9 @@ def _directions(periods: Sequence[str], outcomes: Any, chances: Mapping[str, Any
 
 def coefficients(table: pl.DataFrame) -> Chart:
     """Each coefficient in its own standard errors, since the regressors' units differ."""
-    table = table.filter(pl.col("standard_error") > 0)
-    ratios = table.select(
-        model="term", advantage=pl.col("coefficient") / pl.col("standard_error"), standard_error=1.0
-    )
-    return rankings.estimates(ratios, "t")
+    error = pl.col("standard_error")
+    ratios = table.filter(error > 0).select(model="term", advantage=pl.col("coefficient") / error)
+    return rankings.estimates(ratios.with_columns(standard_error=1.0), "t")
 
 
 def predictability(

@@ -3,7 +3,8 @@
 import copy
 import threading
 from collections.abc import Callable, Iterable
-from typing import Any, Protocol, Self
+from itertools import count
+from typing import Any, Protocol, Self, cast
 
 import numpy as np
 
@@ -45,8 +46,7 @@ def checked_estimator(name: str, estimator: Any) -> Estimator:
     methods = (getattr(estimator, method, None) for method in ("fit", "predict"))
     if isinstance(estimator, type) or not all(map(callable, methods)):
         raise InputError(f"{name} must be an object with fit and predict, not {estimator!r}.")
-    checked: Estimator = estimator
-    return checked
+    return cast(Estimator, estimator)
 
 
 def fresh(estimator: Estimator, seed: int) -> Any:
@@ -74,15 +74,13 @@ def map_with_progress(
     progress: Progress | None,
 ) -> list[Outcome]:
     """`spread`, telling `progress` of each finished item, from one thread at a time."""
-    tasks, lock, done = list(items), threading.Lock(), 0
+    tasks, lock, done = list(items), threading.Lock(), count(1)
 
     def counted(task: Item) -> Outcome:
-        nonlocal done
         outcome = work(task)
         with lock:
-            done += 1
             if progress:
-                progress(done, len(tasks))
+                progress(next(done), len(tasks))
         return outcome
 
     return spread(counted, tasks, threads)

@@ -12,6 +12,7 @@ from snoopcheck.errors import InputError
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.plan import SEED_LIMIT
 from snoopcheck.stats.checks import whole_number
+from snoopcheck.stats.inference.common import check_choice
 
 Word = TypeVar("Word", bound=str)
 Progress = Callable[[int, int], None]
@@ -146,8 +147,7 @@ def checked_seed(value: object) -> int:
 
 
 def one_of(what: str, value: Word, options: Sequence[str]) -> Word:
-    if value not in options:
-        raise InputError(f"Unknown {what} {value!r}. Use one of {', '.join(options)}.")
+    check_choice(what, value, options)
     return value
 
 
@@ -169,3 +169,16 @@ def first_forecast(rows: int, train: int, horizon: int, needed: int = 1) -> int:
             f"rows, and there are {rows:,}. Shorten the training span or the horizon."
         )
     return first
+
+
+def for_each(what: str, source: Any, names: tuple[str, ...]) -> Floats:
+    """One number for each forecast, in their order or by name."""
+    if isinstance(source, Mapping):
+        for name in set(source) ^ set(names):
+            fault = "has no value for" if name in names else "names the unknown forecast"
+            raise InputError(f"{what} {fault} {name!r}.")
+        source = [source[name] for name in names]
+    values = series(what, source)
+    if len(values) != len(names):
+        raise InputError(f"{what} has {len(values)} values for {len(names)} forecasts.")
+    return values

@@ -11,11 +11,15 @@ from snoopcheck.design.forecast_columns import Forecast
 from snoopcheck.design.panel import Panel
 from snoopcheck.errors import InputError
 from snoopcheck.forecasting import charts, combine, encompassing
-from snoopcheck.forecasting.combination.combine import METHODS, Window
-from snoopcheck.forecasting.combination.options import check_shrinking, checked_prior
-from snoopcheck.forecasting.combination.panels import UNFITTED, ensemble
+from snoopcheck.forecasting.combination.combine import (
+    METHODS,
+    UNFITTED,
+    Window,
+    check_shrinking,
+    ensemble,
+)
 from snoopcheck.forecasting.combination.screening import Screen
-from snoopcheck.forecasting.combination.weights import TooFewRows, Training
+from snoopcheck.forecasting.combination.weights import Prior, TooFewRows, Training
 from snoopcheck.forecasting.inputs import first_forecast, some_of
 from snoopcheck.ingest.template import side_by_side
 from snoopcheck.methods.shared.forecasting import (
@@ -109,8 +113,8 @@ class CombineResult(ForecastResult):
 
     def _chart(self) -> Chart:
         figure, label = "score" if self.measure else "mse", self.measure or "mean squared error"
-        schemes = {row["scheme"]: row[figure] for row in self.schemes}
-        shown = [name for rank, name in enumerate(schemes) if rank < _CURVES or name == "equal"]
+        schemes = frame_of(self.schemes).rename({figure: "mse"})
+        shown = [n for rank, n in enumerate(schemes["scheme"]) if rank < _CURVES or n == "equal"]
         curves = {name: np.array(self.gains[name]) for name in shown}
         axis = Axis(f"{'Loss' if self.measure else 'Squared error'} saved on the leader")
         saved = over_time.curves(self.gains["period"], curves, axis).adding(Rule(0))
@@ -369,7 +373,7 @@ class Combine(OnSeries):
         can_fit = panel.score.takes == "point forecasts" and not np.isnan(values).any()
         names = tuple(member.name for member in members)
         precision = _precision(self.precision, len(names))
-        prior = checked_prior(names, self.prior or None, precision, self.g, self.max_weight_error)
+        prior = Prior.checked(names, self.prior or None, precision, self.g, self.max_weight_error)
         # The unfitted schemes square their errors, so they get the root of each loss.
         losses = -gains if gains.max() <= 0 else gains.max(axis=1, keepdims=True) - gains
         combined, weights = {}, {}

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 from snoopcheck.errors import InputError
 from snoopcheck.forecasting import charts, predictability
 from snoopcheck.forecasting.out_of_sample.horizon_tests import distribution_rows, summary_row
+from snoopcheck.forecasting.out_of_sample.nulls import Draws, NullScheme
 from snoopcheck.forecasting.out_of_sample.predictability import (
     checked_horizons,
     checked_scheme,
@@ -60,9 +61,8 @@ class OutOfSampleResult(ForecastResult):
     tests: list[Row]
 
     def _chart(self) -> Chart:
-        return charts.predictability(
-            frame_of(self.horizons), frame_of(self.distribution), self.alpha
-        )
+        horizons, bins = frame_of(self.horizons), frame_of(self.distribution)
+        return charts.predictability(horizons, bins, self.alpha)
 
 
 class OutOfSample(Forecaster):
@@ -86,12 +86,12 @@ class OutOfSample(Forecaster):
         description="Also try each horizon's multiples, up to this many times the horizon.",
     )
     min_train: Count = Field(50, description="Periods in the first fit.")
-    null: Literal["joint", "inputs", "outcomes", "separate"] | None = Field(
+    null: NullScheme | None = Field(
         None,
         description="Which values are drawn again to simulate no relation. By default joint, or "
         "outcomes if there are regressors.",
     )
-    draws: Literal["resampled", "normal", "signs"] | None = Field(
+    draws: Draws | None = Field(
         None,
         description="How the values are drawn. By default signs if the volatility clusters, since "
         "random signs keep that, and otherwise resampled.",

@@ -54,11 +54,8 @@ class PretestResult(ForecastResult):
     accuracy: list[Row] = Field(default=[])
 
     def _chart(self) -> Chart:
-        if self.accuracy:
-            return charts.accuracy(frame_of(self.accuracy))
-        if self.models:
-            periods, outcomes, *paths = frame_of(self.models).get_columns()
-            return charts.paths(periods.to_list(), outcomes, {path.name: path for path in paths})
+        if rows := self.accuracy or self.models:
+            return charts.pretested(frame_of(rows))
         terms = frame_of(self.coefficients)
         if terms.is_empty():  # No focus regressor, and none selected.
             return Chart.of(x=Axis("No regressor was kept"), height=120)
@@ -103,11 +100,9 @@ class Pretest(Forecaster):
 
     def check(self, inputs: Inputs) -> None:
         sample = self.checked_sample(inputs, self.focus + self.auxiliary)
-        later = len(sample.rows) - self._train(sample)
-        if later < 0:
-            raise InputError(
-                f"train is {self.train:,}, but there are {len(sample.rows):,} periods."
-            )
+        periods = len(sample.rows)
+        if (later := periods - self._train(sample)) < 0:
+            raise InputError(f"train is {self.train:,}, but there are {periods:,} periods.")
         if self.contribute and later == 0:
             raise InputError(
                 "All periods train, so there is no forecast to contribute. Give train."
@@ -138,11 +133,12 @@ class Pretest(Forecaster):
             | {"adjusted_r2": fit.adjusted_r2, "durbin_watson": fit.durbin_watson}
             for fit in fits
         ]
-        tables: Row = {
-            "trained_on": train,
-            "procedures": summary,
-            "coefficients": _coefficients(fits),
-        }
+        terms = [
+            {"procedure": fit.procedure} | row
+            for fit in fits
+            for row in fit.to_frame().filter(pl.col("standard_error") > 0).to_dicts()
+        ]
+        tables: Row = {"trained_on": train, "procedures": summary, "coefficients": terms}
         if train == len(y):
             return PretestResult(
                 **self.about(inputs),
@@ -186,24 +182,11 @@ class Pretest(Forecaster):
         return self.train or sample.earlier or len(sample.rows)
 
 
-def _coefficients(fits: list[Fit]) -> list[Row]:
-    return [
-        {"procedure": fit.procedure, "term": term, "coefficient": value, "standard_error": error}
-        for fit in fits
-        for term, value, error in zip(
-            fit.names, fit.coefficients.tolist(), fit.standard_errors.tolist(), strict=True
-        )
-        if error > 0
-    ]
-
-
 def _averages(path: list[Accuracy], y: Floats) -> Row:
     if not path:
         return {}
     means = {"reported_msfe": "reported_msfe", "expected_msfe": "msfe", "msfe_bound": "msfe_bound"}
-    row: Row = {
-        key: float(np.mean([getattr(a, name) for a in path])) for key, name in means.items()
-    }
+    row: Row = {key: float(np.mean([getattr(a, n) for a in path])) for key, n in means.items()}
     for name in _INTERVALS:
         low, high = np.array([getattr(accuracy, name) for accuracy in path]).T
         row[f"in_{name}"] = int(np.count_nonzero((low <= y) & (y <= high)))

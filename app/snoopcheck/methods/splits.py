@@ -1,6 +1,6 @@
 """The bootstrap of data splitting, as a method of analysis. It runs built-in estimators only."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 import polars as pl
@@ -10,7 +10,9 @@ from snoopcheck.documents import Whole
 from snoopcheck.errors import InputError
 from snoopcheck.forecasting import Linear, SplitBootstrap, TanhNetwork, split_bootstrap
 from snoopcheck.forecasting.inputs import some_of
+from snoopcheck.forecasting.splitting.bootstrap import Measure, side_by_side
 from snoopcheck.forecasting.splitting.charts import splits
+from snoopcheck.forecasting.splitting.runs import SplitScheme
 from snoopcheck.methods.shared.forecasting import (
     Forecaster,
     ForecastResult,
@@ -21,14 +23,13 @@ from snoopcheck.methods.shared.forecasting import (
 )
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Count, Labels
-from snoopcheck.methods.shared.result import Presentation, Row, Shown, frame_of, rows_from
+from snoopcheck.methods.shared.result import Presentation, Row, Shown, frame_of
 from snoopcheck.report.chart import Chart
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.inference.common import Report
 from snoopcheck.words import percent
 
 _ESTIMATORS = ("linear", "network")
-_MEASURES = ("unexplained", "nmse")
 _MOST_INPUTS = 200
 Size = Annotated[Whole, Field(ge=0, le=2**31)]
 
@@ -58,18 +59,11 @@ class SplitsResult(ForecastResult):
     density: list[Row]
 
     def _chart(self) -> Chart:
-        def unexplained(rows: list[Row]) -> dict[str, Floats]:
-            found = {name.rpartition("_"): runs for name, runs in frame_of(rows).to_dict().items()}
-            return {
-                key[0]: runs.to_numpy() for key, runs in found.items() if key[2] == "unexplained"
-            }
-
         density = frame_of(self.density)
         if len(density):
             density = density.filter(pl.col("estimator") == pl.col("estimator").last())
-        return splits(
-            unexplained(self.runs), unexplained(self.fixed_runs), self.learning_curves, density
-        )
+        curves = pl.DataFrame(self.learning_curves)
+        return splits(frame_of(self.runs), frame_of(self.fixed_runs), curves, density)
 
 
 class Splits(Forecaster):
@@ -93,7 +87,7 @@ class Splits(Forecaster):
         le=20_000,
         description="How often to refit on one fixed split. By default, a quarter of the runs.",
     )
-    split: Literal["interspersed", "blocks", "later"] = Field(
+    split: SplitScheme = Field(
         "interspersed", description="Test on scattered periods, on blocks, or on later ones only."
     )
     test: Count | None = Field(
@@ -152,8 +146,14 @@ class Splits(Forecaster):
             progress=steps_of(report),
             **self.model_dump(include={"runs", "fixed_runs", "test", "validation", "hold_back"}),
         )
-        errors, comparison = _errors(found), _comparison(found)
+        errors = [_errors(found, each, name) for each in get_args(Measure) for name in found.errors]
+        comparison = [_comparison(found, m) for m in get_args(Measure) if len(found.errors) > 1]
         means = {name: runs.mean(axis=0) for name, runs in found.held_back.items() if runs.size}
+        curves, held = found._curves(), sample.labels[-self.hold_back :]
+        epochs = curves[thinned(len(curves))]
+        density = [
+            {"estimator": n} | row for n in means for row in found._density(n, held).to_dicts()
+        ]
         return SplitsResult(
             **self.about(inputs, found),
             verdict=_verdict(errors, comparison, self.runs),
@@ -162,10 +162,10 @@ class Splits(Forecaster):
             split_block=found.block_length,
             errors=errors,
             comparison=comparison,
-            runs=_by_run(found.errors),
-            fixed_runs=_by_run(found.fixed_split),
-            learning_curves=_learning_curves(found),
-            density=_density(found, sample.labels, y) if self.hold_back else [],
+            runs=found.to_frame().to_dicts(),
+            fixed_runs=side_by_side(found.fixed_split).to_dicts(),
+            learning_curves=epochs.to_dict(as_series=False) if len(epochs) else {},
+            density=density,
             **forecast_table(sample.labels, self.response, y, means),
         )
 
@@ -191,66 +191,17 @@ def _spread(values: Floats) -> float | None:
     return float((values - values[0]).std(ddof=1)) if len(values) > 1 else None
 
 
-def _errors(found: SplitBootstrap) -> list[Row]:
-    return [
-        {
-            "estimator": name,
-            "measure": measure,
-            "mean": float(getattr(errors, measure).mean()),
-            "spread": _spread(getattr(errors, measure)),
-            "fixed_split_spread": _spread(getattr(found.fixed_split[name], measure))
-            if found.fixed_split
-            else None,
-        }
-        for measure in _MEASURES
-        for name, errors in found.errors.items()
-    ]
+def _errors(found: SplitBootstrap, measure: Measure, name: str) -> Row:
+    runs, fixed = getattr(found.errors[name], measure), found.fixed_split.get(name)
+    row = {"estimator": name, "measure": measure, "mean": float(runs.mean())}
+    alone = _spread(getattr(fixed, measure)) if fixed else None
+    return row | {"spread": _spread(runs), "fixed_split_spread": alone}
 
 
-def _comparison(found: SplitBootstrap) -> list[Row]:
-    rows = []
-    for measure in _MEASURES if len(found.errors) > 1 else ():
-        ratios, correlation = found.compare(measure=measure)  # type: ignore[arg-type]
-        rows.append(
-            {
-                "measure": measure,
-                "ratio": float(ratios.mean()),
-                "spread": _spread(ratios),
-                "correlation": correlation,
-                "network_wins": float(np.mean(ratios < 1)),
-            }
-        )
-    return rows
-
-
-def _by_run(errors: dict[str, Any]) -> list[Row]:
-    return rows_from(
-        {f"{name}_{m}": getattr(each, m) for name, each in errors.items() for m in _MEASURES}
-    )
-
-
-def _learning_curves(found: SplitBootstrap) -> dict[str, list[float]]:
-    if not (curves := found.learning_curves.get("network")):
-        return {}
-    epochs = thinned(len(curves["test"].nmse))
-    return {"epoch": (epochs + 1).tolist()} | {
-        f"{part}_{measure}": getattr(curve, measure)[epochs].tolist()
-        for part, curve in curves.items()
-        for measure in _MEASURES
-    }
-
-
-def _density(found: SplitBootstrap, labels: tuple[str, ...], y: Floats) -> list[Row]:
-    rows = []
-    for name, forecasts in found.held_back.items():
-        count = forecasts.shape[1]
-        columns: dict[str, Any] = {
-            "period": labels[-count:],
-            "outcome": y[-count:],
-            **found.density(name),
-        }
-        rows += [{"estimator": name} | row for row in rows_from(columns)]
-    return rows
+def _comparison(found: SplitBootstrap, measure: Measure) -> Row:
+    ratios, correlation = found.compare(measure=measure)
+    row = {"measure": measure, "ratio": float(ratios.mean()), "spread": _spread(ratios)}
+    return row | {"correlation": correlation, "network_wins": float(np.mean(ratios < 1))}
 
 
 def _verdict(errors: list[Row], comparison: list[Row], runs: int) -> str:

@@ -1,7 +1,7 @@
 """Walk through time, estimating weights from the outcomes known so far."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any, Literal, NamedTuple, get_args
@@ -11,9 +11,15 @@ import polars as pl
 
 from snoopcheck.errors import InputError
 from snoopcheck.forecasting import charts, inputs
-from snoopcheck.forecasting.combination import options
 from snoopcheck.forecasting.combination.screening import Screen, Screening, how_many
-from snoopcheck.forecasting.combination.weights import FITTED, SIMPLE, Prior, TooFewRows, Training
+from snoopcheck.forecasting.combination.weights import (
+    FITTED,
+    SIMPLE,
+    Prior,
+    TooFewRows,
+    Training,
+    Weights,
+)
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.viewable import Viewable
 from snoopcheck.stats.arrays import Floats, Integers
@@ -37,6 +43,7 @@ Method = Literal[
 Window = Literal["fixed", "rolling", "expanding"]
 METHODS: tuple[Method, ...] = get_args(Method)
 _LINEAR = SIMPLE | FITTED
+UNFITTED = ("equal", "median", "trimmed_mean", "inverse_mse", "inverse_rank", "probability_best")
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +101,7 @@ class Combination(Viewable):
 
     def _chart(self) -> Chart:
         members = pl.DataFrame({"model": self.models, "mse": self.model_mse})
-        return charts.mean_squared_errors(self.mse, members)
+        return charts.mean_squared_errors(self.to_frame(), members, "Mean squared error")
 
 
 def combine(
@@ -201,25 +208,21 @@ def combine(
     outcome, (names, values) = inputs.series("y", y), inputs.beside(y, "forecasts", forecasts)
     if len(names) < 2:
         raise InputError("Combining needs at least two forecasts, and there is one.")
-    chosen: list[str] = [
-        *inputs.some_of("method", METHODS if methods is None else methods, METHODS)
-    ]
+    chosen: list[str] = inputs.some_of("method", METHODS if methods is None else methods, METHODS)
     train, horizon = whole_number("train", train, 3), whole_number("horizon", horizon, 1)
     step, trim = whole_number("refit_every", refit_every, 1), inputs.number("trim", trim, 0, 0.5)
     first = inputs.first_forecast(len(outcome), train, horizon)
     if inputs.one_of("window", window, get_args(Window)) == "fixed":
         step = len(outcome)
     refits = np.arange(first, len(outcome), min(step, len(outcome)))
-    beliefs = options.checked_prior(names, prior, precision, g, max_weight_error)
-    screening = options.checked_screening(
-        names, screen, keep, drop_best, parameters, alpha, seed, clusters
-    )
+    beliefs = Prior.checked(names, prior, precision, g, max_weight_error)
+    screening = Screening(names, screen, keep, drop_best, parameters, alpha, seed, clusters)
     share = inputs.number("toward_static", toward_static, 0, 1)
-    options.check_shrinking(share, window)
+    check_shrinking(share, window)
     windows = [window, "expanding"] if share else [window]
     for kind in windows:
         reading = (min(step, len(outcome)), len(outcome)) if kind == "expanding" else (train, train)
-        options.check_size(chosen, screening, len(names), len(refits), *reading)
+        screening.check_size(chosen, len(refits), *reading)
 
     done = count(1)
     job = _Job(outcome, names, values, refits, step, beliefs, screening, trim, methods is not None)
@@ -232,6 +235,14 @@ def combine(
 
     found = walk(window, chosen)
     return _shrunk(found, walk("expanding", list(found.mse)), share, outcome) if share else found
+
+
+def check_shrinking(toward_static: float, window: str) -> None:
+    if toward_static and window != "rolling":
+        raise InputError(
+            f"toward_static shrinks the weights of a rolling window, and the window is {window}. "
+            "Set window to rolling."
+        )
 
 
 class _Job(NamedTuple):
@@ -353,3 +364,39 @@ def _coincidences(counts: set[int], trim: float) -> list[str]:
     if all(_cut(members, trim) == _cut(members, 0.5) for members in counts):
         return [f"{few}, trimmed_mean is the same as median."]
     return []
+
+
+def ensemble(
+    scheme: str,
+    values: Floats,
+    training: Training,
+    fits: Sequence[tuple[int, int, int]],
+    prior: Prior,
+    trim: float,
+) -> tuple[Floats, Floats | None]:
+    """A panel's cases × P combined forecasts, and the latest weights if the scheme has any.
+
+    Quantiles join level by level, and members may skip some cases.
+    `values` are cases × P × members, with NaN for a gap. Each of the `fits` has the start and the
+    stop of its training cases, and the first case that it serves. Earlier cases get equal weights.
+    """
+    if scheme in ("median", "trimmed_mean"):
+        return trimmed_mean(values, 0.5 if scheme == "median" else trim), None
+    members = values.shape[2]
+    found = Weights(np.full(members, 1 / members))
+    combined = _weighted(values, found)
+    ends: Integers = np.array([*(first for _, _, first in fits[1:]), len(values)])
+    for (start, stop, first), end in zip(fits, ends, strict=True):
+        training.move(start, stop)
+        found = _LINEAR[scheme](training, prior)
+        combined[first:end] = _weighted(values[first:end], found)
+    return combined, found.values
+
+
+def _weighted(values: Floats, weights: Weights) -> Floats:
+    """Where members are missing, the others share their weight, equally if they have none."""
+    made = ~np.isnan(values)
+    own = np.where((made @ weights.values)[..., None] == 0, made, made * weights.values)
+    with np.errstate(invalid="ignore"):
+        mean = np.nansum(values * own, axis=2) / own.sum(axis=2)
+    return np.where(made.all(axis=2), weights.intercept + values @ weights.values, mean)

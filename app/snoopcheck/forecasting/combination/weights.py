@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import linalg, optimize
 
 from snoopcheck.errors import InputError
-from snoopcheck.forecasting.inputs import triangular_factor
+from snoopcheck.forecasting import inputs
 from snoopcheck.stats.arrays import Floats
 
 _TIE = 1e-12
@@ -72,7 +72,7 @@ class Training:
 
         def add(triangle: Floats, y: Floats, errors: Floats) -> Floats:
             new = np.column_stack([np.ones(len(y)), y, errors])
-            return triangular_factor(np.vstack([triangle, new]))
+            return inputs.triangular_factor(np.vstack([triangle, new]))
 
         return self._tally("factor", np.empty((0, self.count + 2)), add)
 
@@ -117,6 +117,18 @@ class Prior:
     g: float
     max_weight_error: float
 
+    @classmethod
+    def checked(
+        cls, names: tuple[str, ...], prior: Any, precision: Any, g: float, error: float
+    ) -> Self:
+        count = len(names)
+        return cls(
+            np.full(count, 1 / count) if prior is None else inputs.for_each("prior", prior, names),
+            None if precision is None else _precision(precision, count),
+            inputs.number("g", g, 0),
+            inputs.number("max_weight_error", error, 1e-9),
+        )
+
     def pooled(self, pooling: Floats | None) -> "Prior":
         if pooling is None:
             return self
@@ -127,6 +139,18 @@ class Prior:
             prior = _shares(np.ones(len(prior))).values
         precision = None if self.precision is None else pooling.T @ self.precision @ pooling
         return Prior(prior, precision, self.g, self.max_weight_error)
+
+
+def _precision(source: Any, count: int) -> Floats:
+    if np.isscalar(source):
+        return np.eye(count) * inputs.number("precision", source, 1e-100, 1e100)
+    matrix = inputs.columns("precision", source).values
+    if matrix.shape != (count, count) or np.abs(matrix - matrix.T).max() > 1e-9 * matrix.max():
+        raise InputError(f"precision must be a number or a symmetric {count} × {count} matrix.")
+    spectrum = np.linalg.eigvalsh(matrix)
+    if spectrum[0] <= 1e-12 * abs(spectrum[-1]):
+        raise InputError("The precision matrix must be positive definite.")
+    return matrix
 
 
 def _shares(values: Floats) -> Weights:

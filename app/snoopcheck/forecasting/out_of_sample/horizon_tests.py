@@ -71,8 +71,7 @@ def horizon_tests(
 def summary_row(tests: HorizonTests) -> dict[str, float | None]:
     rho, null = tests.no_relation.get("autocorrelation"), tests.no_relation["r2"]
     return {
-        "horizon": tests.horizon,
-        **{name: getattr(tests.fit, name) for name in ("r2", "d", "in_sample_r2", "f")},
+        **tests.fit.to_frame().row(0, named=True),
         "autocorrelation": rho.statistic if rho else None,
         "autocorrelation_p": rho.theoretical if rho else None,
         "null_low": null.low,

@@ -13,7 +13,10 @@ from snoopcheck.forecasting.out_of_sample.r2 import line, linear_forecasts, refi
 from snoopcheck.jit import compiled
 from snoopcheck.stats.arrays import Floats
 
+# What is drawn afresh: one series for both sides, one side alone, or each side by itself.
 NullScheme = Literal["joint", "inputs", "outcomes", "separate"]
+Draws = Literal["resampled", "normal", "signs"]
+_NORMAL_999 = 3.09
 
 
 class Statistics(NamedTuple):
@@ -107,11 +110,6 @@ def lagged_correlation(later: Floats, earlier: Floats, lag: int) -> float:
     return products / scale if scale > 0 else 0.0
 
 
-"""What is drawn afresh: one series for both sides, one side alone, or each side by itself."""
-Draws = Literal["resampled", "normal", "signs"]
-_NORMAL_999 = 3.09
-
-
 def volatility_clusters(returns: Floats) -> bool:
     """Whether the sizes of successive returns are correlated, at the 0.1% level."""
     sizes = np.abs(returns - returns.mean())
@@ -170,15 +168,11 @@ class Problem:
             inputs = moving_sums(others, self.horizon)
         if self.estimator is None:
             return line_statistics(outcomes, inputs, self.lag, self.horizon, self.first)
-        return np.array(
-            [
-                [
-                    *self._statistics(later[self.lag :], earlier[: -self.lag, None]),
-                    lagged_correlation(later, earlier, self.lag),
-                ]
-                for later, earlier in zip(*np.broadcast_arrays(outcomes, inputs), strict=True)
-            ]
-        )
+        rows, lag = [], self.lag
+        for later, earlier in zip(*np.broadcast_arrays(outcomes, inputs), strict=True):
+            statistics = self._statistics(later[lag:], earlier[:-lag, None])
+            rows.append([*statistics, lagged_correlation(later, earlier, lag)])
+        return np.array(rows)
 
     def breaking_even(self, series: Floats) -> Floats:
         """The statistics of drawn noise, plus just the signal that makes the linear R²ₒ zero."""

@@ -13,7 +13,6 @@ from snoopcheck.forecasting.estimators import map_with_progress
 from snoopcheck.forecasting.out_of_sample.nulls import Statistics, line_statistics
 from snoopcheck.report import histograms, over_time
 from snoopcheck.report.chart import Axis, Chart, Rule, stacked
-from snoopcheck.report.histograms import shares_in_bins
 from snoopcheck.report.viewable import Viewable
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.checks import whole_number
@@ -23,6 +22,7 @@ SIGNALS = (0.0, 0.005, 0.05, 0.075, 0.1, 0.11, 0.25, 0.5)
 MOST_STEPS = 10**10
 _NOISE = 0.2
 _TWO_SIDED = ("autocorrelation", "r2", "d")
+_DRAWN = {"autocorrelation": "Autocorrelation", "r2": "Out-of-sample R²"}
 _BATCH = 20
 
 
@@ -53,10 +53,8 @@ class PowerTable(Viewable):
     signals: tuple[float, ...]
     critical: dict[str, tuple[float | None, float]]
     power: dict[str, tuple[float, ...]]
-    null: dict[str, list[float]] = field(default_factory=dict, repr=False, compare=False)
-    alternatives: dict[str, list[list[float]]] = field(
-        default_factory=dict, repr=False, compare=False
-    )
+    null: dict[str, list[float]] = field(repr=False, compare=False)
+    alternatives: dict[str, list[list[float]]] = field(repr=False, compare=False)
 
     @property
     def verdict(self) -> str:
@@ -68,28 +66,21 @@ class PowerTable(Viewable):
         return pl.DataFrame({"signal": self.signals, **self.power})
 
     def _chart(self) -> Chart:
-
         series = {name: np.array(shares) for name, shares in self.power.items()}
         signals = [f"{signal:g}" for signal in self.signals]
-        power = over_time.curves(
-            signals, series, Axis(f"Power in {self.length:,} periods"), "Signal β/σ"
-        )
-        labels = {"autocorrelation": "Autocorrelation", "r2": "Out-of-sample R²"}
-        return stacked(
-            power, *(self._null_and_alternative(*pair) for pair in labels.items() if signals)
-        )
+        y = Axis(f"Power in {self.length:,} periods")
+        below = (self._null_and_alternative(*pair) for pair in _DRAWN.items() if signals)
+        return stacked(over_time.curves(signals, series, y, "Signal β/σ"), *below)
 
     def _null_and_alternative(self, statistic: str, label: str) -> Chart:
         """At the signal that is found about half of the time, where the overlap shows best."""
         place = int(np.abs(np.array(self.power["r2"]) - 0.5).argmin())
-        samples = {
-            "null: no relation": np.array(self.null[statistic]),
-            f"alternative: β/σ = {self.signals[place]:g}": np.array(
-                self.alternatives[statistic][place]
-            ),
-        }
+        alternative = f"alternative: β/σ = {self.signals[place]:g}"
+        samples = {"null: no relation": np.array(self.null[statistic])}
+        samples[alternative] = np.array(self.alternatives[statistic][place])
         title = f"{label} of {self.length:,} periods (dashed: critical values)"
-        chart = histograms.outlines(*shares_in_bins(samples), title, "Share of simulated series")
+        bins = histograms.shares_in_bins(samples)
+        chart = histograms.outlines(*bins, title, "Share of simulated series")
         limits = [limit for limit in self.critical[statistic] if limit is not None]
         return chart.adding(*(Rule(limit, upright=True) for limit in limits))
 
@@ -185,26 +176,18 @@ def power_tables(
 def _table(
     length: int, signals: tuple[float, ...], null: Statistics, *others: Statistics
 ) -> PowerTable:
-    def point(values: Floats, share: float) -> float:
-        return float(np.quantile(values, share))
-
     def rejected(values: Floats, low: float | None, high: float) -> float:
         return float(np.mean((values > high) | (values < (-np.inf if low is None else low))))
 
-    critical: dict[str, tuple[float | None, float]] = {
-        name: (point(getattr(null, name), 0.05), point(getattr(null, name), 0.95))
-        for name in _TWO_SIDED
+    critical = {
+        name: tuple(np.quantile(getattr(null, name), [0.05, 0.95]).tolist()) for name in _TWO_SIDED
     }
-    critical["in_sample_r2"] = (None, point(null.in_sample_r2, 0.9))
-    critical["no_gain"] = (None, point(null.r2 - null.true_r2, 0.95))
-    power = {
-        name: tuple(
-            rejected(getattr(other, "r2" if name == "no_gain" else name), *points)
-            for other in others
-        )
-        for name, points in critical.items()
-    }
-    kept = ("autocorrelation", "r2")
-    alternatives = {name: [getattr(each, name).tolist() for each in others] for name in kept}
-    nulls = {name: getattr(null, name).tolist() for name in kept}
+    critical["in_sample_r2"] = (None, float(np.quantile(null.in_sample_r2, 0.9)))
+    critical["no_gain"] = (None, float(np.quantile(null.r2 - null.true_r2, 0.95)))
+    power = {}
+    for name, points in critical.items():
+        statistic = "r2" if name == "no_gain" else name
+        power[name] = tuple(rejected(getattr(other, statistic), *points) for other in others)
+    alternatives = {name: [getattr(each, name).tolist() for each in others] for name in _DRAWN}
+    nulls = {name: getattr(null, name).tolist() for name in _DRAWN}
     return PowerTable(length, signals, critical, power, nulls, alternatives)

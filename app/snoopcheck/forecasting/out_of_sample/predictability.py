@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import starmap, zip_longest
 from typing import Any, get_args
 
@@ -35,6 +36,7 @@ from snoopcheck.stats.checks import whole_number
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.stats.inference.diebold_mariano import robust_p_values
 from snoopcheck.tables.options import option
+from snoopcheck.words import shown_p
 
 MOST_HORIZONS = 100
 MOST_REPLICATES = 100_000
@@ -77,20 +79,16 @@ class Predictability(Viewable):
         """Both tests' verdicts at the level `alpha`, each as a question and its answer."""
         count = len(self.horizons)
         sweep = f", allowing for {count} horizons" if count > 1 else ""
-
-        def evidence(p_value: float) -> str:
-            shown = f"= {p_value:.3g}" if p_value else f"< {1 / self.replicates:.3g}"
-            return f"(p {shown}{sweep})"
-
+        relation, gain = (shown_p(p, self.replicates) for p in (self.no_relation, self.no_gain))
         related = "Yes" if self.no_relation <= alpha else "No relation is shown"
         gains = "Yes" if self.no_gain <= alpha else "No gain is shown"
         caveat = ""
         if self.no_relation <= alpha < self.no_gain:
             caveat = " A relation can be real and yet too weak to repay estimating it."
         return (
-            f"Are the inputs related to the outcome? {related} {evidence(self.no_relation)}.",
+            f"Are the inputs related to the outcome? {related} ({relation}{sweep}).",
             f"Does the model forecast better than the historical mean? {gains} "
-            f"{evidence(self.no_gain)}.{caveat}",
+            f"({gain}{sweep}).{caveat}",
         )
 
     @property
@@ -195,7 +193,11 @@ def predictability(
         for horizon in lengths
     ]
     _check_size(problems, replicates)
-    fits = [_fit(problem, given.names if given else ("past return",)) for problem in problems]
+    names, fits = given.names if given else ("past return",), []
+    fit_on = partial(out_of_sample_r2, estimator=estimator, refit_every=refit_every)
+    for each in problems:
+        x = dict(zip(names, each.x.T, strict=True))
+        fits.append(fit_on(each.y, x, each.horizon, min_train))
 
     def batch(start: int) -> list[list[Floats]]:
         rng, count = np.random.default_rng([seed, start]), min(_BATCH, replicates - start)
@@ -226,8 +228,7 @@ def _robust_gain(fits: list[OutOfSampleR2], replicates: int, seed: int) -> float
     """The p-value of "no smaller squared errors than the mean", with Bonferroni's correction."""
 
     def p_value(fit: OutOfSampleR2) -> float:
-        saved = np.square(fit.outcomes - fit.naive) - np.square(fit.outcomes - fit.forecasts)
-        usual = Plan(len(saved)).block_length
+        saved, usual = fit._saved, Plan(len(fit.outcomes)).block_length
         plan = Plan(len(saved), replicates, max(usual, min(fit.horizon, len(saved) / 2)), seed=seed)
         return float(robust_p_values(saved[:, None], plan, one_sided=True)[0])
 
@@ -246,17 +247,6 @@ def refuse_levels(series: Floats) -> None:
             f"model would beat their mean. Forecast their returns with {option('log_returns')}, "
             "or give returns or changes."
         )
-
-
-def _fit(problem: Problem, names: tuple[str, ...]) -> OutOfSampleR2:
-    return out_of_sample_r2(
-        problem.y,
-        dict(zip(names, problem.x.T, strict=True)),
-        problem.horizon,
-        problem.first - problem.horizon + 1,
-        estimator=problem.estimator,
-        refit_every=problem.refit_every,
-    )
 
 
 def _checked_draws(draws: Draws | None, returns: Floats) -> tuple[Draws, tuple[str, ...]]:

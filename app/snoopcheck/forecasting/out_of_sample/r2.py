@@ -130,16 +130,17 @@ class OutOfSampleR2(Viewable):
 
     def to_frame(self) -> pl.DataFrame:
         """The result's main table, as a polars frame."""
-        return pl.DataFrame(
-            [{n: getattr(self, n) for n in ("horizon", "r2", "d", "in_sample_r2", "f")}]
-        )
+        names = ("horizon", "r2", "d", "in_sample_r2", "f")
+        return pl.DataFrame([{name: getattr(self, name) for name in names}])
+
+    @property
+    def _saved(self) -> Floats:
+        """The historical mean's squared error less the model's, in each row."""
+        return np.square(self.outcomes - self.naive) - np.square(self.outcomes - self.forecasts)
 
     def _chart(self) -> Chart:
-        saved = np.square(self.outcomes - self.naive) - np.square(self.outcomes - self.forecasts)
-        return over_time.cumulative(
-            list(map(str, range(self.first, self.first + len(self.outcomes)))),
-            {"over the historical mean": saved},
-        )
+        rows = [str(self.first + row) for row in range(len(self.outcomes))]
+        return over_time.cumulative(rows, {"over the historical mean": self._saved})
 
 
 def out_of_sample_r2(
@@ -205,17 +206,8 @@ def out_of_sample_r2(
     naive = historical_means(outcome, horizon, first)
     cost, naive_cost = (float(np.square(outcome[first:] - f).sum()) for f in (forecasts, naive))
     f = float(f_statistic(np.array(fit), *predictors.values.shape))
-    return OutOfSampleR2(
-        1 - cost / naive_cost,
-        naive_cost - cost,
-        fit,
-        f,
-        horizon,
-        first,
-        forecasts,
-        naive,
-        outcome[first:],
-    )
+    r2, d = 1 - cost / naive_cost, naive_cost - cost
+    return OutOfSampleR2(r2, d, fit, f, horizon, first, forecasts, naive, outcome[first:])
 
 
 def checked_refits(estimator: Estimator | None, refit_every: int) -> int:

@@ -139,15 +139,12 @@ def cube_maxima(objectives: Callable[[Floats], Floats], count: int, seed: int) -
         return point
 
     rng = np.random.default_rng(seed)
-    corners, inside = (
-        rng.choice([-1.0, 1.0], (_CORNERS, count)),
-        rng.choice(_GRID, (_INSIDE, count)),
-    )
+    corners = rng.choice([-1.0, 1.0], (_CORNERS, count))
+    inside = rng.choice(_GRID, (_INSIDE, count))
     starts = np.unique(np.vstack([np.zeros(count), corners, inside]), axis=0)
     for objective, heights in enumerate(values(starts).T):
-        tops = np.array(
-            [climb(p, objective, lambda _: _GRID) for p in starts[np.argsort(-heights)[:_STARTS]]]
-        )
+        best = starts[np.argsort(-heights)[:_STARTS]]
+        tops = np.array([climb(point, objective, lambda _: _GRID) for point in best])
         top = tops[values(tops)[:, objective].argmax()]
         climb(top, objective, lambda at: np.clip(at + np.array([-2, -1, 1, 2]) / 16, -1, 1))
     maxima: list[float] = np.max(list(known.values()), axis=0).tolist()

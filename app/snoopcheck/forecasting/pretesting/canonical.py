@@ -1,15 +1,35 @@
 """The regression y = Xβ + Zγ + ε, turned so that θ̂ ~ N(θ, σ²I) carries all that Z adds."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from snoopcheck.errors import InputError
-from snoopcheck.forecasting.inputs import require_full_rank, triangular_factor
+from snoopcheck.forecasting import inputs
 from snoopcheck.stats.arrays import Floats
 
 _ROUNDING = 1e-12
+
+
+class Regression(NamedTuple):
+    """A regression's data. `design` holds the `focus` columns, then the auxiliary ones."""
+
+    y: Floats
+    design: Floats
+    names: tuple[str, ...]
+    focus: int
+
+    @classmethod
+    def of(cls, y: Any, focus: Any, auxiliary: Any) -> Self:
+        outcome = inputs.series("y", y)
+        sure = inputs.Columns((), np.empty((len(outcome), 0)))
+        if focus is not None:
+            sure = inputs.beside(y, "focus", focus)
+        doubtful = inputs.beside(y, "auxiliary", auxiliary)
+        inputs.distinct(sure.names + doubtful.names)
+        design = np.column_stack([sure.values, doubtful.values])
+        return cls(outcome, design, sure.names + doubtful.names, len(sure.names))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,25 +47,17 @@ class Canonical:
     freedom: int
 
     @classmethod
-    def of(
-        cls,
-        y: Floats,
-        design: Floats,
-        names: tuple[str, ...],
-        focus: int,
-        *,
-        prescale: bool,
-        principal: bool,
-    ) -> Self:
+    def of(cls, data: Regression, *, prescale: bool, principal: bool) -> Self:
         """WALS wants T = PΛ^(−1/2), the `principal` axes; selection the symmetric PΛ^(−1/2)P'."""
+        y, design, names, focus = data
         rows, width = design.shape
         if rows <= width:
             raise InputError(
                 f"{width} regressors need at least {width + 1} rows, and there are {rows}. "
                 "Give more rows or fewer regressors."
             )
-        require_full_rank(names, design, f" in the {rows:,} rows that are fitted")
-        triangle = triangular_factor(np.column_stack([design, y]))
+        inputs.require_full_rank(names, design, f" in the {rows:,} rows that are fitted")
+        triangle = inputs.triangular_factor(np.column_stack([design, y]))
         residual = abs(float(triangle[width, width]))
         if residual <= _ROUNDING * np.linalg.norm(y):
             raise InputError(

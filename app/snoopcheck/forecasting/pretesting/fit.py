@@ -1,7 +1,7 @@
 """A regression after selection or averaging."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, Self, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import polars as pl
@@ -9,7 +9,7 @@ import polars as pl
 from snoopcheck.errors import InputError
 from snoopcheck.forecasting import charts, inputs
 from snoopcheck.forecasting.pretesting.accuracy import Accuracy, accuracy_of
-from snoopcheck.forecasting.pretesting.canonical import Canonical
+from snoopcheck.forecasting.pretesting.canonical import Canonical, Regression
 from snoopcheck.forecasting.pretesting.rules import Choice, Fixed, Laplace, Rule, Stepwise
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.viewable import Viewable
@@ -26,26 +26,6 @@ class ErrorMoments(NamedTuple):
     bias: float
     variance: float
     msfe: float
-
-
-class Regression(NamedTuple):
-    """A regression's data. `design` holds the `focus` columns, then the auxiliary ones."""
-
-    y: Floats
-    design: Floats
-    names: tuple[str, ...]
-    focus: int
-
-    @classmethod
-    def of(cls, y: Any, focus: Any, auxiliary: Any) -> Self:
-        outcome = inputs.series("y", y)
-        sure = inputs.Columns((), np.empty((len(outcome), 0)))
-        if focus is not None:
-            sure = inputs.beside(y, "focus", focus)
-        doubtful = inputs.beside(y, "auxiliary", auxiliary)
-        inputs.distinct(sure.names + doubtful.names)
-        design = np.column_stack([sure.values, doubtful.values])
-        return cls(outcome, design, sure.names + doubtful.names, len(sure.names))
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,13 +149,8 @@ class Fit(Viewable):
 
     def to_frame(self) -> pl.DataFrame:
         """The result's main table, as a polars frame."""
-        return pl.DataFrame(
-            {
-                "term": self.names,
-                "coefficient": self.coefficients,
-                "standard_error": self.standard_errors,
-            }
-        )
+        figures = {"coefficient": self.coefficients, "standard_error": self.standard_errors}
+        return pl.DataFrame({"term": self.names, **figures})
 
     def _chart(self) -> Chart:
         return charts.coefficients(self.to_frame())
@@ -301,7 +276,7 @@ def fit(
 ) -> Fit:
     inputs.one_of("procedure", procedure, PROCEDURES)
     critical = inputs.number("critical", critical, 0, 100)
-    model = Canonical.of(*data, prescale=prescale, principal=procedure == "laplace")
+    model = Canonical.of(data, prescale=prescale, principal=procedure == "laplace")
     if isinstance(sigma, str):
         inputs.one_of("sigma", sigma, ("estimated", "known"))
         scale = model.unrestricted_sigma

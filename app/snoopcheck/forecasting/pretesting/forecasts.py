@@ -12,7 +12,8 @@ from snoopcheck.errors import InputError
 from snoopcheck.forecasting import charts, inputs
 from snoopcheck.forecasting.estimators import map_with_progress
 from snoopcheck.forecasting.pretesting.accuracy import Accuracy
-from snoopcheck.forecasting.pretesting.fit import PROCEDURES, Procedure, Regression, Sigma, fit
+from snoopcheck.forecasting.pretesting.canonical import Regression
+from snoopcheck.forecasting.pretesting.fit import PROCEDURES, Procedure, Sigma, fit
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.viewable import Viewable
 from snoopcheck.stats.arrays import Floats
@@ -92,25 +93,12 @@ class PretestForecasts(Viewable):
 
     def to_frame(self) -> pl.DataFrame:
         """The result's main table, as a polars frame."""
-        if rows := accuracy_rows(self, range(self.first, self.first + len(self.outcomes))):
-            return pl.DataFrame(rows)
-        return pl.DataFrame(
-            {
-                "period": range(self.first, self.first + len(self.outcomes)),
-                "outcome": self.outcomes,
-                **self.forecasts,
-            }
-        )
+        periods = range(self.first, self.first + len(self.outcomes))
+        paths = {"period": periods, "outcome": self.outcomes, **self.forecasts}
+        return pl.DataFrame(accuracy_rows(self, periods) or paths)
 
     def _chart(self) -> Chart:
-        table = self.to_frame()
-        if "procedure" in table:
-            return charts.accuracy(table)
-        return charts.paths(
-            list(map(str, range(self.first, self.first + len(self.outcomes)))),
-            self.outcomes,
-            self.forecasts,
-        )
+        return charts.pretested(self.to_frame())
 
 
 def pretest_forecasts(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -12,6 +12,7 @@ from snoopcheck.errors import InputError
 from snoopcheck.jit import compiled
 from snoopcheck.stats.arrays import Floats
 
+# From (P, m) values of θ/σ to the (P,) means and variances of ζ'(Wθ̂ − θ)/σ.
 Moments = Callable[[Floats], tuple[Floats, Floats]]
 # Neutral: the prior's median of |θ|/σ is 1, where keeping and dropping a regressor break even.
 _RATE = math.log(2)
@@ -19,9 +20,6 @@ _NOISE_NODES, _SIGMA_NODES = 24, 9
 _TINY = 1e-6
 MOST_AUXILIARY = 12
 _DRAWS = 2048
-
-
-"""From (P, m) values of θ/σ to the (P,) means and variances of ζ'(Wθ̂ − θ)/σ."""
 
 
 class Choice(NamedTuple):
@@ -36,13 +34,6 @@ class Choice(NamedTuple):
     kept: tuple[bool, ...]
 
 
-class Rule(Protocol):
-    def choose(self, theta: Floats) -> Choice:
-        """`theta` is θ̂/σ, where σ is the known one or else the unrestricted model's estimate."""
-
-    def moments(self, zeta: Floats, seed: int) -> Moments: ...
-
-
 @dataclass(frozen=True)
 class Fixed:
     """All the auxiliary regressors, or none. `freedom` is None where σ is known."""
@@ -51,6 +42,7 @@ class Fixed:
     freedom: int | None
 
     def choose(self, theta: Floats) -> Choice:
+        """`theta` is θ̂/σ, where σ is the known one or else the unrestricted model's estimate."""
         shrinkage = np.eye(len(theta)) * self.keep
         return subset_choice(theta, shrinkage, (self.keep,) * len(theta), self.freedom)
 
@@ -188,6 +180,9 @@ class Stepwise:
         return lambda thetas: _simulate(
             self._directions, np.ascontiguousarray(thetas), noise, squares, zeta, *self._settings
         )
+
+
+Rule = Fixed | Laplace | Stepwise
 
 
 def _directions(regressors: Floats) -> Floats:

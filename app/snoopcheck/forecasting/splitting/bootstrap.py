@@ -1,6 +1,6 @@
 """How much of a test score is the luck of the split."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -114,9 +114,8 @@ class SplitBootstrap(Viewable):
             for each in (name, against)
         )
         floor = np.finfo(np.float64).eps  # Two perfect fits are equally good.
-        return Ratios(
-            np.maximum(ours, floor) / np.maximum(theirs, floor), correlation(ours, theirs)
-        )
+        ratios = np.maximum(ours, floor) / np.maximum(theirs, floor)
+        return Ratios(ratios, correlation(ours, theirs))
 
     @property
     def verdict(self) -> str:
@@ -126,34 +125,29 @@ class SplitBootstrap(Viewable):
 
     def to_frame(self) -> pl.DataFrame:
         """The result's main table, as a polars frame."""
-        return pl.DataFrame(
-            {
-                f"{name}_{m}": getattr(each, m)
-                for name, each in self.errors.items()
-                for m in ("unexplained", "nmse")
-            }
-        )
+        return side_by_side(self.errors)
 
     def _chart(self) -> Chart:
-        staged = next(reversed(self.learning_curves.values()), {})
-        curves: dict[str, Any] = {
-            f"{part}_{measure}": getattr(curve, measure)
-            for part, curve in staged.items()
-            for measure in get_args(Measure)
-        }
-        if curves:
-            curves["epoch"] = np.arange(1, len(staged["test"].nmse) + 1)
-        outcomes, density = self.held_back_outcomes, pl.DataFrame()
-        if len(outcomes):
-            quantiles = self.density(list(self.errors)[-1])
-            density = pl.DataFrame(
-                {"period": range(len(outcomes)), "outcome": outcomes, **quantiles}
-            )
-        errors, fixed = (
-            {name: each.unexplained for name, each in part.items()}
-            for part in (self.errors, self.fixed_split)
+        last, outcomes = list(self.errors)[-1], self.held_back_outcomes
+        density = self._density(last, range(len(outcomes))) if len(outcomes) else pl.DataFrame()
+        return splits(self.to_frame(), side_by_side(self.fixed_split), self._curves(), density)
+
+    def _curves(self) -> pl.DataFrame:
+        """The last estimator's that has any, by `epoch`."""
+        curves = side_by_side(next(reversed(self.learning_curves.values()), {}))
+        return curves.select(pl.int_range(1, pl.len() + 1).alias("epoch"), pl.all())
+
+    def _density(self, name: str, periods: Sequence[object]) -> pl.DataFrame:
+        return pl.DataFrame(
+            {"period": periods, "outcome": self.held_back_outcomes, **self.density(name)}
         )
-        return splits(errors, fixed, curves, density)
+
+
+def side_by_side(errors: Mapping[str, Errors]) -> pl.DataFrame:
+    """A column for each name and measure."""
+    return pl.DataFrame(
+        {f"{n}_{m}": v for n, each in errors.items() for m, v in vars(each).items()}
+    )
 
 
 def split_bootstrap(
@@ -296,6 +290,5 @@ def _splitter(
             block_length = min(int(default_block_length(rows, whole=True, series=y)), test)
     elif scheme == "interspersed":
         raise InputError("The interspersed split has no blocks. Use the blocks or later scheme.")
-    return Splitter(
-        scheme, rows, test, validation, whole_number("block_length", block_length, 1, test)
-    )
+    length = whole_number("block_length", block_length, 1, test)
+    return Splitter(scheme, rows, test, validation, length)

@@ -1,7 +1,5 @@
 """Figures of the bootstrap of data splitting."""
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 import polars as pl
 
@@ -20,23 +18,26 @@ _BANDS = {"90% of the runs": ("q05", "q95"), "half of the runs": ("q25", "q75")}
 
 
 def splits(
-    errors: Mapping[str, Floats],
-    fixed_split: Mapping[str, Floats],
-    curves: Mapping[str, Sequence[float] | Floats],
-    density: pl.DataFrame,
+    runs: pl.DataFrame, fixed: pl.DataFrame, curves: pl.DataFrame, density: pl.DataFrame
 ) -> Chart:
-    """`errors` are 1 − R² by estimator. `curves` and `density` are one estimator's, or empty."""
+    """`runs` has each estimator's errors. `curves` and `density` are one estimator's, or empty."""
+    errors, fixed_split = _unexplained(runs), _unexplained(fixed)
     varying = {f"{n}, one split": runs for n, runs in fixed_split.items() if np.ptp(runs) > 0}
     bins = shares_in_bins({**errors, **varying})
     panels = [histograms.outlines(*bins, "1 − R² on the test set", "Share of runs")]
     if len(errors) > 1:
         pair = list(errors.items())[:2]
         panels += [_run_by_run(*pair), *_ratios(*pair)]
-    if curves:
+    if len(curves):
         panels.append(_learning(curves, errors.get("linear")))
     if len(density):
         panels.append(fan(density, "q50", _BANDS, "Held-back forecasts"))
     return stacked(*panels)
+
+
+def _unexplained(runs: pl.DataFrame) -> dict[str, Floats]:
+    own = (each for each in runs if each.name.endswith("_unexplained"))
+    return {each.name.removesuffix("_unexplained"): each.to_numpy() for each in own}
 
 
 def _run_by_run(across: tuple[str, Floats], up: tuple[str, Floats]) -> Chart:
@@ -62,15 +63,14 @@ def _ratios(first: tuple[str, Floats], second: tuple[str, Floats]) -> list[Chart
     return [chart.adding(histograms.marker(1, counts.max(), "equally good"))]
 
 
-def _learning(curves: Mapping[str, Sequence[float] | Floats], linear: Floats | None) -> Chart:
+def _learning(data: pl.DataFrame, linear: Floats | None) -> Chart:
     """Each set's 1 − R² and NMSE by epoch, against the `linear` model's on the same split."""
-    data, lines = pl.DataFrame(dict(curves)), []
+    lines = []
     for part, (colour, _) in zip(("train", "validation", "test"), theme.LINES, strict=False):
         for measure, (label, dash) in _MEASURES.items():
             if (column := f"{part}_{measure}") in data:
-                lines.append(
-                    Line(data, "epoch", column, dash, name=f"{part}, {label}", colour=colour)
-                )
+                name = f"{part}, {label}"
+                lines.append(Line(data, "epoch", column, dash, name=name, colour=colour))
     rules = [] if linear is None else [Rule(float(linear[0]), dash="dotted", text="linear, test")]
     # The first epochs are so much worse that they would flatten all the rest.
     later = data[len(data) // 20 :].select(line.y for line in lines).to_numpy().ravel()
@@ -79,7 +79,7 @@ def _learning(curves: Mapping[str, Sequence[float] | Floats], linear: Floats | N
     return Chart.of(
         *lines,
         *rules,
-        Rule(float(data["epoch"][int(np.argmin(curves["validation_nmse"]))]), upright=True),
+        Rule(float(data["epoch"][int(np.argmin(data["validation_nmse"]))]), upright=True),
         x=Axis("Epoch of the first run", whole=True),
         y=Axis("Error", limits=(later.min() - margin / 3, later.max() + margin)),
         height=260,

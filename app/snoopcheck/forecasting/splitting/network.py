@@ -163,7 +163,8 @@ class TanhNetwork:
         """
         outcome, values = inputs.series("y", y), inputs.beside(y, "x", x).values
         rng = np.random.default_rng(self.random_state)
-        hidden, rate, weight_range, batch = self._draw(rng)
+        self.settings = self._draw(rng)
+        hidden, rate, weight_range, batch = self.settings.values()
         # The rates suit standardized data, whatever units the user's come in.
         self._centre, self._scale = values.mean(axis=0), spreads(values)
         self._level, self._size = outcome.mean(), float(spreads(outcome))
@@ -190,12 +191,6 @@ class TanhNetwork:
             whole_number("patience", self.patience, 1, MOST_EPOCHS),
         )
         self._history, self._hidden = history[: last + 1], hidden
-        self.settings = {
-            "hidden": hidden,
-            "rate": rate,
-            "weight_range": weight_range,
-            "batch": batch,
-        }
         return self
 
     def predict(self, x: Any) -> Floats:
@@ -208,24 +203,20 @@ class TanhNetwork:
         rows = self._inputs(inputs.columns("x", x).values)
         return (self._output(rows, weights) for weights in self._history[1:])
 
-    def _draw(self, rng: np.random.Generator) -> tuple[int, float, float, int]:
-        drawn = (
-            rng.integers(2, 7),
-            rng.uniform(1e-4, 2e-3),
-            rng.uniform(0.25, 2.5),
-            rng.integers(20, 181),
-        )
-        given = (self.hidden, self.rate, self.weight_range, self.batch)
-        hidden, rate, weight_range, batch = (
-            chance if choice is None else choice
-            for chance, choice in zip(drawn, given, strict=True)
-        )
-        return (
-            whole_number("hidden", hidden, 1, 1000),
-            inputs.number("rate", rate, 1e-12, 1),
-            inputs.number("weight_range", weight_range, 1e-12, 100),
-            whole_number("batch", batch, 1),
-        )
+    def _draw(self, rng: np.random.Generator) -> dict[str, Any]:
+        drawn = {
+            "hidden": rng.integers(2, 7),
+            "rate": rng.uniform(1e-4, 2e-3),
+            "weight_range": rng.uniform(0.25, 2.5),
+            "batch": rng.integers(20, 181),
+        }
+        own = drawn | {name: value for name in drawn if (value := getattr(self, name)) is not None}
+        return {
+            "hidden": whole_number("hidden", own["hidden"], 1, 1000),
+            "rate": inputs.number("rate", own["rate"], 1e-12, 1),
+            "weight_range": inputs.number("weight_range", own["weight_range"], 1e-12, 100),
+            "batch": whole_number("batch", own["batch"], 1),
+        }
 
     def _inputs(self, values: Floats) -> Floats:
         if not hasattr(self, "_centre"):

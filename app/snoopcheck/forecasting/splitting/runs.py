@@ -83,10 +83,7 @@ class SplitData:
         label, variance = f"Estimator {name!r}", float(self.y.var())
         if np.ptp(self.y[split.test]) == 0:
             raise InputError("The outcome is constant in one of the test sets. Make them larger.")
-        errors = _errors(
-            self.y[split.test], predictions(label, model, self.x[split.test]), variance
-        )
-        later = np.empty(0)
+        tested, later = predictions(label, model, self.x[split.test]), np.empty(0)
         if len(self.held_back):
             later = predictions(label, model, self.held_back.copy())
         staged = {}
@@ -94,7 +91,7 @@ class SplitData:
             for part, rows in split._asdict().items():
                 y, stages = self.y[rows], model.staged_predict(self.x[rows])
                 staged[part] = Errors(*np.array([_errors(y, f, variance) for f in stages]).T)
-        return Run(errors, later, staged)
+        return Run(_errors(self.y[split.test], tested, variance), later, staged)
 
 
 def _takes_validation(model: Any) -> bool:
@@ -105,9 +102,8 @@ def _takes_validation(model: Any) -> bool:
 
 
 def _errors(y: Floats, forecasts: Floats, variance: float) -> tuple[float, float]:
-    return 1 - (correlation(y, forecasts) or 0) ** 2, float(
-        np.square(y - forecasts).mean() / variance
-    )
+    nmse = float(np.square(y - forecasts).mean() / variance)
+    return 1 - (correlation(y, forecasts) or 0) ** 2, nmse
 
 
 def correlation(left: Floats, right: Floats) -> float | None:
