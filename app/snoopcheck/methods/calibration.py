@@ -172,9 +172,9 @@ class Calibration(OnSeries):
         )
         lone = tables["violations"]
         clustered = {describe(row): row for row in lone if self._fails(row["clustering_p"])}
-        return verdict + f" The violations of {listed(clustered.values())} cluster in time." * bool(
-            clustered
-        )
+        if clustered:
+            verdict += f" The violations of {listed(clustered.values())} cluster in time."
+        return verdict
 
 
 def _examined(who: Row, values: Floats, panel: Panel, overlap: int) -> dict[str, list[Row]]:

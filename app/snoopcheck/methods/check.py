@@ -31,13 +31,12 @@ from snoopcheck.methods.shared.arrays import InMemory
 from snoopcheck.methods.shared.frames import as_frame, column_labels, with_series
 from snoopcheck.methods.shared.inputs import Inputs, Singles, Source
 from snoopcheck.methods.shared.kept_models import KeptModels
-from snoopcheck.methods.shared.log_scale import log_scale_after
 from snoopcheck.methods.shared.measure import Measure, measure_of
 from snoopcheck.methods.shared.method import as_keys
 from snoopcheck.methods.shared.parts import parts_of, with_keys
 from snoopcheck.methods.shared.search import Search, result_text
 from snoopcheck.methods.shared.subgroups import Subgroup
-from snoopcheck.methods.shared.verdict import Result, require_replicates, result_of
+from snoopcheck.methods.shared.verdict import Result, log_scale_after, require_replicates, result_of
 from snoopcheck.report import plain_text
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.paper.table import PaperTable

@@ -1,4 +1,4 @@
-"""A published universe judged on its own price file."""
+"""A published universe judged on its own price file, and its result in a trader's units."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
@@ -17,8 +17,9 @@ from snoopcheck.methods.overfitting import OverfittingTest
 from snoopcheck.methods.persistence import PersistenceTest
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.measure import measure_of
-from snoopcheck.methods.shared.result import AnalysisResult
-from snoopcheck.methods.shared.rules_text import rules_text
+from snoopcheck.methods.shared.result import AnalysisResult, describe_plan
+from snoopcheck.methods.shared.search import all_notes, answer, describe_judging
+from snoopcheck.report import plain_text
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 from snoopcheck.stats.inference.common import Report, silent
 from snoopcheck.stats.scoring.scores import POSITION, SQUARED_ERROR
@@ -31,8 +32,11 @@ from snoopcheck.trading.overfitting import overfitting_of
 from snoopcheck.trading.performance import performance_of, periods_a_year, trading
 from snoopcheck.trading.persistence import Persistence
 from snoopcheck.trading.universe import Universe
+from snoopcheck.words import counted, format_p
 
 _POSITIONS: dict[str | float, str] = {1: "buy and hold", 0: "staying out"}
+_RULES_SHOWN = 10
+_METHODS = {"fdr": "FDR", "stepm": "StepM", "top": "Top 50", "best": "Best rule"}
 
 
 @dataclass(frozen=True)
@@ -285,13 +289,10 @@ def rule_settings(rules: Universe, table: Table, asked: dict[str, Any]) -> dict[
     if isinstance(given.get("risk_free"), str):
         given["fill_risk_free"] = True
     check_window(table, as_bound(given.get("start")), None)
-    if "start" not in given or _in_warm_up(rules, table, given["start"]):
+    usable = len(table.periods.window(rules.start))
+    if "start" not in given or len(table.periods.window(as_bound(given["start"]))) > usable:
         given["start"] = rules.start
     return usual | given
-
-
-def _in_warm_up(rules: Universe, table: Table, start: Any) -> bool:
-    return len(table.periods.window(as_bound(start))) > len(table.periods.window(rules.start))
 
 
 def _benchmark(design: Design, periods_per_year: float) -> dict[str, Any]:
@@ -302,3 +303,115 @@ def _benchmark(design: Design, periods_per_year: float) -> dict[str, Any]:
     own = trading(design, design.benchmark_values[:, None], periods_per_year)
     name = _POSITIONS.get(benchmark, str(benchmark))
     return {"name": name} | own.drop("break_even_cost").row(0, named=True)
+
+
+def rules_text(outcome: RulesCheck) -> str:
+    result, universe, board = outcome.result, outcome.universe, outcome.leaderboard
+    volume = f" and {universe.volume!r}" if universe.volume else ""
+    earns_interest = outcome.design.comparison.risk_free is not None
+    facts = plain_text.table(
+        [
+            ["Benchmark", outcome.benchmark["name"]],
+            *_in_words(outcome).items(),
+            ["Judged by", describe_judging(outcome.design.comparison)],
+            ["Search", f"{counted(result.models, 'rule')} on {universe.price!r}{volume}"],
+            ["Sample", f"{_periods(outcome, outcome.periods)}, {outcome.start} to {outcome.end}"],
+            ["A year", _periods(outcome, outcome.periods_per_year)],
+            *[["Cash", "earns the risk-free rate, in returns and ratios alike"]] * earns_interest,
+            ["Bootstrap", describe_plan(outcome.plan)],
+        ]
+    )
+    return plain_text.paragraphs(
+        answer(result, outcome.plan, board, rows=_RULES_SHOWN),
+        facts,
+        plain_text.table(_figures(outcome)),
+        plain_text.notes(all_notes(result, board)),
+        outcome.read_as,
+    )
+
+
+def _periods(outcome: RulesCheck, count: float) -> str:
+    return f"{count:,.10g} {frequency_of(outcome.design.periods).noun}{'s' * (count != 1)}"
+
+
+def leaders_table(outcome: RulesCheck) -> list[dict[str, str]]:
+    """The same figures for a report, each row with its rule in words."""
+    words = _in_words(outcome)
+    (_, *header), *rows = _figures(outcome)
+    return [
+        {"role": role, "model": words.get(role, outcome.benchmark["name"])}
+        | dict(zip(header, cells, strict=True))
+        for role, *cells in rows
+    ]
+
+
+def _leaders(outcome: RulesCheck) -> dict[str, dict[str, Any] | None]:
+    """A rule that leads on both counts is shown once."""
+    if outcome.result.strongest.model == outcome.result.best.model:
+        return {"Best": outcome.best}
+    return {"Best": outcome.best, "Strongest": outcome.strongest}
+
+
+def _in_words(outcome: RulesCheck) -> dict[str, str]:
+    earlier = "a model of the earlier search"
+    return {role: r["description"] if r else earlier for role, r in _leaders(outcome).items()}
+
+
+def _figures(outcome: RulesCheck) -> list[list[str]]:
+    shown = {role: rule for role, rule in _leaders(outcome).items() if rule is not None}
+    rows = {"Benchmark": outcome.benchmark, **shown}
+    return _trading(outcome, rows) if outcome.design.has_positions else _forecasting(outcome, rows)
+
+
+def _trading(outcome: RulesCheck, rows: dict[str, dict[str, Any]]) -> list[list[str]]:
+    def cells(figures: dict[str, Any]) -> list[str]:
+        cost, advantage = figures.get("break_even_cost"), figures.get("advantage")
+        return [
+            f"{figures['annual_return']:.2%}",
+            f"{figures['sharpe_ratio']:.2f}",
+            "" if advantage is None else _annual(outcome, advantage),
+            f"{figures['trades']:,}",
+            "" if cost is None else f"{10_000 * cost:,.1f} bp",
+        ]
+
+    lead = "Annual alpha" if outcome.design.comparison.criterion == "alpha" else "Advantage"
+    header = ["", "Annual return", "Sharpe ratio", lead, "Trades", "Break-even cost"]
+    return [header, *([role, *cells(figures)] for role, figures in rows.items())]
+
+
+def _forecasting(outcome: RulesCheck, rows: dict[str, dict[str, Any]]) -> list[list[str]]:
+    score, base = outcome.design.score, outcome.benchmark["mean_gain"]
+    gains = {role: base + figures.get("advantage", 0) for role, figures in rows.items()}
+    if score.takes == "signs":
+        return [["", "Right direction"], *([role, f"{gain:.2%}"] for role, gain in gains.items())]
+    title = score.label.capitalize()
+    return [["", title], *([role, f"{-gain:.6g}"] for role, gain in gains.items())]
+
+
+def _annual(outcome: RulesCheck, advantage: float) -> str:
+    if not outcome.design.has_positions:
+        return f"{advantage:+.3g}"
+    if outcome.design.comparison.criterion == "sharpe":
+        return f"{advantage * outcome.periods_per_year**0.5:+.2f}"
+    return f"{advantage * outcome.periods_per_year:+.2%}"
+
+
+def persistence_text(found: Persistence, outcome: RulesCheck) -> str:
+    title = (
+        f"Portfolios chosen on the last {_periods(outcome, found.window)} and held for the next, "
+        f"{counted(found.windows, 'time')} from {found.start}.\n"
+        f"Their {'annual ' * outcome.design.has_positions}advantage over the benchmark:"
+    )
+    header = ["", "In sample", "Out of sample", "Nominal p", "Median size", "Times empty"]
+    rows = [
+        [
+            _METHODS[each.method],
+            _annual(outcome, each.in_sample),
+            _annual(outcome, each.out_of_sample),
+            format_p(each.p_value, outcome.plan.replicates),
+            f"{each.median_size:,g}",
+            f"{each.empty_windows:,}",
+        ]
+        for each in found.portfolios
+    ]
+    return plain_text.paragraphs(title, plain_text.table([header, *rows]))

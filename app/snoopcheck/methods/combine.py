@@ -29,7 +29,6 @@ from snoopcheck.methods.shared.forecasting import (
     forecast_table,
     require_point_forecasts,
     steps_of,
-    thinned,
 )
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.measure import titled
@@ -294,7 +293,7 @@ class Combine(OnSeries):
         verdict = f"No combination beats {rival}, by more than luck can explain, given the {tried}."
         if beats(test.p_value, test.t, self.alpha):
             verdict = f"Combining by {test.leader} beats {rival}, even allowing for the {tried}."
-        labels, points = inputs.period_labels[-len(gains) :], thinned(len(gains))
+        labels, points = inputs.period_labels[-len(gains) :], over_time.thinned(len(gains))
         curves = {name: each.cumsum()[points].tolist() for name, each in leads.items()}
         return self.about(inputs, test) | {
             "verdict": verdict,

@@ -70,14 +70,9 @@ class InformationCriteria(OnData):
 
     def run(self, inputs: Inputs, report: Report) -> CriteriaResult:
         columns, plan = self._columns(inputs), inputs.plan
+        y, tried = columns.pop(self.response), self._candidates()
         found = regression_set(
-            columns.pop(self.response),
-            columns,
-            self._candidates(),
-            plan,
-            criterion=self.penalty,
-            alpha=self.alpha,
-            report=report,
+            y, columns, tried, plan, criterion=self.penalty, alpha=self.alpha, report=report
         )
         rows = with_columns(
             [{"model": model, "team": None} for model in found.models],

@@ -19,12 +19,12 @@ from snoopcheck.methods.shared.forecasting import (
     Sample,
     forecast_table,
     steps_of,
-    thinned,
 )
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Count, Labels
 from snoopcheck.methods.shared.result import Presentation, Row, Shown, frame_of
 from snoopcheck.report.chart import Chart
+from snoopcheck.report.over_time import thinned
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.inference.common import Report
 from snoopcheck.words import percent

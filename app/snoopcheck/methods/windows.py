@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import ClassVar, Literal, NamedTuple
 
-import numpy as np
 import polars as pl
 from pydantic import Field
 
@@ -52,8 +51,7 @@ class Variant(NamedTuple):
 
     label: Row
     plan: Plan
-    start: str | None = None
-    end: str | None = None
+    bounds: Row
 
 
 class RepeatedResult(AnalysisResult):
@@ -71,7 +69,16 @@ class RepeatedResult(AnalysisResult):
 
 
 class Repeated(OnSeries):
-    """A test that is run several times over."""
+    """A test that is run several times over.
+
+    The result's `table` has a summary of each repetition. `where` and `noun` say what varied, as in
+    "in 2 of 5 windows".
+    """
+
+    table: ClassVar[str] = "windows"
+    where: ClassVar[str] = "in"
+    noun: ClassVar[str] = "window"
+    caveat: ClassVar[str] = "Each p-value allows for the models, but not for the other windows."
 
     test: Literal["reality_check", "stepm", "mcs"] = Field(
         "reality_check",
@@ -119,21 +126,13 @@ class Repeated(OnSeries):
         sets = len(variants) * set_cost(models, inputs) * (self.test == "mcs")
         return models * cells + drawing + sets
 
-    def _repeat(
-        self, inputs: Inputs, report: Report, where: str, caveat: str
-    ) -> tuple[list[Row], Row]:
-        """A summary of each repetition, and the result's other fields.
-
-        `where` says what varied, as in "in {} of 5 windows".
-        """
+    def run(self, inputs: Inputs, report: Report) -> AnalysisResult:
         variants, named, whole = self.variants(inputs), rows_of(inputs.series), inputs.design
         # A model that was dropped for its gaps stays out, also of a window in which it has none.
         tables = [(source.table(), set(source.names())) for source in inputs.series]
         summaries, models, notes = list[Row](), list[Row](), list[str]()
         for place, variant in enumerate(variants):
-            window = whole.comparison.model_copy(
-                update={"start": variant.start, "end": variant.end}
-            )
+            window = whole.comparison.model_copy(update=variant.bounds)
             bootstrap = PlanDocument.of(variant.plan, None).to_bootstrap()
             design = Design.build(whole.data, window, bootstrap)
             step = portion(report, place, len(variants))
@@ -156,18 +155,19 @@ class Repeated(OnSeries):
                 measure = inputs.measure.model_copy(update={"benchmark": level})
                 summary |= self._each_model(sketch, rows, measure, step)
                 models += rows
-            summaries.append(summary)
+            sizes = {"periods": variant.plan.periods, "block_length": variant.plan.block_length}
+            summaries.append(summary | sizes if self.table == "windows" else summary)
             form = self.statistic if self.test == "mcs" else "studentized"
             notes += data_notes(sketch, None, form, textbook=self.textbook)
         shortest = min((variant.plan for variant in variants), key=lambda plan: plan.periods)
         notes = [*plan_notes(shortest, self.level), *dict.fromkeys(notes)]
-        return summaries, self.about(inputs) | {
-            "verdict": self._verdict(summaries, where),
-            "notes": [*notes, *[PART_OF_THE_SEARCH] * bool(inputs.hidden), caveat],
-            "left_out": inputs.without_series(),
-            "models": models,
-            "alpha": self.level,
-        }
+        return self.result(
+            **self.about(inputs) | {"alpha": self.level, self.table: summaries},
+            verdict=self._verdict(summaries),
+            notes=[*notes, *[PART_OF_THE_SEARCH] * bool(inputs.hidden), self.caveat],
+            left_out=inputs.without_series(),
+            models=models,
+        )
 
     def _any_model(self, sketch: Sketch, named: list[Row]) -> Row:
         maxima, best = maxima_of(sketch), int(sketch.advantage.argmax())
@@ -196,17 +196,16 @@ class Repeated(OnSeries):
         with_columns(rows, robust=kept.robust, included=kept.included)
         return {"included": int(kept.included.sum())}
 
-    def _verdict(self, summaries: list[Row], where: str) -> str:
+    def _verdict(self, summaries: list[Row]) -> str:
+        where = f"{self.where} {{}} of {counted(len(summaries), self.noun)}"
         if self.test == "mcs":
             sizes = [row["included"] for row in summaries]
             held = f"{min(sizes):,}" + f" to {max(sizes):,}" * (max(sizes) > min(sizes))
             return f"The confidence set holds {held} of the models {where.format('each')}."
-        if self.test == "stepm":
-            wins = sum(row["superior"] > 0 for row in summaries)
-        else:
-            wins = sum(
-                bool(beats(row["p_value"], row["advantage"], self.level)) for row in summaries
-            )
+        wins = sum(
+            bool(row.get("superior", beats(row["p_value"], row["advantage"], self.level)))
+            for row in summaries
+        )
         return f"Some model beats the benchmark by more than luck {where.format(wins or 'none')}."
 
 
@@ -227,18 +226,14 @@ class Sensitivity(Repeated):
 
     method: Literal["sensitivity"] = "sensitivity"
     result = SensitivityResult
+    table, where, noun = "lengths", "at", "block length"
+    caveat = "Choosing the length that gives the smallest p-value is a search too."
 
     lengths: Lengths = None
 
     def variants(self, inputs: Inputs) -> list[Variant]:
-        plans = plans_with(inputs.plan, self.lengths)
-        return [Variant({"block_length": plan.block_length}, plan) for plan in plans]
-
-    def run(self, inputs: Inputs, report: Report) -> SensitivityResult:
-        where = f"at {{}} of {counted(len(self.variants(inputs)), 'block length')}"
-        caveat = "Choosing the length that gives the smallest p-value is a search too."
-        summaries, fields = self._repeat(inputs, report, where, caveat)
-        return SensitivityResult(**fields, lengths=summaries)
+        plans, bounds = plans_with(inputs.plan, self.lengths), {"start": None, "end": None}
+        return [Variant({"block_length": plan.block_length}, plan, bounds) for plan in plans]
 
 
 class WindowsResult(RepeatedResult):
@@ -249,8 +244,6 @@ class WindowsResult(RepeatedResult):
 
 
 class _Windowed(Repeated):
-    result: ClassVar[type[WindowsResult]]
-
     def _windows(self, inputs: Inputs) -> Sequence[range]:
         raise NotImplementedError
 
@@ -268,19 +261,9 @@ class _Windowed(Repeated):
             plan = replace(design.plan, periods=len(rows), block_length=length)
             # Among hours, a bare date labels midnight, but as an end it takes in its whole day.
             midnight = design.periods.kind == "date" and "T" not in end
-            variants.append(
-                Variant({"start": start, "end": end}, plan, start, end + "T00:00:00" * midnight)
-            )
+            bounds = {"start": start, "end": end + "T00:00:00" * midnight}
+            variants.append(Variant({"start": start, "end": end}, plan, bounds))
         return variants
-
-    def run(self, inputs: Inputs, report: Report) -> WindowsResult:
-        variants = self.variants(inputs)
-        where = f"in {{}} of {counted(len(variants), 'window')}"
-        caveat = "Each p-value allows for the models, but not for the other windows."
-        summaries, fields = self._repeat(inputs, report, where, caveat)
-        for summary, variant in zip(summaries, variants, strict=True):
-            summary |= {"periods": variant.plan.periods, "block_length": variant.plan.block_length}
-        return self.result(**fields, windows=summaries)
 
 
 class SubperiodsResult(WindowsResult):
@@ -375,7 +358,7 @@ def _membership(rows: pl.DataFrame, window: str, label: str) -> Chart:
         .sort("share", "strength", descending=[True, flag == "included"], maintain_order=True)
     )
     # The leaders alone would fill every square, so a long ranking is sampled from end to end.
-    sampled = np.linspace(0, len(ranked) - 1, _MOST_MEMBERS).round().astype(int).tolist()
+    sampled = over_time.thinned(len(ranked), _MOST_MEMBERS).tolist()
     is_benchmark = pl.col("contribution").is_null() & (pl.col("model") == "benchmark")
     shown = pl.int_range(pl.len()).is_in(sampled) | is_benchmark
     leaders = ranked.filter(shown).with_row_index("y")

@@ -23,6 +23,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from snoopcheck.report.plain_text import printable
 from snoopcheck.report.theme import BLUE, GREY, MUTED, Dash
 
 Floats = NDArray[np.float64]
@@ -46,6 +47,27 @@ class Axis:
     every_name: bool = False
     whole: bool = False  # Ticks only at whole numbers.
     log: bool = False
+
+    def named_ticks(self, *, every: bool, longest: int) -> dict[int, str]:
+        """The positions that show their names."""
+        names = [] if self.names is None else list(self.names)
+        is_short = len(names) <= _FEW_NAMES and all(len(name) <= _SHORT_NAME for name in names)
+        if every or self.every_name or is_short:
+            return dict(enumerate(told_apart(names, longest)))
+        places = sorted({int((k + 0.5) * len(names) / _TICKS) for k in range(_TICKS)})
+        shown = [names[place] for place in places]
+        days = [name[:10] for name in shown]
+        if all(name[10:11] == "T" for name in shown) and len(set(days)) == len(days):
+            shown = days
+        return {place: shortened(name, 19) for place, name in zip(places, shown, strict=True)}
+
+    def span(self, *, is_y: bool) -> tuple[float | None, float | None]:
+        """From left to right, or from the bottom up."""
+        if self.names is None or self.limits != (None, None):
+            return self.limits
+        count = max(len(self.names), 1)
+        margin = max(0.6, 0.015 * count)
+        return (count - 0.4, -0.6) if is_y else (-margin, count - 1 + margin)
 
 
 def p_axis(label: str = "p-value") -> Axis:
@@ -203,9 +225,7 @@ def stacked(*charts: Chart, shared_x: bool = False) -> Chart:
 
 def shortened(text: object, longest: int = 80) -> str:
     """One printable line."""
-    name = "".join(
-        char if char.isprintable() else repr(char)[1:-1] for char in " ".join(str(text).split())
-    )
+    name = printable(" ".join(str(text).split()))
     if len(name) > longest:  # Variants of one model tend to differ at the end.
         tail = longest // 3
         name = f"{name[: longest - tail - 1]}…{name[-tail:]}"
@@ -226,33 +246,6 @@ def told_apart(names: Sequence[str], longest: int) -> list[str]:
         start = max(shared - longest // 4, 0)
         rests = {name: "…" * bool(start) + name[start:] for name in sorted(group)}
         parts = {name: shortened(rest, longest) for name, rest in rests.items()}
-        is_clear = len(set(parts.values())) == len(parts)
-        labels |= (
-            parts
-            if is_clear
-            else {name: f"{parts[name]} ({at})" for at, name in enumerate(parts, 1)}
-        )
+        is_tied = len(set(parts.values())) < len(parts)
+        labels |= {name: parts[name] + f" ({at})" * is_tied for at, name in enumerate(parts, 1)}
     return [labels[name] for name in names]
-
-
-def named_ticks(axis: Axis, *, every: bool, longest: int) -> dict[int, str]:
-    """The positions that show their names."""
-    names = [] if axis.names is None else list(axis.names)
-    is_short = len(names) <= _FEW_NAMES and all(len(name) <= _SHORT_NAME for name in names)
-    if every or axis.every_name or is_short:
-        return dict(enumerate(told_apart(names, longest)))
-    places = sorted({int((k + 0.5) * len(names) / _TICKS) for k in range(_TICKS)})
-    shown = [names[place] for place in places]
-    days = [name[:10] for name in shown]
-    if all(name[10:11] == "T" for name in shown) and len(set(days)) == len(days):
-        shown = days
-    return {place: shortened(name, 19) for place, name in zip(places, shown, strict=True)}
-
-
-def limits_of(axis: Axis, *, is_y: bool) -> tuple[float | None, float | None]:
-    """From left to right, or from the bottom up."""
-    if axis.names is None or axis.limits != (None, None):
-        return axis.limits
-    count = max(len(axis.names), 1)
-    margin = max(0.6, 0.015 * count)
-    return (count - 0.4, -0.6) if is_y else (-margin, count - 1 + margin)

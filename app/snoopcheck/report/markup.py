@@ -36,9 +36,8 @@ def number(value: Any) -> str:
         return f"{value:,}".replace("-", "−")
     if isinstance(value, float):
         digits = f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
-        if (
-            1e-7 <= abs(value) < 1e-4
-        ):  # Daily advantages lie here, and compare badly with exponents.
+        # Daily advantages lie here, and compare badly with exponents.
+        if 1e-7 <= abs(value) < 1e-4:
             digits = np.format_float_positional(value, 3, fractional=False, trim="-")
         return digits.replace("-", "−", value < 0)
     if isinstance(value, dict):
@@ -78,9 +77,8 @@ def render(template: str, **values: Any) -> str:
 
 def figure_json(figure: Chart | UIElement) -> str:
     """A chart as JSON. It has no angle bracket or ampersand, so it is safe in a script element."""
-    text = json.dumps(
-        json_item(to_bokeh(figure) if isinstance(figure, Chart) else figure), separators=(",", ":")
-    )
+    drawn = to_bokeh(figure) if isinstance(figure, Chart) else figure
+    text = json.dumps(json_item(drawn), separators=(",", ":"))
     return text.replace("<", "\\u003c").replace(">", "\\u003e").replace("&", "\\u0026")
 
 

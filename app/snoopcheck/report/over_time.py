@@ -13,11 +13,16 @@ _MOST_POINTS = 800
 _MOST_DOTTED = 40
 
 
+def thinned(count: int, most: int = 400) -> np.typing.NDArray[np.int64]:
+    """Enough positions along a curve to draw it, including both ends."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round()).astype(np.int64)
+
+
 def curves(
     labels: Sequence[str], series: Mapping[str, Floats], y: Axis, x_label: str = ""
 ) -> Chart:
     """A few named series. Long ones are drawn at evenly spaced periods, the last included."""
-    rows = np.unique(np.linspace(0, len(labels) - 1, _MOST_POINTS).round().astype(np.int32))
+    rows = thinned(len(labels), _MOST_POINTS).astype(np.int32)
     columns = {
         f"y{k}": np.asarray(values, np.float32)[rows] for k, values in enumerate(series.values())
     }

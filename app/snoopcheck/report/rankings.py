@@ -18,16 +18,14 @@ def rows_of(table: pl.DataFrame) -> tuple[pl.DataFrame, Axis]:
     return rows, Axis(label, names=[str(name) for name in rows["model"]])
 
 
-def intervals(table: pl.DataFrame, centre: str | None, low: str, high: str, x: Axis) -> Chart:
+def intervals(table: pl.DataFrame, centre: str, low: str, high: str, x: Axis) -> Chart:
     """An interval for each of the first rows, with a dot at its `centre`."""
-    rows, y = rows_of(table.select("model", *{low, high, centre or low}))
+    rows, y = rows_of(table.select("model", *{low, high, centre}))
     tips = {"name": "model", "from": low, "to": high}
     # Marks at the ends keep an interval of no length visible.
     ends = [Points(rows, end, "y", "square", 4, colour=theme.GREY) for end in (low, high)]
-    chart = Chart.of(Intervals(rows, "y", low, high, tips=tips), *ends, x=x, y=y)
-    if centre is None:
-        return chart
-    return chart.adding(Points(rows, centre, "y", tips={"name": "model", "value": centre}))
+    dots = Points(rows, centre, "y", tips={"name": "model", "value": centre})
+    return Chart.of(Intervals(rows, "y", low, high, tips=tips), *ends, dots, x=x, y=y)
 
 
 def estimates(table: pl.DataFrame, label: str = "Advantage") -> Chart:

@@ -31,9 +31,7 @@ def inert_column(texts: pl.Series) -> pl.Series:
 
 def _with_visible_names(frame: pl.DataFrame) -> pl.DataFrame:
     """Models and teams are named by others. Keys stay as they are, since they must match."""
-    for name in {"model", "team"} & {
-        name for name, kind in frame.schema.items() if kind == pl.String
-    }:
+    for name in (name for name in ("model", "team") if frame.schema.get(name) == pl.String):
         odd = frame[name].filter(frame[name].str.contains(UNSEEN)).unique()
         frame = frame.with_columns(frame[name].replace({each: visible(each) for each in odd}))
     return frame

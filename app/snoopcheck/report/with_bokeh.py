@@ -11,16 +11,7 @@ from bokeh.plotting import figure
 
 from snoopcheck.report import chart as described
 from snoopcheck.report import theme
-from snoopcheck.report.chart import (
-    Axis,
-    Chart,
-    DataMark,
-    Panel,
-    limits_of,
-    named_ticks,
-    shortened,
-    told_apart,
-)
+from snoopcheck.report.chart import Axis, Chart, DataMark, Panel, shortened, told_apart
 
 _FONT = "system-ui, sans-serif"
 _TEXT: dict[str, Any] = {"text_font": _FONT, "text_font_size": "12px"}
@@ -115,11 +106,11 @@ def _set_axis(drawn: Any, span: Any, axis: Axis, *, is_y: bool) -> None:
         axis_label_text_font=_FONT,
         axis_label_text_font_style="normal",
     )
-    for end, limit in zip(("start", "end"), limits_of(axis, is_y=is_y), strict=True):
+    for end, limit in zip(("start", "end"), axis.span(is_y=is_y), strict=True):
         if limit is not None:
             setattr(span, end, limit)
     if axis.names is not None:
-        ticks = named_ticks(axis, every=is_y, longest=26 if is_y else 18)
+        ticks = axis.named_ticks(every=is_y, longest=26 if is_y else 18)
         drawn.ticker = models.FixedTicker(ticks=list(ticks))
         drawn.major_label_overrides = {tick: _literal(name) for tick, name in ticks.items()}
         span.flipped = is_y

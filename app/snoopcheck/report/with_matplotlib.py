@@ -18,16 +18,7 @@ from matplotlib.text import Text
 
 from snoopcheck.report import chart as described
 from snoopcheck.report import theme
-from snoopcheck.report.chart import (
-    Axis,
-    Chart,
-    DataMark,
-    Panel,
-    limits_of,
-    named_ticks,
-    shortened,
-    told_apart,
-)
+from snoopcheck.report.chart import Axis, Chart, DataMark, Panel, shortened, told_apart
 
 _WIDTH_INCHES = 6.5  # The text of a letter or A4 page, so that the labels keep their size there.
 _PIXELS_PER_INCH = 105
@@ -66,7 +57,9 @@ def image(chart: Chart, kind: str) -> bytes:
     stream = io.BytesIO()
     with _style():
         figure = _Drawing(embeds_fonts=kind != "svg").figure(chart)
-        with _quiet_about_fonts():
+        # An SVG keeps letters that no font here has, for its viewer's fonts to show.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from font")
             figure.savefig(stream, format=kind, dpi=300, metadata=_METADATA[kind])
     return stream.getvalue()
 
@@ -74,14 +67,6 @@ def image(chart: Chart, kind: str) -> bytes:
 @contextmanager
 def _style() -> Iterator[None]:
     with _settings_in_use, style_context(["default", _STYLE]):
-        yield
-
-
-@contextmanager
-def _quiet_about_fonts() -> Iterator[None]:
-    """An SVG keeps letters that no font here has, for its viewer's fonts to show."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
 
 
@@ -152,8 +137,8 @@ class _Drawing:
             axes.margins(y=0.14)
         self._set_axis(axes.xaxis, panel.x, is_y=False)
         self._set_axis(axes.yaxis, panel.y, is_y=True)
-        axes.set_xlim(*limits_of(panel.x, is_y=False))
-        axes.set_ylim(*limits_of(panel.y, is_y=True))
+        axes.set_xlim(*panel.x.span(is_y=False))
+        axes.set_ylim(*panel.y.span(is_y=True))
         if panel.y.names is None or panel.x.names is None:
             along = "y" if panel.y.names is None else "x"
             axes.grid(axis=along, color=theme.GREY, alpha=theme.GRID_OPACITY, linewidth=0.6)
@@ -169,7 +154,7 @@ class _Drawing:
     def _set_axis(self, drawn: Any, axis: Axis, *, is_y: bool) -> None:
         drawn.set_label_text(self._literal(shortened(axis.label)))
         if axis.names is not None:
-            ticks = named_ticks(axis, every=is_y, longest=44 if is_y else 26)
+            ticks = axis.named_ticks(every=is_y, longest=44 if is_y else 26)
             slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
             style = slant if axis.every_name and not is_y else {}
             drawn.set_ticks(list(ticks), list(map(self._literal, ticks.values())), **style)

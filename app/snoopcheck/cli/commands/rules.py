@@ -142,9 +142,8 @@ def rules(
     settings: dict[str, Any],
 ) -> None:
     """Test whether any of thousands of published trading rules beats buy-and-hold."""
-    from snoopcheck.methods.check_rules import check_rules
+    from snoopcheck.methods.check_rules import check_rules, leaders_table, persistence_text
     from snoopcheck.methods.maxima_files import merge, save_maxima
-    from snoopcheck.methods.shared import rules_text
     from snoopcheck.report.spreadsheets import safe_csv
     from snoopcheck.tables.reader import read_table
     from snoopcheck.trading.universe import Universe
@@ -212,7 +211,7 @@ def rules(
             )
         document["persistence"] = later.to_dict()
         if not as_json:
-            output.say(f"\n{rules_text.persistence_text(later, outcome)}")
+            output.say(f"\n{persistence_text(later, outcome)}")
     if as_json:
         output.say_json(document)
     if save is not None:
@@ -220,7 +219,7 @@ def rules(
     if paper.paths:
         from snoopcheck.cli.render import reports
 
-        tables = {"The leading rules": rules_text.leaders_table(outcome)}
+        tables = {"The leading rules": leaders_table(outcome)}
         reports.write_check(paper, outcome, [file, *(resume or [])], tables)
     if figures is not None:
         with _writing(figures) as stream, _counting("Each rule's figures") as progress:

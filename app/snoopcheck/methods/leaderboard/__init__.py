@@ -9,11 +9,11 @@ from snoopcheck.methods.leaderboard.board import Leaderboard
 from snoopcheck.methods.leaderboard.standings import MOST_COMPARED, Standings
 from snoopcheck.methods.ranks import pairs_cost
 from snoopcheck.methods.shared.inputs import Inputs, Singles, count
-from snoopcheck.methods.shared.log_scale import log_scale_of
 from snoopcheck.methods.shared.method import Alpha, OnSeries
 from snoopcheck.methods.shared.notes import plan_notes
 from snoopcheck.methods.shared.parts import parts_of
 from snoopcheck.methods.shared.subgroups import hidden_notes
+from snoopcheck.methods.shared.verdict import log_scale_after
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Order
 from snoopcheck.stats.inference.common import Report
 
@@ -45,7 +45,11 @@ class RankModels(OnSeries):
             cases = CaseGains(is_full=not keeps, is_bounded=not self.by)
             singles[source] = source.singles(inputs, cases)
         parts = parts_of(design, self.by) if self.by else []
-        logs = log_scale_of(inputs.for_every_reader(), self.alpha)
+        shared, logs = inputs.for_every_reader(), None
+        # If any series is hidden, a test of the others would ignore part of the search.
+        if shared.measure.suggests_logs and not shared.hidden:
+            tables = (source.table() for source in shared.series)
+            logs = log_scale_after(shared.verdict("robust", self.alpha), design, tables)
         standings = Standings(inputs, singles, "robust", self.alpha, self.order, parts, logs)
         board = standings.leaderboard(report)
         board.left_out = inputs.without_names()

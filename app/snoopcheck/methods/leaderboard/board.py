@@ -122,10 +122,9 @@ class Leaderboard(AnalysisResult):
         table = rows.select(model=pl.Series(names), score=unit * pl.col("score")).with_columns(
             low=unit * measure.of(advantage - reach), high=unit * measure.of(advantage + reach)
         )
-        label = (
-            f"{measure.name}{' in %' * measure.percent} ± 2 standard errors (dashed: the benchmark)"
-        )
-        chart = rankings.intervals(table, "score", "low", "high", Axis(titled(label)))
+        label = f"{measure.name}{' in %' * measure.percent} ± 2 standard errors"
+        axis = Axis(titled(f"{label} (dashed: the benchmark)"))
+        chart = rankings.intervals(table, "score", "low", "high", axis)
         chart = chart.adding(Rule(unit * float(measure.of(0.0)), upright=True))
         return stacked(chart, *group_charts(self))
 
@@ -203,17 +202,11 @@ def _across(board: Leaderboard, rows: int) -> Iterator[tuple[str, list[list[str]
 def groups_text(board: Leaderboard, rows: int = LEADERS_SHOWN) -> str:
     """The breakdown, and the test of each subgroup if those were asked for."""
     tables = [f"{title}:\n{plain_text.table(lines)}" for title, lines in _across(board, rows)]
-    tests = [["subgroup", "periods", "models", "leader", "p-value", "adjusted"]] + [
-        [
-            f"{row['key']} = {row['value']}",
-            f"{row['periods']:,}",
-            f"{row['models']:,}",
-            row["leader"],
-        ]
-        + [format_p(row[name], board.replicates) for name in ("p_value", "adjusted")]
-        for row in board.groups
-        if row["models"]
-    ]
+    tests = [["subgroup", "periods", "models", "leader", "p-value", "adjusted"]]
+    for row in (row for row in board.groups if row["models"]):
+        counts = [f"{row[name]:,}" for name in ("periods", "models")]
+        p_values = [format_p(row[name], board.replicates) for name in ("p_value", "adjusted")]
+        tests.append([f"{row['key']} = {row['value']}", *counts, row["leader"], *p_values])
     decided = [plain_text.table(tests), cells.SEARCH_TOO] * bool(board.groups)
     return plain_text.paragraphs(*tables, cells.marks(board), *decided)
 
@@ -239,19 +232,12 @@ def group_charts(board: Leaderboard) -> Iterator[Chart]:
         values, models = cells.by_key(board, key, cells.leading_rows(board, rankings.MOST_ROWS))
         if not 0 < len(values) <= _MOST_DRAWN:
             continue
-        table = frame_of(
-            [
-                part
-                | {
-                    "x": x,
-                    "y": y,
-                    "text": "*" * bool(part["superior"]) + "†" * bool(part["filled"]),
-                }
-                for y, own in enumerate(models)
-                for x, part in enumerate(own)
-                if part["filled"] < 1
-            ]
-        )
+        drawn = []
+        for y, own in enumerate(models):
+            for x, part in enumerate(own):
+                text = "*" * bool(part["superior"]) + "†" * bool(part["filled"])
+                drawn.append(part | {"x": x, "y": y, "text": text})
+        table = frame_of(drawn).filter(pl.col("filled") < 1)
         score = pl.col("score")
         gap = (score - score.filter("is_benchmark").first().over("x")) * board.measure.scale
         lead, unit = (gap / gap.abs().max()).fill_nan(0), "Lead over the largest gap"
@@ -260,5 +246,5 @@ def group_charts(board: Leaderboard) -> Iterator[Chart]:
         table, name = table.with_columns(lead=lead), f"{unit} (* proven, † filled in)"
         tips = {"model": "model", "subgroup": "value", "score": "score"}
         mark = Cells(table, "x", "y", "lead", (-1, 1), True, "text", name=name, tips=tips)
-        y = Axis(names=[own[0]["model"] for own in models])
-        yield Chart.of(mark, x=Axis(key, names=values, every_name=True), y=y)
+        down = Axis(names=[own[0]["model"] for own in models])
+        yield Chart.of(mark, x=Axis(key, names=values, every_name=True), y=down)

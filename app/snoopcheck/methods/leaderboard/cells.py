@@ -1,9 +1,8 @@
 """A leaderboard's rows in words, the same on a terminal, on a page and in a report."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from snoopcheck.methods.ranks import without_idle
 from snoopcheck.methods.shared.measure import Measure, titled
@@ -22,8 +21,7 @@ COVERAGE = {
 }
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(NamedTuple):
     """`key` is the field that it shows and sorts by."""
 
     key: str
@@ -33,24 +31,18 @@ class Column:
 
 def figure_columns(measure: Measure, rows: Sequence[Row]) -> list[Column]:
     """The score, and those other figures that some of these rows have."""
-    columns = [
-        Column("score", titled(measure.name), lambda row: measure.shown(row["score"])),
-        Column(
-            "relative_skill", "Relative skill", lambda row: _or_dash(row["relative_skill"], ".3f")
-        ),
+    score = Column("score", titled(measure.name), lambda row: measure.shown(row["score"]))
+    others = [
+        Column("relative_skill", "Relative skill", partial(_figure, "relative_skill")),
         Column("filled", "Filled in", lambda row: _share(row["filled"])),
     ]
-    return [
-        each for each in columns if each.key == "score" or any(row[each.key] for row in rows)
-    ] + [
-        Column(key, title, partial(_coverage, key))
-        for key, title in COVERAGE.items()
-        if any(row.get(key) is not None for row in rows)
-    ]
+    columns = [score, *(each for each in others if any(row[each.key] for row in rows))]
+    known = (key for key in COVERAGE if any(row.get(key) is not None for row in rows))
+    return columns + [Column(key, COVERAGE[key], partial(_figure, key)) for key in known]
 
 
-def _coverage(key: str, row: Row) -> str:
-    return _or_dash(row.get(key), ".1%" if key == "violations" else ".0%")
+def _figure(key: str, row: Row) -> str:
+    return _or_dash(row.get(key), {"relative_skill": ".3f", "violations": ".1%"}.get(key, ".0%"))
 
 
 def decision_columns(board: "Leaderboard", rows: Sequence[Row]) -> list[Column]:
@@ -95,12 +87,8 @@ def part_score(measure: Measure, part: Row) -> str:
     if part["filled"] == 1:
         return "–"
     skill = "" if part["relative_skill"] is None else f" ({part['relative_skill']:.2f})"
-    return (
-        measure.shown(part["score"])
-        + "†" * bool(part["filled"])
-        + skill
-        + "*" * bool(part.get("superior"))
-    )
+    filled, proven = "†" * bool(part["filled"]), "*" * bool(part.get("superior"))
+    return measure.shown(part["score"]) + filled + skill + proven
 
 
 def with_filled(row: Row) -> str:

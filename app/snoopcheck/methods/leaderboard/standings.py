@@ -142,9 +142,8 @@ class Standings:
     def leaderboard(self, report: Report = silent) -> Leaderboard:
         inputs, alpha, sketch = self.inputs, self.alpha, self.inputs.sketch(portion(report, 0, 3))
         superior, who = self.steps.superior, [*rows_of(inputs.named), inputs.benchmark_column]
-        winner, notes = described(
-            winner_of(inputs, alpha, superior, beaten=self._whole.beaten), inputs
-        )
+        found = winner_of(inputs, alpha, superior, beaten=self._whole.beaten)
+        winner, notes = described(found, inputs)
         best = best_set_of(inputs, self.test, alpha, portion(report, 1, 3))
         ranks = ranks_of(
             inputs, alpha, superior, best.included, MOST_COMPARED + 1, portion(report, 2, 3)

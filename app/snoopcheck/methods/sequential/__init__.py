@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import Literal
 
 import numpy as np
@@ -15,6 +16,7 @@ from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.method import Alpha, Horizon, OnSeries
 from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, listed, with_columns
 from snoopcheck.report.chart import Chart
+from snoopcheck.report.over_time import thinned
 from snoopcheck.stats.arrays import Floats, Integers
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, DEFAULT_MCS_ALPHA
 from snoopcheck.stats.inference.common import Report
@@ -98,7 +100,7 @@ class Sequential(Anytime):
 
     def run(self, inputs: Inputs, report: Report) -> SequentialResult:
         record, alpha = self.record(inputs), self.alpha
-        shown = _points(len(record.periods))
+        shown = thinned(len(record.periods), _POINTS)
         log_e = np.full(len(record.periods), -np.inf)
         rows: list[Row] = []
         singles, weights, ahead = [], [], []
@@ -110,9 +112,7 @@ class Sequential(Anytime):
             singles.append(anytime_p_values(batch.log_e)[-1])
             weights.append(batch.weights)
             ahead.append(_interval(batch.advantages, record, alpha * batch.weights).lower[0] > 0)
-            leaders = heapq.nlargest(
-                _CURVES, [*leaders, *_leaders(batch)], key=lambda each: each[0]
-            )
+            leaders = heapq.nlargest(_CURVES, [*leaders, *_leaders(batch)], key=itemgetter(0))
 
         p_values = adjusted_p_values(np.concatenate(singles), np.concatenate(weights))
         rejected = p_values <= alpha
@@ -180,22 +180,19 @@ class SequentialMCS(Anytime):
 
     def run(self, inputs: Inputs, report: Report) -> SequentialMCSResult:
         record, alpha = self.record(inputs), self.alpha
-        contest, periods = record.contest(), record.periods
-        found = sequential_set(
-            contest.advantages, contest.bounds_against, lag=record.lag, report=report
-        )
-        stays = found.periods_included(alpha)
-        rows = with_columns(
-            contest.rows,
+        (rows, advantages, bounds_against), periods = record.contest(), record.periods
+        found = sequential_set(advantages, bounds_against, lag=record.lag, report=report)
+        stays, shown = found.periods_included(alpha), thinned(len(periods), _POINTS)
+        with_columns(
+            rows,
             e_value=e_values(found.log_e[-1]),
             p_value=found.p_values[-1],
             included=stays == len(periods),
             periods_included=stays,
+            left_in=[periods[stay] if stay < len(periods) else None for stay in stays],
         )
-        for row, stay in zip(rows, stays, strict=True):
-            row["left_in"] = None if row["included"] else periods[stay]
         order = np.lexsort((found.log_e[-1], -found.p_values[-1], -stays))
-        kept, shown = [rows[k] for k in order if rows[k]["included"]], _points(len(periods))
+        kept = [rows[k] for k in order if rows[k]["included"]]
         verdict = (
             f"The {'' if record.exact else 'asymptotic '}{percent(1 - alpha)} sequential "
             f"confidence set holds {len(kept):,} of {counted(len(rows), 'model')}"
@@ -225,10 +222,6 @@ class SequentialMCS(Anytime):
                 ],
             },
         )
-
-
-def _points(periods: int) -> Integers:
-    return np.unique(np.linspace(0, periods - 1, _POINTS).round().astype(np.int64))
 
 
 def _interval(

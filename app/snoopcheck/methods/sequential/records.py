@@ -1,9 +1,8 @@
 """The rounds that a sequential analysis bets on: a file's, an ordinary study's or a live one's."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import islice
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,8 +19,7 @@ from snoopcheck.tables.options import option
 _BATCH_CELLS = 2**19
 
 
-@dataclass(frozen=True, eq=False)
-class Evidences:
+class Evidences(NamedTuple):
     """Some models' `rows` and `weights`, with their rounds × models e-values and advantages.
 
     `pooled` is what they add to the search's e-value.
@@ -34,8 +32,7 @@ class Evidences:
     pooled: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Contest:
+class Contest(NamedTuple):
     """The models of a confidence set, the benchmark last. See `sequential_set` for the rest."""
 
     rows: list[Row]
@@ -192,10 +189,8 @@ class LiveRecord:
     def contest(self) -> Contest:
         rounds, sources = self._rounds, self._inputs.series
         histories = [self._season.history(source) for source in sources]
-        rows: list[Row] = [
-            source.row(name)
-            for source, history in zip(sources, histories, strict=True)
-            for name in history.names
+        rows = [
+            s.row(name) for s, own in zip(sources, histories, strict=True) for name in own.names
         ]
         advantages = [bets_of(history, rounds).totals for history in histories]
         return Contest(

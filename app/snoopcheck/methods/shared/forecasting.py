@@ -23,7 +23,6 @@ MOST_CELLS = 10_000_000
 _POINT_SCORES = score_names(
     lambda score: score.takes in ("point forecasts", "signs") and score.scaled_by != "series"
 )
-_CURVE_POINTS = 400
 Publish = Annotated[bool, Field(description="Let the study's readers read the combined forecasts.")]
 
 
@@ -142,8 +141,3 @@ def forecast_table(
     columns = {response: outcome[first:]} if response not in ("period", *forecasts) else {}
     rows = rows_from({"period": labels[first:], **columns, **forecasts})
     return {"models": rows, "forecasts": list(forecasts)}
-
-
-def thinned(count: int) -> Rows:
-    """Enough positions along a curve to draw it, including both ends."""
-    return np.unique(np.linspace(0, count - 1, min(count, _CURVE_POINTS)).round()).astype(np.int64)

@@ -1,6 +1,6 @@
 """The result of a search: whether any model beats the benchmark, in figures and in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple, Self, get_args
@@ -9,15 +9,17 @@ import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
+from snoopcheck.design.design import Design
 from snoopcheck.documents import Answer
 from snoopcheck.errors import InputError
 from snoopcheck.formats.figures import Best, Figures, Leader, SearchFigures, Strongest
+from snoopcheck.ingest.intake import Intake
 from snoopcheck.methods.shared.measure import Measure
 from snoopcheck.methods.shared.result import describe
 from snoopcheck.report import plain_text, rankings
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.viewable import PROVISIONAL, Viewable
-from snoopcheck.stats.bootstrap.maxima import Maxima
+from snoopcheck.stats.bootstrap.maxima import Maxima, maxima_of, merge_all
 from snoopcheck.stats.bootstrap.p_values import beats
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 from snoopcheck.stats.inference.common import check_choice, check_level
@@ -207,6 +209,21 @@ def result_of(
             maxima = replace(maxima, plan=replace(maxima.plan, overlap=measure.span.overlap))
         result.detectable_advantage = coarse(detectable(maxima, DEFAULT_ALPHA, USUAL_POWER))
     return result.decided_by("robust", DEFAULT_ALPHA, maxima.plan.replicates)
+
+
+def log_scale_after(plain: Result, design: Design, tables: Iterable[Any]) -> LogScale | None:
+    """The whole search again, where the `plain` scale may not prove the best scoring model."""
+    is_proven = plain.beaten and plain.leader.model == plain.best.model
+    if is_proven or not (plain.measure and plain.measure.suggests_logs):
+        return None
+    try:
+        logs = design.on_log_scale()
+        sketches = (part for table in tables for part in Intake(logs, table).sketches())
+        found = result_of(merge_all(map(maxima_of, sketches)), 0)
+    except InputError:  # Some model has a loss below 0.
+        return None
+    figures = found.model_dump(include={"robust", "spa", "reality_check"})
+    return LogScale(offset=logs.comparison.offset, advantage=found.best.advantage, **figures)
 
 
 def _verdict(result: Result, replicates: int, beating: Beating | None) -> str:

@@ -12,6 +12,7 @@ from snoopcheck.report.chart import Chart
 from snoopcheck.report.paper.kinds import PRINTED_ROWS
 from snoopcheck.report.paper.latex import to_latex
 from snoopcheck.report.paper.table import PaperTable
+from snoopcheck.report.plain_text import printable
 from snoopcheck.report.spreadsheets import safe_csv, safe_sheets
 
 # An underscore inside a word and a < before a digit mean nothing, so they stay readable.
@@ -19,15 +20,10 @@ _SPECIAL = re.compile(r"[\\`*\[\]|&$~^@]|<(?!\d[\d.]*$)|(?<![^\W_])_|_(?![^\W_])
 
 
 def escaped(text: str) -> str:
-    line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in " ".join(text.split()))
-    return _SPECIAL.sub(r"\\\g<0>", line)
+    return _SPECIAL.sub(r"\\\g<0>", printable(" ".join(text.split())))
 
 
-def to_markdown(tables: Sequence[PaperTable]) -> str:
-    return "\n".join(map(_table, tables))
-
-
-def _table(table: PaperTable) -> str:
+def _markdown(table: PaperTable) -> str:
     columns = []
     for heading, cells, is_numeric in table.columns():
         texts = [escaped(text) for text in (heading, *cells)]
@@ -48,7 +44,7 @@ def table_file(tables: Sequence[PaperTable], kind: str, rows: int | None = None)
         raise InputError(f"The number of rows must be a whole number of at least 1, not {rows!r}.")
     if kind in ("tex", "md"):
         shown = [table.first(rows or PRINTED_ROWS) for table in tables]
-        return (to_latex if kind == "tex" else to_markdown)(shown).encode()
+        return (to_latex(shown) if kind == "tex" else "\n".join(map(_markdown, shown))).encode()
     frames = {table.name: (table.first(rows) if rows else table).frame for table in tables}
     if kind == "csv":
         return safe_csv(frames[tables[0].name])

@@ -92,10 +92,7 @@ class PaperTable:
                 return [f"{value:g}" for value in values]
             # Each coefficient has units of its own, so no one number of decimals suits them all.
             if "coefficient" in self.frame and values.name in ("coefficient", "standard_error"):
-                return [
-                    _number(value, _decimals(pl.Series([value], dtype=pl.Float64)))
-                    for value in values
-                ]
+                return [_number(value, _decimals(values[[at]])) for at, value in enumerate(values)]
             decimals = _decimals(values)
             return [_number(value, decimals) for value in values]
         if values.dtype.is_integer():
