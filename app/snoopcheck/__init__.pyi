@@ -31,10 +31,10 @@ from .methods.pairwise import pairwise as pairwise
 from .methods.performance import performance as performance
 from .methods.persistence import persistence as persistence
 from .methods.ranks import ranks as ranks
-from .methods.reality_check import monte_carlo as monte_carlo
-from .methods.reality_check import reality_check as reality_check
 from .methods.search_path import search_path as search_path
 from .methods.shared.result import AnalysisResult as AnalysisResult
+from .methods.spa import monte_carlo as monte_carlo
+from .methods.spa import reality_check as reality_check
 from .methods.spa import resampled_spa as resampled_spa
 from .methods.spa import spa as spa
 from .methods.stepm import stepm as stepm

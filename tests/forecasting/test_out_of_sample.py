@@ -10,8 +10,7 @@ from sklearn.linear_model import LinearRegression
 
 from snoopcheck import InputError
 from snoopcheck.forecasting import Linear, out_of_sample_r2, power_tables, predictability
-from snoopcheck.forecasting.out_of_sample.break_even import break_even_signal
-from snoopcheck.forecasting.out_of_sample.nulls import Problem
+from snoopcheck.forecasting.out_of_sample.nulls import Problem, break_even_signal
 
 
 def noise(*shape, seed=0):

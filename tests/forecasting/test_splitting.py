@@ -11,8 +11,8 @@ from sklearn.tree import ExtraTreeRegressor
 
 from snoopcheck import InputError
 from snoopcheck.forecasting import Linear, TanhNetwork, split_bootstrap
+from snoopcheck.forecasting.splitting.bootstrap import Splitter
 from snoopcheck.forecasting.splitting.network import descend, tanh
-from snoopcheck.forecasting.splitting.runs import Splitter
 from tests.forecasting.data import reference
 
 

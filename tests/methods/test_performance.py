@@ -10,7 +10,7 @@ import pytest
 
 import snoopcheck
 from snoopcheck import InputError
-from snoopcheck.methods.shared import kept_models
+from snoopcheck.methods.shared import arrays
 from snoopcheck.report.markup import figure_json
 from snoopcheck.report.viewable import chart_of
 from tests import market, panels
@@ -117,7 +117,7 @@ def test_a_panel_has_relative_skill_filled_shares_and_breakdowns():
 
 def test_a_search_too_large_to_keep_lists_its_leaders_and_counts_the_rest(monkeypatch):
     whole = snoopcheck.check(MIXED, **GAINS)
-    monkeypatch.setattr(kept_models, "MOST_CELLS", 3 * 300)
+    monkeypatch.setattr(arrays, "MOST_CELLS", 3 * 300)
     batches = (MIXED.select("period", name) for name in MIXED.columns[1:])
     part = snoopcheck.check(MIXED, models=batches, **GAINS)
     assert part.result.p_values == whole.result.p_values

@@ -6,7 +6,7 @@ import pytest
 
 import snoopcheck
 from snoopcheck.methods.registry import methods
-from snoopcheck.methods.shared import citations as method
+from snoopcheck.methods.shared import reports as method
 from snoopcheck.report.viewable import figure_bytes, table_bytes
 from tests.report.test_paper_tables import NAMES, compiled
 

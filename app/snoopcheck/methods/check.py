@@ -22,15 +22,20 @@ from snoopcheck.errors import InputError
 from snoopcheck.ingest.alignment import Aligner, CaseGains
 from snoopcheck.ingest.intake import Intake, Progress
 from snoopcheck.ingest.streams import Stream, opened
-from snoopcheck.methods.continuing import measure_in, require_same, setting_of
 from snoopcheck.methods.leaderboard.board import Leaderboard, groups_text
 from snoopcheck.methods.leaderboard.standings import Standings
-from snoopcheck.methods.maxima_files import MaximaSource, merge, resumed
+from snoopcheck.methods.maxima_files import (
+    MaximaSource,
+    measure_in,
+    merge,
+    require_same,
+    resumed,
+    setting_of,
+)
 from snoopcheck.methods.search_path import STEPS, FollowSearch
-from snoopcheck.methods.shared.arrays import InMemory
+from snoopcheck.methods.shared.arrays import InMemory, KeptModels
 from snoopcheck.methods.shared.frames import as_frame, column_labels, with_series
 from snoopcheck.methods.shared.inputs import Inputs, Singles, Source
-from snoopcheck.methods.shared.kept_models import KeptModels
 from snoopcheck.methods.shared.measure import Measure, measure_of
 from snoopcheck.methods.shared.method import as_keys
 from snoopcheck.methods.shared.parts import parts_of, with_keys

@@ -8,12 +8,13 @@ from pydantic import BeforeValidator, Field
 
 from snoopcheck.errors import InputError
 from snoopcheck.forecasting import charts, predictability
-from snoopcheck.forecasting.out_of_sample.horizon_tests import distribution_rows, summary_row
 from snoopcheck.forecasting.out_of_sample.nulls import Draws, NullScheme
 from snoopcheck.forecasting.out_of_sample.predictability import (
     checked_horizons,
     checked_scheme,
+    distribution_rows,
     refuse_levels,
+    summary_row,
 )
 from snoopcheck.methods.shared.forecasting import (
     Forecaster,

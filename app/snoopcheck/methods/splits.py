@@ -9,10 +9,9 @@ from pydantic import Field
 from snoopcheck.documents import Whole
 from snoopcheck.errors import InputError
 from snoopcheck.forecasting import Linear, SplitBootstrap, TanhNetwork, split_bootstrap
+from snoopcheck.forecasting.charts import splits
 from snoopcheck.forecasting.inputs import some_of
-from snoopcheck.forecasting.splitting.bootstrap import Measure, side_by_side
-from snoopcheck.forecasting.splitting.charts import splits
-from snoopcheck.forecasting.splitting.runs import SplitScheme
+from snoopcheck.forecasting.splitting.bootstrap import Measure, SplitScheme, side_by_side
 from snoopcheck.methods.shared.forecasting import (
     Forecaster,
     ForecastResult,

@@ -14,8 +14,8 @@ from snoopcheck.errors import InputError
 from snoopcheck.ingest.intake import Intake
 from snoopcheck.methods.block_length import Lengths
 from snoopcheck.methods.mcs import SetStatistic, compared, set_cost
+from snoopcheck.methods.shared.arrays import KeptModels
 from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
-from snoopcheck.methods.shared.kept_models import KeptModels
 from snoopcheck.methods.shared.measure import Measure
 from snoopcheck.methods.shared.method import Count, Labels, Level, OnSeries, Textbook
 from snoopcheck.methods.shared.notes import PART_OF_THE_SEARCH, data_notes, plan_notes

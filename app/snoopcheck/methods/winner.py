@@ -8,9 +8,8 @@ from pydantic import Field
 
 from snoopcheck.documents import Answer
 from snoopcheck.errors import InputError
-from snoopcheck.methods.shared.arrays import as_maxima, as_sketch, with_unnamed
+from snoopcheck.methods.shared.arrays import KeptModels, as_maxima, as_sketch, with_unnamed
 from snoopcheck.methods.shared.inputs import Inputs, count, joined_maxima, rows_of
-from snoopcheck.methods.shared.kept_models import KeptModels
 from snoopcheck.methods.shared.measure import Measure, titled
 from snoopcheck.methods.shared.method import Alpha, Statistic
 from snoopcheck.methods.shared.notes import plan_notes

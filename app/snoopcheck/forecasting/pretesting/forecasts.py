@@ -12,8 +12,7 @@ from snoopcheck.errors import InputError
 from snoopcheck.forecasting import charts, inputs
 from snoopcheck.forecasting.estimators import map_with_progress
 from snoopcheck.forecasting.pretesting.accuracy import Accuracy
-from snoopcheck.forecasting.pretesting.canonical import Regression
-from snoopcheck.forecasting.pretesting.fit import PROCEDURES, Procedure, Sigma, fit
+from snoopcheck.forecasting.pretesting.fit import PROCEDURES, Procedure, Regression, Sigma, fit
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.viewable import Viewable
 from snoopcheck.stats.arrays import Floats
