@@ -1,1 +1,1 @@
-"""A module for each method, and `check`. What several of them use is in `shared`."""
+"""A module for each method or family, and `check`. What several of them use is in `shared`."""

@@ -10,14 +10,9 @@ from snoopcheck.methods.shared.arrays import as_sketch, with_count
 from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
 from snoopcheck.methods.shared.method import Alpha, Level, Statistic, Textbook
 from snoopcheck.methods.shared.notes import search_notes
-from snoopcheck.methods.shared.result import (
-    AnalysisResult,
-    Presentation,
-    Row,
-    rows_from,
-    with_columns,
-)
-from snoopcheck.methods.stepm import strongest_first, superior_in_words
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, rows_from, strongest_first, with_columns
+from snoopcheck.methods.stepm import superior_in_words
 from snoopcheck.report import histograms, theme
 from snoopcheck.report.chart import Chart, Line, stacked
 from snoopcheck.stats.bootstrap.plan import Plan

@@ -10,8 +10,8 @@ from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
 from snoopcheck.methods.shared.method import Alpha, Statistic, Textbook
 from snoopcheck.methods.shared.notes import plan_notes
 from snoopcheck.methods.shared.privacy import teams_of
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, listed
-from snoopcheck.methods.stepm import strongest_first
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import listed, strongest_first
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.p_values import beats
 from snoopcheck.stats.bootstrap.plan import Plan

@@ -10,13 +10,8 @@ from snoopcheck.methods.shared.arrays import as_series
 from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.method import Alpha, Count, OnSeries, Statistic, Textbook, plain
 from snoopcheck.methods.shared.notes import SHORT_BLOCKS
-from snoopcheck.methods.shared.result import (
-    AnalysisResult,
-    Presentation,
-    Row,
-    rows_from,
-    with_columns,
-)
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, rows_from, with_columns
 from snoopcheck.report import over_time
 from snoopcheck.report.chart import Axis, Chart
 from snoopcheck.stats.bootstrap.plan import Plan

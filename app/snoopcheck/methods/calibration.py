@@ -10,28 +10,15 @@ from snoopcheck.design.panel import Panel
 from snoopcheck.errors import InputError
 from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.method import Alpha, Horizon, OnSeries
-from snoopcheck.methods.shared.result import (
-    AnalysisResult,
-    Presentation,
-    Row,
-    Shown,
-    describe,
-    frame_of,
-    listed,
-    with_columns,
-)
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Shown
+from snoopcheck.methods.shared.rows import Row, describe, frame_of, listed, with_columns
 from snoopcheck.report import rankings, theme
 from snoopcheck.report.chart import Axis, Chart, Intervals, Points, Rule, stacked
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
+from snoopcheck.stats.inference import coverage
 from snoopcheck.stats.inference.adjustments import adjust_p_values
 from snoopcheck.stats.inference.common import Report
-from snoopcheck.stats.inference.coverage import (
-    backtests,
-    bands_of,
-    coverage_p_value,
-    quantile_bias,
-)
 from snoopcheck.stats.scoring.scores import score_names
 from snoopcheck.words import counted, percent
 
@@ -180,17 +167,17 @@ class Calibration(OnSeries):
 def _examined(who: Row, values: Floats, panel: Panel, overlap: int) -> dict[str, list[Row]]:
     """One model's rows of each table. `values` are NaN where it made no forecast."""
     y, levels, models, lone = panel.target, panel.levels, list[Row](), list[Row]()
-    for band in bands_of(levels):
+    for band in coverage.bands_of(levels):
         made, held, inside = band.holds(values, y)
         if not made.any():
             continue
         periods, who_at = panel.case_periods[made], who | {"level": band.level}
-        p_value = coverage_p_value(held, inside, periods, band.level, overlap)
+        p_value = coverage.coverage_p_value(held, inside, periods, band.level, overlap)
         kind = "quantile" if band.low is None else "interval"
         figures = {"coverage": float(held.mean()), "forecasts": len(held), "p_value": p_value}
         models.append(who_at | {"kind": kind} | figures)
         if band.low is None:
-            tests = backtests(beyond := band.violations(held, inside), band.tail)
+            tests = coverage.backtests(beyond := band.violations(held, inside), band.tail)
             is_one_series = overlap == 1 and len(set(periods)) == len(periods)
             counts = {"violations": int(beyond.sum()), "expected": band.tail * len(beyond)}
             lone.append(who_at | counts | (tests if is_one_series else dict.fromkeys(tests)))
@@ -218,5 +205,7 @@ def _score_and_parts(values: Floats, y: Floats, panel: Panel) -> Row:
         values, median = np.maximum(values, 0), np.maximum(median, 0)
     dispersion = -panel.score.gain(values, median, levels)
     parts = [dispersion, *((losses - dispersion) * side for side in (y < median, y > median))]
-    means = [float(each.mean()) for each in (*parts, quantile_bias(values, y, levels, median))]
+    means = [
+        float(each.mean()) for each in (*parts, coverage.quantile_bias(values, y, levels, median))
+    ]
     return row | dict(zip([*_PARTS, "bias"], means, strict=True))

@@ -402,7 +402,7 @@ def check_design(
     """If the `models` can be read `again`, they may also be tested on the log scale."""
     check_choice("verdict", test, get_args(Test))
     check_level(alpha)
-    if earlier is None:
+    if earlier is None:  # A stored search cannot change its plan.
         require_replicates(design.plan.replicates, alpha)
     check_choice("order", order, get_args(Order))
     parts = parts_of(design, by) if by else []

@@ -25,24 +25,15 @@ from snoopcheck.ingest.template import side_by_side
 from snoopcheck.methods.shared.forecasting import (
     ForecastResult,
     Publish,
-    check_cells,
-    forecast_table,
     require_point_forecasts,
     steps_of,
 )
-from snoopcheck.methods.shared.inputs import Inputs
+from snoopcheck.methods.shared.inputs import Inputs, in_turn
 from snoopcheck.methods.shared.measure import titled
 from snoopcheck.methods.shared.method import Alpha, Count, Labels, Level, Numbers, OnSeries
 from snoopcheck.methods.shared.pairs import Model, columns_of, models_in, suggestion
-from snoopcheck.methods.shared.result import (
-    Presentation,
-    Row,
-    Shown,
-    describe,
-    frame_of,
-    rows_from,
-    with_columns,
-)
+from snoopcheck.methods.shared.result import Presentation, Shown
+from snoopcheck.methods.shared.rows import Row, describe, frame_of, rows_from, with_columns
 from snoopcheck.methods.shared.verdict import result_of
 from snoopcheck.report import over_time
 from snoopcheck.report.chart import Axis, Chart, Rule, stacked
@@ -217,7 +208,7 @@ class Combine(OnSeries):
         horizon = self._horizon(inputs)
         first_forecast(periods, self._train(periods), horizon, max(_LEAST_TESTED, 2 * horizon))
         periods = panel.benchmark.values.size if panel else periods
-        check_cells(periods, len(schemes))
+        ForecastResult.check_size(periods, len(schemes))
         if periods * count > _MOST_MEMBER_CELLS:
             raise InputError(
                 f"Of {periods:,} numbers each, at most {_MOST_MEMBER_CELLS // periods:,} "
@@ -268,18 +259,16 @@ class Combine(OnSeries):
         rival = np.square(outcome - values[:, leader])
         leads = {name: rival - np.square(outcome - path) for name, path in found.forecasts.items()}
         rows = _rows(members, mse=found.model_mse, kept=found.kept.mean(axis=0))
-        intercepts = found.intercepts.get("least_squares")
+        intercepts, target = found.intercepts.get("least_squares"), str(design.comparison.target)
         return CombineResult(
             **self._tested(inputs, leads, rows[leader]),
             notes=[*found.notes, "A small encompassing p says that a member adds to the leader."],
             leader_mse=rows[leader]["mse"],
             schemes=found.to_frame().to_dicts(),
-            members=_with_encompassing(rows, outcome, values, leader, self.horizon),
+            members=with_columns(rows, **_encompassing(outcome, values, leader, self.horizon)),
             weights=_rows(members, **{name: each[-1] for name, each in found.weights.items()}),
             intercept=None if intercepts is None else float(intercepts[-1]),
-            **forecast_table(
-                inputs.period_labels, str(design.comparison.target), y, found.forecasts
-            ),
+            **ForecastResult.table_of(inputs.period_labels, target, y, found.forecasts),
         )
 
     def _tested(self, inputs: Inputs, leads: dict[str, Floats], leader: Row) -> Row:
@@ -310,8 +299,8 @@ class Combine(OnSeries):
         gains = np.column_stack([panel.gains(panel.placed.table, "", each) for each in forecasts])
         values = np.dstack([np.where(own.gaps[:, None], np.nan, own.values) for own in forecasts])
         train = self._train(plan.periods)
-        first, notes = train + self._horizon(inputs) - 1, [_EQUAL_AT_FIRST]
-        combined, weights = self._ensembles(panel, members, values, gains, first, notes, report)
+        first, names = train + self._horizon(inputs) - 1, tuple(member.name for member in members)
+        combined, weights, notes = self._ensembles(inputs, names, values, gains, report)
         made = {
             name: Forecast(each, panel.benchmark.rows, np.asarray(np.isnan(each).all(axis=1)))
             for name, each in combined.items()
@@ -352,33 +341,23 @@ class Combine(OnSeries):
         )
 
     def _ensembles(
-        self,
-        panel: Panel,
-        members: list[Model],
-        values: Floats,
-        gains: Floats,
-        first: int,
-        notes: list[str],
-        report: Report,
-    ) -> tuple[dict[str, Floats], dict[str, Floats]]:
-        """Each scheme's forecasts and latest weights. A fit sees only outcomes that were known."""
-        periods, train = len(panel.periods), self._train(len(panel.periods))
+        self, inputs: Inputs, names: tuple[str, ...], values: Floats, gains: Floats, report: Report
+    ) -> tuple[dict[str, Floats], dict[str, Floats], list[str]]:
+        """Each scheme's forecasts and latest weights, and notes. A fit sees only known outcomes."""
+        panel, periods, train = inputs.panel, inputs.plan.periods, self._train(inputs.plan.periods)
         starts = np.searchsorted(panel.case_periods, np.arange(periods)).tolist()
-        grows = self.window == "expanding"
+        first, grows = train + self._horizon(inputs) - 1, self.window == "expanding"
         fits = [
             (0 if grows else starts[at - first], starts[at - first + train], starts[at])
             for at in range(first, periods, periods if self.window == "fixed" else self.refit_every)
         ]
         can_fit = panel.score.takes == "point forecasts" and not np.isnan(values).any()
-        names = tuple(member.name for member in members)
         precision = _precision(self.precision, len(names))
         prior = Prior.checked(names, self.prior or None, precision, self.g, self.max_weight_error)
         # The unfitted schemes square their errors, so they get the root of each loss.
         losses = -gains if gains.max() <= 0 else gains.max(axis=1, keepdims=True) - gains
-        combined, weights = {}, {}
-        schemes = self.schemes or (METHODS if can_fit else UNFITTED)
-        for place, scheme in enumerate(schemes):
-            report(place / len(schemes))
+        combined, weights, notes = {}, {}, [_EQUAL_AT_FIRST]
+        for scheme in in_turn(self.schemes or (METHODS if can_fit else UNFITTED), report):
             if scheme not in UNFITTED and not can_fit:
                 raise InputError(
                     f"The scheme {scheme} needs point forecasts with no gaps. Here use "
@@ -394,7 +373,7 @@ class Combine(OnSeries):
                 if self.schemes:
                     raise
                 notes.append(f"{scheme} was left out. {error}")
-        return combined, {name: each for name, each in weights.items() if each is not None}
+        return combined, {name: each for name, each in weights.items() if each is not None}, notes
 
     def _train(self, periods: int) -> int:
         return self.train or max(periods // 4, 3)
@@ -454,14 +433,10 @@ def _precision(values: list[float], count: int) -> Any:
     return np.diag(values) if len(values) == count else np.reshape(values, (count, count))
 
 
-def _with_encompassing(
-    rows: list[Row], y: Floats, values: Floats, leader: int, horizon: int
-) -> list[Row]:
+def _encompassing(y: Floats, values: Floats, leader: int, horizon: int) -> dict[str, Floats]:
     """Whether each member adds to the leader. Holm's correction allows for their number."""
     tests = [encompassing(y, values[:, leader], rival, horizon=horizon) for rival in values.T]
     columns = np.array([[test.statistic, test.p_value] for test in tests])
     columns[leader] = np.nan
     adjusted = adjust_p_values(columns[:, 1]).p_values
-    return with_columns(
-        rows, encompassing=columns[:, 0], encompassing_p=columns[:, 1], holm=adjusted
-    )
+    return {"encompassing": columns[:, 0], "encompassing_p": columns[:, 1], "holm": adjusted}

@@ -10,7 +10,8 @@ from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Alpha, Count, Statistic, Textbook
 from snoopcheck.methods.shared.notes import plan_notes
 from snoopcheck.methods.shared.pairs import Model, OnPair, as_pair
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, describe
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import describe
 from snoopcheck.methods.shared.verdict import require_replicates
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.p_values import beats

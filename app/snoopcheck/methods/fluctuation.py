@@ -9,7 +9,8 @@ from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Alpha, Count, Horizon, Statistic, Textbook
 from snoopcheck.methods.shared.notes import plan_notes
 from snoopcheck.methods.shared.pairs import OnPair, as_pair
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, describe, rows_from
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, describe, rows_from
 from snoopcheck.report import over_time, theme
 from snoopcheck.report.chart import Axis, Chart, Rule
 from snoopcheck.stats.bootstrap.plan import Plan

@@ -12,7 +12,8 @@ from snoopcheck.methods.mcs import set_in_words
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Alpha, Labels, OnData
 from snoopcheck.methods.shared.notes import plan_notes
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, with_columns
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import with_columns
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.defaults import DEFAULT_MCS_ALPHA
 from snoopcheck.stats.inference.common import Report

@@ -11,7 +11,8 @@ from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
 from snoopcheck.methods.shared.method import Alpha, Statistic, Textbook
 from snoopcheck.methods.shared.notes import search_notes
 from snoopcheck.methods.shared.privacy import BEST_OF_EACH, groups_of, teams_of
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, listed, with_columns
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, listed, with_columns
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.stats.defaults import DEFAULT_MCS_ALPHA

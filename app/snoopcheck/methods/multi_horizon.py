@@ -14,14 +14,8 @@ from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.method import Alpha, Numbers, OnSeries, Textbook
 from snoopcheck.methods.shared.notes import plan_notes
 from snoopcheck.methods.shared.parts import Part, Split, parts_at, parts_of
-from snoopcheck.methods.shared.result import (
-    AnalysisResult,
-    Presentation,
-    Row,
-    Shown,
-    listed,
-    with_columns,
-)
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Shown
+from snoopcheck.methods.shared.rows import Row, listed, with_columns
 from snoopcheck.methods.spa import resampled_cost
 from snoopcheck.report import over_time
 from snoopcheck.report.chart import Axis, Chart, Rule

@@ -16,17 +16,11 @@ from snoopcheck.forecasting.out_of_sample.predictability import (
     refuse_levels,
     summary_row,
 )
-from snoopcheck.methods.shared.forecasting import (
-    Forecaster,
-    ForecastResult,
-    Sample,
-    check_cells,
-    forecast_table,
-    steps_of,
-)
+from snoopcheck.methods.shared.forecasting import Forecaster, ForecastResult, Sample, steps_of
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Alpha, Count, Labels, plain
-from snoopcheck.methods.shared.result import Presentation, Row, Shown, frame_of
+from snoopcheck.methods.shared.result import Presentation, Shown
+from snoopcheck.methods.shared.rows import Row, frame_of
 from snoopcheck.report.chart import Chart
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
@@ -108,7 +102,7 @@ class OutOfSample(Forecaster):
         periods, own_past = len(self._returns(sample)), not self.regressors
         checked_scheme(self.null, not own_past)
         horizons = checked_horizons(self._horizons(), periods, self.min_train, own_past)
-        check_cells(periods, len(horizons))
+        ForecastResult.check_size(periods, len(horizons))
         refuse_levels(self._returns(sample))
 
     def cost(self, inputs: Inputs) -> float:
@@ -151,7 +145,7 @@ class OutOfSample(Forecaster):
                 for question in ("no_relation", "no_gain")
                 for name, test in getattr(tests, question).items()
             ],
-            **forecast_table(sample.labels[skipped:], response, returns, forecasts),
+            **ForecastResult.table_of(sample.labels[skipped:], response, returns, forecasts),
         )
 
     def _horizons(self) -> list[int]:

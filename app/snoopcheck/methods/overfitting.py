@@ -12,7 +12,8 @@ from pydantic import Field
 from snoopcheck.methods.shared.arrays import finite_batches
 from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.method import Alpha, Count, OnSeries
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, describe, rows_from
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, describe, rows_from
 from snoopcheck.report import histograms, rankings, theme
 from snoopcheck.report.chart import Axis, Chart, Points, Rule
 from snoopcheck.stats.bootstrap.plan import Plan

@@ -12,7 +12,8 @@ from snoopcheck.methods.shared.arrays import as_series
 from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.method import Alpha, Horizon, Labels, OnSeries, Statistic, Textbook
 from snoopcheck.methods.shared.pairs import Model, columns_of, models_in, suggestion
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, describe, frame_of
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, describe, frame_of
 from snoopcheck.report.chart import Axis, Cells, Chart
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.signs import least_p_value

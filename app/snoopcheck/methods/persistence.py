@@ -10,7 +10,8 @@ from snoopcheck.ingest.intake import Progress
 from snoopcheck.methods.check import design_of
 from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.method import Count, Level, OnSeries, Textbook
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, frame_of
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, frame_of
 from snoopcheck.report import rankings
 from snoopcheck.report.chart import Chart
 from snoopcheck.stats.defaults import DEFAULT_ALPHA

@@ -10,7 +10,8 @@ from pydantic import Field
 from snoopcheck.errors import InputError
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Alpha, Method
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, describe, frame_of
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, describe, frame_of
 from snoopcheck.methods.shared.verdict import bound_notes, result_of
 from snoopcheck.report import theme
 from snoopcheck.report.chart import Axis, Chart, Line, Points, Rule

@@ -11,17 +11,11 @@ from snoopcheck.forecasting import Accuracy, Fit, charts, pretest, pretest_forec
 from snoopcheck.forecasting.inputs import some_of
 from snoopcheck.forecasting.pretesting.fit import PROCEDURES
 from snoopcheck.forecasting.pretesting.forecasts import accuracy_rows, timing_rows
-from snoopcheck.methods.shared.forecasting import (
-    Forecaster,
-    ForecastResult,
-    Sample,
-    check_cells,
-    forecast_table,
-    steps_of,
-)
+from snoopcheck.methods.shared.forecasting import Forecaster, ForecastResult, Sample, steps_of
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Count, Labels, Level
-from snoopcheck.methods.shared.result import Presentation, Row, Shown, frame_of
+from snoopcheck.methods.shared.result import Presentation, Shown
+from snoopcheck.methods.shared.rows import Row, frame_of
 from snoopcheck.report.chart import Axis, Chart
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.inference.common import Report
@@ -107,7 +101,7 @@ class Pretest(Forecaster):
             raise InputError(
                 "All periods train, so there is no forecast to contribute. Give train."
             )
-        check_cells(later, len(self._procedures()))
+        ForecastResult.check_size(later, len(self._procedures()))
 
     def cost(self, inputs: Inputs) -> float:
         sample, doubtful = self.sample(inputs), len(self.auxiliary)
@@ -172,7 +166,7 @@ class Pretest(Forecaster):
             # A series that never changes sign is no excess return.
             timing=timing_rows(y[train:], found.forecasts) if y.min() < 0 < y.max() else [],
             accuracy=accuracy_rows(found, sample.labels[train:]),
-            **forecast_table(sample.labels, self.response, y, found.forecasts),
+            **ForecastResult.table_of(sample.labels, self.response, y, found.forecasts),
         )
 
     def _procedures(self) -> list[Any]:

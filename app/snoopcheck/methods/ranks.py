@@ -11,14 +11,8 @@ from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.method import Alpha, Statistic
 from snoopcheck.methods.shared.notes import plan_notes
 from snoopcheck.methods.shared.privacy import groups_of, teams_of
-from snoopcheck.methods.shared.result import (
-    AnalysisResult,
-    Presentation,
-    Row,
-    describe,
-    frame_of,
-    listed,
-)
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, describe, frame_of, listed
 from snoopcheck.methods.shared.verdict import require_replicates
 from snoopcheck.methods.stepm import as_in_the_verdict
 from snoopcheck.report import rankings

@@ -10,14 +10,8 @@ from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Alpha, Level, OnSeries
 from snoopcheck.methods.shared.notes import plan_notes
 from snoopcheck.methods.shared.privacy import groups_of
-from snoopcheck.methods.shared.result import (
-    AnalysisResult,
-    Presentation,
-    Row,
-    Shown,
-    frame_of,
-    with_columns,
-)
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Shown
+from snoopcheck.methods.shared.rows import Row, frame_of, with_columns
 from snoopcheck.methods.shared.verdict import bound_notes
 from snoopcheck.methods.spa import SPATest, resampled_cost
 from snoopcheck.report import rankings

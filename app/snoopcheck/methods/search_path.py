@@ -13,7 +13,8 @@ from snoopcheck.formats.ledger import UNNAMED
 from snoopcheck.methods.shared.arrays import as_maxima, as_sketch
 from snoopcheck.methods.shared.inputs import Inputs, in_turn
 from snoopcheck.methods.shared.method import Statistic
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, with_columns
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import with_columns
 from snoopcheck.report import theme
 from snoopcheck.report.chart import (
     Axis,

@@ -11,7 +11,8 @@ from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
 from snoopcheck.methods.shared.method import Alpha, OnSeries, Reads, Statistic, Textbook
 from snoopcheck.methods.shared.notes import PART_OF_THE_SEARCH, data_notes, plan_notes, search_notes
 from snoopcheck.methods.shared.privacy import teams_in
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, describe
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, describe
 from snoopcheck.methods.shared.verdict import SHIFTS, bound_notes, too_few, uncorrected_notes
 from snoopcheck.stats.bootstrap.maxima import maxima_of
 from snoopcheck.stats.bootstrap.p_values import beats

@@ -12,16 +12,11 @@ from snoopcheck.forecasting import Linear, SplitBootstrap, TanhNetwork, split_bo
 from snoopcheck.forecasting.charts import splits
 from snoopcheck.forecasting.inputs import some_of
 from snoopcheck.forecasting.splitting.bootstrap import Measure, SplitScheme, side_by_side
-from snoopcheck.methods.shared.forecasting import (
-    Forecaster,
-    ForecastResult,
-    Sample,
-    forecast_table,
-    steps_of,
-)
+from snoopcheck.methods.shared.forecasting import Forecaster, ForecastResult, Sample, steps_of
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Count, Labels
-from snoopcheck.methods.shared.result import Presentation, Row, Shown, frame_of
+from snoopcheck.methods.shared.result import Presentation, Shown
+from snoopcheck.methods.shared.rows import Row, frame_of
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.over_time import thinned
 from snoopcheck.stats.arrays import Floats
@@ -165,7 +160,7 @@ class Splits(Forecaster):
             fixed_runs=side_by_side(found.fixed_split).to_dicts(),
             learning_curves=epochs.to_dict(as_series=False) if len(epochs) else {},
             density=density,
-            **forecast_table(sample.labels, self.response, y, means),
+            **ForecastResult.table_of(sample.labels, self.response, y, means),
         )
 
     def _estimators(self) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 from typing import Any, Literal
 
-import numpy as np
 from pydantic import Field
 
 from snoopcheck.methods.shared.arrays import as_series, as_sketch, with_unnamed
@@ -10,9 +9,9 @@ from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
 from snoopcheck.methods.shared.method import Alpha, Count, Reads, Statistic, Textbook
 from snoopcheck.methods.shared.notes import search_notes
 from snoopcheck.methods.shared.privacy import ADDED_UP, groups_of, teams_in
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, listed, with_columns
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, listed, strongest_first, with_columns
 from snoopcheck.methods.spa import resampled_cost, studentized
-from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.maxima import Maxima
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import Sketch, join, ratio
@@ -198,10 +197,6 @@ def as_in_the_verdict(test: Test, alpha: float) -> StepMTest:
     if test == "reality_check":
         return StepMTest.given(alpha=alpha, form="raw", centring="upper")
     return StepMTest.given(alpha=alpha, textbook=test == "spa")
-
-
-def strongest_first(rows: list[Row], strength: Floats) -> list[Row]:
-    return [rows[model] for model in np.argsort(-strength, kind="stable").tolist()]
 
 
 def superior_in_words(rows: list[Row], inputs: Inputs, promise: str) -> str:

@@ -19,13 +19,8 @@ from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
 from snoopcheck.methods.shared.measure import Measure
 from snoopcheck.methods.shared.method import Count, Labels, Level, OnSeries, Textbook
 from snoopcheck.methods.shared.notes import PART_OF_THE_SEARCH, data_notes, plan_notes
-from snoopcheck.methods.shared.result import (
-    AnalysisResult,
-    Presentation,
-    Row,
-    frame_of,
-    with_columns,
-)
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, frame_of, with_columns
 from snoopcheck.report import over_time, theme
 from snoopcheck.report.chart import Axis, Chart, Points, Rule, p_axis
 from snoopcheck.stats.bootstrap.maxima import maxima_of

@@ -14,7 +14,8 @@ from snoopcheck.methods.shared.measure import Measure, titled
 from snoopcheck.methods.shared.method import Alpha, Statistic
 from snoopcheck.methods.shared.notes import plan_notes
 from snoopcheck.methods.shared.privacy import teams_of
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, describe
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import describe
 from snoopcheck.methods.shared.verdict import require_replicates
 from snoopcheck.methods.stepm import as_in_the_verdict
 from snoopcheck.report import rankings

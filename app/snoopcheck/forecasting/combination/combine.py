@@ -376,9 +376,9 @@ def ensemble(
 ) -> tuple[Floats, Floats | None]:
     """A panel's cases × P combined forecasts, and the latest weights if the scheme has any.
 
-    Quantiles join level by level, and members may skip some cases.
-    `values` are cases × P × members, with NaN for a gap. Each of the `fits` has the start and the
-    stop of its training cases, and the first case that it serves. Earlier cases get equal weights.
+    `values` are cases × P × members, with NaN for a gap, and quantiles join level by level. Each of
+    the `fits` has the start and the stop of its training cases, and the first case that it serves.
+    Earlier cases get equal weights.
     """
     if scheme in ("median", "trimmed_mean"):
         return trimmed_mean(values, 0.5 if scheme == "median" else trim), None

@@ -10,7 +10,8 @@ from pydantic import Field
 from snoopcheck.methods.best_set import CITED
 from snoopcheck.methods.leaderboard import cells
 from snoopcheck.methods.shared.measure import Measure, titled
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, frame_of
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, frame_of
 from snoopcheck.methods.winner import CorrectedWinner
 from snoopcheck.report import plain_text, rankings
 from snoopcheck.report.chart import Axis, Cells, Chart, Rule, stacked

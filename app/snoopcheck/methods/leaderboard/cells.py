@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from snoopcheck.methods.ranks import without_idle
 from snoopcheck.methods.shared.measure import Measure, titled
-from snoopcheck.methods.shared.result import Row
+from snoopcheck.methods.shared.rows import Row
 from snoopcheck.words import percent, shown_p
 
 if TYPE_CHECKING:

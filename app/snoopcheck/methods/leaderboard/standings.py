@@ -18,7 +18,7 @@ from snoopcheck.methods.ranks import rank_notes, ranks_of
 from snoopcheck.methods.shared.inputs import Inputs, Singles, Source, count, rows_of
 from snoopcheck.methods.shared.measure import Measure
 from snoopcheck.methods.shared.parts import Part, Split, parts_at
-from snoopcheck.methods.shared.result import Row, listed, with_columns
+from snoopcheck.methods.shared.rows import Row, listed, with_columns
 from snoopcheck.methods.shared.subgroups import Subgroup, subgroups
 from snoopcheck.methods.shared.verdict import Beating, LogScale, Result, result_of
 from snoopcheck.methods.stepm import as_in_the_verdict
@@ -88,9 +88,7 @@ class Standings:
         Their gains are forecasts × models, with NaN where none was made.
         """
         design = self.inputs.design
-        gains = {
-            at: own.gains[name] for at, (name, own) in enumerate(self._each) if name in own.gains
-        }
+        gains = {at: own.gains[n] for at, (n, own) in enumerate(self._each) if n in own.gains}
         gains[-1] = design.panel.benchmark_gains if design.panel else design.benchmark_gain
         return list(gains), np.column_stack(list(gains.values()))
 
@@ -219,14 +217,13 @@ class Standings:
         ]
         sizes, rows = Counter(part.key for part in parts), []
         names: list[Row] = [who[model] | {"is_benchmark": model < 0} for model in models]
+        keys = [(name["contribution"], name["model"]) for name in names]
         for part, group in zip_longest(parts, self.groups):
             if sizes[part.key] * (len(models) - 1) > _MOST_ROWS:
                 continue
             means, own = part.means(gains, gains[:, -1]).mean(axis=0), gains[part.cases]
             tested = group.p_values if group else {}
-            p_values = np.array(
-                [tested.get((n["contribution"], n["model"]), np.nan) for n in names]
-            )
+            p_values = np.array([tested.get(each, np.nan) for each in keys])
             superior = beats(p_values, means - means[-1], self.alpha).astype(object)
             rows += with_columns(
                 [{"key": part.key, "value": part.value, **name} for name in names],

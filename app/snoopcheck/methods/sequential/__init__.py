@@ -14,7 +14,8 @@ from snoopcheck.methods.sequential import charts
 from snoopcheck.methods.sequential.records import Evidences, FixedRecord, LiveRecord, Record
 from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.method import Alpha, Horizon, OnSeries
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, listed, with_columns
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, listed, with_columns
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.over_time import thinned
 from snoopcheck.stats.arrays import Floats, Integers

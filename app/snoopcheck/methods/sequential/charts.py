@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from snoopcheck.methods.shared.result import Row
+from snoopcheck.methods.shared.rows import Row
 from snoopcheck.report import theme
 from snoopcheck.report.chart import Axis, Band, Chart, Intervals, Line, Mark, Points, Rule, stacked
 from snoopcheck.report.over_time import MOST_LINES, curves

@@ -11,7 +11,8 @@ from snoopcheck.ingest.round_scores import RoundScores, ScoredModel
 from snoopcheck.live.evidence import bets_of, has_evidence, pair_bounds, study_log_e, weights_of
 from snoopcheck.live.season import lag_notes, sequential_verdict
 from snoopcheck.methods.shared.inputs import Inputs, LiveSeason, Source, count
-from snoopcheck.methods.shared.result import LeftOut, Row
+from snoopcheck.methods.shared.result import LeftOut
+from snoopcheck.methods.shared.rows import Row
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.sequential.betting import log_e_process, over_lags, pool
 from snoopcheck.tables.options import option

@@ -12,7 +12,8 @@ from snoopcheck.documents import Label
 from snoopcheck.errors import InputError
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import OnData
-from snoopcheck.methods.shared.result import AnalysisResult, Row, rows_from
+from snoopcheck.methods.shared.result import AnalysisResult
+from snoopcheck.methods.shared.rows import Row, rows_from
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.inference.common import Report
 from snoopcheck.stats.scoring.scores import score_names
@@ -30,6 +31,27 @@ class ForecastResult(AnalysisResult):
     """`models` has a row for each period that was forecast, and a column for each forecast."""
 
     forecasts: list[str]
+
+    @staticmethod
+    def check_size(periods: int, forecasts: int) -> None:
+        if periods * (forecasts + 2) > MOST_CELLS:
+            raise InputError(
+                f"{forecasts:,} forecasts of {periods:,} periods are more than the {MOST_CELLS:,} "
+                "numbers that a result holds. Ask for fewer, or call the library."
+            )
+
+    @staticmethod
+    def table_of(
+        labels: Sequence[str], response: str, outcome: Floats, forecasts: Mapping[str, Floats]
+    ) -> Row:
+        """The long table, for the last periods, and the names of its columns of forecasts.
+
+        The outcome keeps its name, so that `check` and `submit` know it for the target.
+        """
+        first = len(labels) - max(map(len, forecasts.values()), default=0)
+        columns = {response: outcome[first:]} if response not in ("period", *forecasts) else {}
+        rows = rows_from({"period": labels[first:], **columns, **forecasts})
+        return {"models": rows, "forecasts": list(forecasts)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,26 +140,5 @@ def require_point_forecasts(design: Design) -> None:
         )
 
 
-def check_cells(periods: int, forecasts: int) -> None:
-    if periods * (forecasts + 2) > MOST_CELLS:
-        raise InputError(
-            f"{forecasts:,} forecasts of {periods:,} periods are more than the {MOST_CELLS:,} "
-            "numbers that a result holds. Ask for fewer, or call the library."
-        )
-
-
 def steps_of(report: Report) -> Callable[[int, int], None]:
     return lambda done, total: report(done / total)
-
-
-def forecast_table(
-    labels: Sequence[str], response: str, outcome: Floats, forecasts: Mapping[str, Floats]
-) -> Row:
-    """The long table, for the last periods, and the names of its columns of forecasts.
-
-    The outcome keeps its name, so that `check` and `submit` know it for the target.
-    """
-    first = len(labels) - max(map(len, forecasts.values()), default=0)
-    columns = {response: outcome[first:]} if response not in ("period", *forecasts) else {}
-    rows = rows_from({"period": labels[first:], **columns, **forecasts})
-    return {"models": rows, "forecasts": list(forecasts)}

@@ -25,7 +25,8 @@ from snoopcheck.live.evidence import Member
 from snoopcheck.live.forecasts import ForecastHistory
 from snoopcheck.live.rounds import Rounds
 from snoopcheck.methods.shared.measure import Measure, measure_of
-from snoopcheck.methods.shared.result import LeftOut, Row, with_columns
+from snoopcheck.methods.shared.result import LeftOut
+from snoopcheck.methods.shared.rows import Row, with_columns
 from snoopcheck.methods.shared.verdict import Result, result_of
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.looks import Group, bounded_search, group_of

@@ -11,7 +11,8 @@ from snoopcheck.documents import Label, Request, Whole, input_errors
 from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.parts import parts_of
 from snoopcheck.methods.shared.privacy import guarded
-from snoopcheck.methods.shared.result import AnalysisResult, Row
+from snoopcheck.methods.shared.result import AnalysisResult
+from snoopcheck.methods.shared.rows import Row
 from snoopcheck.methods.shared.subgroups import add_groups, mark_filled
 from snoopcheck.methods.shared.verdict import require_replicates
 from snoopcheck.report.viewable import Explained

@@ -15,7 +15,7 @@ from snoopcheck.methods.shared.arrays import of_batches
 from snoopcheck.methods.shared.frames import as_numbers
 from snoopcheck.methods.shared.inputs import Inputs, Source
 from snoopcheck.methods.shared.method import OnSeries
-from snoopcheck.methods.shared.result import Row
+from snoopcheck.methods.shared.rows import Row
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.plan import Plan
 

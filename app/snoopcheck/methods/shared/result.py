@@ -2,12 +2,10 @@
 
 import csv
 import io
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, NamedTuple
 
-import numpy as np
 import polars as pl
 from pydantic import ConfigDict, Field, model_validator
 
@@ -15,6 +13,7 @@ from snoopcheck.design.settings import PlanDocument
 from snoopcheck.documents import Answer
 from snoopcheck.errors import InputError
 from snoopcheck.methods.shared.measure import titled
+from snoopcheck.methods.shared.rows import Row, frame_of
 from snoopcheck.report import plain_text, rankings
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.paper.table import PaperTable
@@ -23,9 +22,7 @@ from snoopcheck.report.viewable import Viewable
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.words import counted, format_p
 
-Row = dict[str, Any]
 ROWS_SHOWN = 30
-_NAMES_SHOWN = 3
 # Print shows the one p-value that decided, and no ids.
 DETAILS = ("contribution", "against_contribution", "finding", "robust", "spa")
 _SHARES = {"p_value", "adjusted", "uniform_p", "average_p", "range_p", "max_p", "reality_check"}
@@ -305,35 +302,6 @@ def _written(cell: Any) -> Any:
     if isinstance(cell, bool):
         return str(cell).lower()
     return inert(cell) if isinstance(cell, str) else cell
-
-
-def frame_of(rows: Sequence[Row]) -> pl.DataFrame:
-    return pl.DataFrame(rows, infer_schema_length=None)
-
-
-def with_columns(rows: list[Row], /, **columns: Any) -> list[Row]:
-    """Add arrays to rows as plain values, with null for what is not a finite number."""
-    for name, values in columns.items():
-        plain = values.tolist() if isinstance(values, np.ndarray) else values
-        for row, value in zip(rows, plain, strict=True):
-            row[name] = None if isinstance(value, float) and not math.isfinite(value) else value
-    return rows
-
-
-def rows_from(columns: Mapping[str, Any]) -> list[Row]:
-    rows: list[Row] = [{} for _ in next(iter(columns.values()), ())]
-    return with_columns(rows, **columns)
-
-
-def describe(row: Row) -> str:
-    name = "a model whose name was withheld" if row["model"] is None else repr(row["model"])
-    return name + (f" (team {row['team']})" if row["team"] else "")
-
-
-def listed(rows: Iterable[Row]) -> str:
-    names = [describe(row) for row in rows]
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {counted(more, 'other')}" if more > 0 else "")
 
 
 def describe_plan(plan: PlanDocument) -> str:

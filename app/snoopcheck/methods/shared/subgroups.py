@@ -10,7 +10,8 @@ import numpy as np
 from snoopcheck.errors import InputError
 from snoopcheck.methods.shared.inputs import Inputs, count, in_turn
 from snoopcheck.methods.shared.parts import Cut, Part, Split, parts_of
-from snoopcheck.methods.shared.result import AnalysisResult, Row, with_columns
+from snoopcheck.methods.shared.result import AnalysisResult
+from snoopcheck.methods.shared.rows import Row, with_columns
 from snoopcheck.methods.shared.verdict import Result
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.p_values import share_at_or_above
@@ -85,14 +86,15 @@ def subgroups(split: Split, parts: Sequence[Part], test: Test, alpha: float) -> 
     tested = [each for plan, cuts in by_plan.items() for each in _tested(plan, cuts, test)]
     leaders = step_down_over_searches([(each.luck, each.statistics.max()) for each in tested])
     models = models_over_searches([e.luck for e in tested], [e.statistics for e in tested])
-    for (group, luck, statistics, least), leader, own in zip(tested, leaders, models, strict=True):
+    for each, leader, own in zip(tested, leaders, models, strict=True):
+        group, who, luck, statistics, least = each
         group.p_value = share_at_or_above(luck, statistics.max())
         leader = max(leader, group.p_value)
         # The leader's p-value is its subgroup's, so that the two decisions agree.
         own = np.where(statistics == statistics.max(), leader, np.maximum(own, leader))
         own = split.whole.with_hidden(np.maximum(own, least))
         group.adjusted = float(split.whole.with_hidden(leader))
-        group.p_values = dict(zip(group.p_values, own.tolist(), strict=True))
+        group.p_values = dict(zip(who, own.tolist(), strict=True))
     return groups
 
 
@@ -100,6 +102,7 @@ class _Tested(NamedTuple):
     """`least` is each model's own p-value if it trails the benchmark, and else 0."""
 
     group: Subgroup
+    who: list[tuple[str | None, str]]
     luck: Floats
     statistics: Floats
     least: Floats
@@ -118,13 +121,9 @@ def _tested(plan: Plan, cuts: Sequence[tuple[Subgroup, Cut]], test: Test) -> Ite
         for group, cut in some:
             who = [(each.contribution, name) for each, shares, _ in cut.sources for name in shares]
             own = slice(end, end := end + len(who))
-            group.periods, group.models, group.p_values = (
-                plan.periods,
-                len(who),
-                dict.fromkeys(who, 1.0),
-            )
+            group.periods, group.models = plan.periods, len(who)
             _, group.leader = min(zip(-sketch.robust_t[own], names[own], strict=True))
-            yield _Tested(group, luck[:, own].max(axis=1), statistics[own], least[own])
+            yield _Tested(group, who, luck[:, own].max(axis=1), statistics[own], least[own])
 
 
 def _result(split: Split, part: Part, test: Test, alpha: float) -> Result:
@@ -150,9 +149,7 @@ def add_groups(
             continue
         label = {"key": part.key, "value": part.value}
         figures = {k: v for k, v in found.figures.items() if k not in ("alpha", "measure", *label)}
-        result.groups.append(
-            label | {"periods": found.periods, **figures, "finding": found.verdict}
-        )
+        result.groups += [label | {"periods": found.periods, **figures, "finding": found.verdict}]
         result.breakdown += [label | row | label for row in found.main_rows]
         searches += [within.maxima.tested(test)] if test else []
         if len(result.breakdown) > _MOST_ROWS:

@@ -15,7 +15,7 @@ from snoopcheck.errors import InputError
 from snoopcheck.formats.figures import Best, Figures, Leader, SearchFigures, Strongest
 from snoopcheck.ingest.intake import Intake
 from snoopcheck.methods.shared.measure import Measure
-from snoopcheck.methods.shared.result import describe
+from snoopcheck.methods.shared.rows import describe
 from snoopcheck.report import plain_text, rankings
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.viewable import PROVISIONAL, Viewable
