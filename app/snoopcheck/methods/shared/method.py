@@ -147,7 +147,8 @@ class Method(Request):
 
     def _checked(self, inputs: Inputs) -> None:
         self.check(inputs)
-        if self.result.presentation.shares and hasattr(self, "alpha") and not self.search_test:
+        # The tests of the whole search also serve stored maxima, so their words withhold the win.
+        if hasattr(self, "alpha") and self.result.presentation.shares and not self.search_test:
             require_replicates(inputs.plan.replicates, self.alpha or DEFAULT_ALPHA)
 
     def checked_cost(self, inputs: Inputs) -> float:
