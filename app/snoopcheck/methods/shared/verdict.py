@@ -230,7 +230,7 @@ def _verdict(result: Result, replicates: int, beating: Beating | None) -> str:
     """What is found on which periods, then the best scoring model, then any reason for doubt."""
     span = result.measure and result.measure.span
     when = f" {span.words}" if span else ""
-    shown = shown_p(result.p_value, replicates, result.bound)
+    shown = shown_p(getattr(result, result.test), replicates, result.bound)
     tried, best = f"{counted(result.models, 'model')} tried", _best_score(result)
     if result.stale_models and not result.beaten:
         others = f" None of the others is shown to beat the benchmark{when} ({shown})."
