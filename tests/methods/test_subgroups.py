@@ -29,7 +29,7 @@ def test_copies_of_one_search_cost_nothing():
     maxima = snoopcheck.running_maxima(np.random.default_rng(1).normal(0.2, 1, (60, 3)), PLAN)
     alone = snoopcheck.spa(maxima).p_value
     assert alone > 0
-    assert step_down_over_searches([maxima] * 9, "robust").tolist() == [alone] * 9
+    assert step_down_over_searches([maxima.tested("robust")] * 9).tolist() == [alone] * 9
 
 
 def test_many_subgroups_without_skill_seldom_show_any():
@@ -37,10 +37,10 @@ def test_many_subgroups_without_skill_seldom_show_any():
 
     def alarms():
         searches = [
-            snoopcheck.running_maxima(size * random.standard_normal((60, 2)), PLAN)
+            snoopcheck.running_maxima(size * random.standard_normal((60, 2)), PLAN).tested("robust")
             for size in sizes
         ]
-        return step_down_over_searches(searches, "robust").min() <= 0.05
+        return step_down_over_searches(searches).min() <= 0.05
 
     assert np.mean([alarms() for _ in range(200)]) <= 0.08
 
@@ -158,3 +158,28 @@ def test_a_hub_can_be_ordered_by_relative_skill():
         snoopcheck.analyze(data, "leaderboard", **MAE, order="relative_skill").models
         == board.models
     )
+
+
+def absent_from_one_place():
+    y, near, far = np.random.default_rng(0).standard_normal((3, 120))
+    keys = {"week": np.repeat(np.arange(60), 2), "location": ["a", "b"] * 60}
+    table = pl.DataFrame(keys | {"y": y, "base": y + far, "good": y + near / 2, "local": y + near})
+    gaps = (pl.col("location") == "b") | (pl.col("week") == 7)
+    return table.with_columns(local=pl.when(~gaps).then("local"))
+
+
+GAPS = {"score": "mae", "target": "y", "benchmark": "base", "gaps": "benchmark", "replicates": 100}
+
+
+@pytest.mark.parametrize("method", ["sequential", "sequential_mcs"])
+def test_a_model_with_no_forecast_there_is_not_bet_on(method):
+    table, there = absent_from_one_place(), GAPS | {"where": {"location": "b"}}
+    found = snoopcheck.analyze(table, method, **there)
+    assert found.models == snoopcheck.analyze(table.drop("local"), method, **there).models
+
+
+def test_a_breakdown_prints_when_only_some_subgroups_have_gaps():
+    found = snoopcheck.analyze(absent_from_one_place(), "stepm", **GAPS, by="location")
+    filled = {(row["value"], row["model"]): row["filled"] for row in found.breakdown}
+    assert filled == {("a", "good"): 0, ("a", "local"): 1 / 60, ("b", "good"): None}
+    assert "filled" in str(found)

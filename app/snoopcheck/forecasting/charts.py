@@ -1,4 +1,4 @@
-"""Figures of combination, pretesting and out-of-sample R², from plain tables."""
+"""Figures of combination, pretesting, out-of-sample R² and data splitting, from plain tables."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -22,10 +22,18 @@ from snoopcheck.report.chart import (
     p_axis,
     stacked,
 )
+from snoopcheck.report.histograms import histogram, shares_in_bins
+from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 
 _BEST_MEMBERS = 5
 _MOST_MARKS = 60
+_MOST_DOTS = 3000
+_MEASURES: dict[str, tuple[str, theme.Dash]] = {
+    "unexplained": ("1 − R²", "solid"),
+    "nmse": ("NMSE", "dashed"),
+}
+_BANDS = {"90% of the runs": ("q05", "q95"), "half of the runs": ("q25", "q75")}
 
 
 def _placed(table: pl.DataFrame) -> pl.DataFrame:
@@ -34,14 +42,10 @@ def _placed(table: pl.DataFrame) -> pl.DataFrame:
     return table.with_columns(x=x, left=x - 0.35, right=x + 0.35)
 
 
-def mean_squared_errors(
-    schemes: Mapping[str, float], members: pl.DataFrame, label: str = "Mean squared error"
-) -> Chart:
+def mean_squared_errors(schemes: pl.DataFrame, members: pl.DataFrame, label: str) -> Chart:
     """Every scheme, among the best single forecasts."""
     singles = members.sort("mse").head(_BEST_MEMBERS).select("model", "mse", single=True)
-    combined = pl.DataFrame(
-        {"model": list(schemes), "mse": list(schemes.values()), "single": False}
-    )
+    combined = schemes.select(model="scheme", mse="mse", single=False)
     rows, y = rankings.rows_of(pl.concat([combined, singles]).sort("mse", maintain_order=True))
     style: dict[str, Any] = {"size": 9, "tips": {"name": "model", "score": "mse"}}
     alone: dict[str, Any] = {"name": "single forecast", "colour": theme.RED}
@@ -83,18 +87,21 @@ def fan(
     return Chart.of(*marks, x=Axis(names=periods), y=Axis(label), height=300)
 
 
-def accuracy(table: pl.DataFrame) -> Chart:
-    """Danilov and Magnus's figures 1 to 6: three of the first procedure, and three of all."""
+def pretested(table: pl.DataFrame) -> Chart:
+    """Danilov and Magnus's figures 1 to 6: three of the first procedure, and three of all.
+
+    Without their accuracy, the table has the periods, the outcomes and each procedure's forecasts.
+    """
+    if "procedure" not in table:
+        labels, seen, *made = table.get_columns()
+        return _paths(labels.cast(pl.String).to_list(), seen, {each.name: each for each in made})
     parts = table.partition_by("procedure", maintain_order=True)
     lead, name = parts[0], parts[0]["procedure"][0]
 
     def panel(rows: pl.DataFrame, centre: str, kind: str, label: str) -> Chart:
         reported = {f"reported_{kind}_{end}": f"reported_{end}" for end in ("low", "high")}
-        bands = {
-            "conservative": (f"conservative_{kind}_low", f"conservative_{kind}_high"),
-            "allowing for the choice of model": (f"{kind}_low", f"{kind}_high"),
-        }
-        return fan(rows.rename(reported), centre, bands, f"{label}, {name}")
+        bands = {"conservative": f"conservative_{kind}", "allowing for the choice of model": kind}
+        return fan(rows.rename(reported), centre, _ends(bands), f"{label}, {name}")
 
     chances = panel(lead.drop("outcome"), "probability", "probability_interval", "P(above 0)")
     periods, outcomes = lead["period"].cast(pl.String).to_list(), lead["outcome"].to_numpy()
@@ -106,35 +113,32 @@ def accuracy(table: pl.DataFrame) -> Chart:
         _corrected(lead, f"Forecast and its bias, {name}"),
         panel(lead, "forecast", "interval", "Forecast"),
         chances.adding(Rule(0.5)),
-        paths(periods, outcomes, of_each("forecast")),
+        _paths(periods, outcomes, of_each("forecast")),
         _directions(periods, outcomes, of_each("probability")),
         over_time.curves(periods, of_each("msfe_bound"), Axis("Bound on the MSFE")),
     )
 
 
+def _ends(bands: Mapping[str, str]) -> dict[str, tuple[str, str]]:
+    return {label: (f"{name}_low", f"{name}_high") for label, name in bands.items()}
+
+
 def _corrected(table: pl.DataFrame, label: str) -> Chart:
-    bands = {
-        "interval as usually reported": ("reported_interval_low", "reported_interval_high"),
-        "bounds of the corrected forecast": (
-            "corrected_forecast_bounds_low",
-            "corrected_forecast_bounds_high",
-        ),
-    }
+    bands = {"interval as usually reported": "reported_interval"}
+    bands["bounds of the corrected forecast"] = "corrected_forecast_bounds"
     data = _placed(table)
     style: dict[str, Any] = {"name": "corrected for its bias", "colour": theme.INK}
     corrected: Mark = Line(data, "x", "corrected_forecast", "dashdot", 1, **style)
     if len(table) <= _MOST_MARKS:
         corrected = Points(data, "x", "corrected_forecast", size=5, **style)
-    return fan(table, "forecast", bands, label).adding(corrected)
+    return fan(table, "forecast", _ends(bands), label).adding(corrected)
 
 
-def paths(periods: Sequence[str], outcomes: Any, forecasts: Mapping[str, Any]) -> Chart:
+def _paths(periods: Sequence[str], outcomes: Any, forecasts: Mapping[str, Any]) -> Chart:
     """Every procedure's forecasts, and the outcomes."""
     chart = over_time.curves(periods, forecasts, Axis("Forecast"))
-    data, size = (
-        _placed(pl.DataFrame({"outcome": outcomes})),
-        8 if len(periods) <= _MOST_MARKS else 3,
-    )
+    data = _placed(pl.DataFrame({"outcome": outcomes}))
+    size = 8 if len(periods) <= _MOST_MARKS else 3
     return chart.adding(Points(data, "x", "outcome", "x", size, name="outcome", colour=theme.MUTED))
 
 
@@ -148,11 +152,9 @@ def _directions(periods: Sequence[str], outcomes: Any, chances: Mapping[str, Any
 
 def coefficients(table: pl.DataFrame) -> Chart:
     """Each coefficient in its own standard errors, since the regressors' units differ."""
-    table = table.filter(pl.col("standard_error") > 0)
-    ratios = table.select(
-        model="term", advantage=pl.col("coefficient") / pl.col("standard_error"), standard_error=1.0
-    )
-    return rankings.estimates(ratios, "t")
+    error = pl.col("standard_error")
+    ratios = table.filter(error > 0).select(model="term", advantage=pl.col("coefficient") / error)
+    return rankings.estimates(ratios.with_columns(standard_error=1.0), "t")
 
 
 def predictability(
@@ -204,3 +206,72 @@ def _distributions(table: pl.DataFrame, observed: float, horizon: int) -> Chart:
     tallest = max(heights.max() for heights in shares.values())
     chart = histograms.outlines(edges, shares, label, "Share of simulated series")
     return chart.adding(replace(histograms.marker(observed, tallest, "observed"), colour=theme.INK))
+
+
+def splits(
+    runs: pl.DataFrame, fixed: pl.DataFrame, curves: pl.DataFrame, density: pl.DataFrame
+) -> Chart:
+    """`runs` has each estimator's errors. `curves` and `density` are one estimator's, or empty."""
+    errors, fixed_split = _unexplained(runs), _unexplained(fixed)
+    varying = {f"{n}, one split": runs for n, runs in fixed_split.items() if np.ptp(runs) > 0}
+    bins = shares_in_bins({**errors, **varying})
+    panels = [histograms.outlines(*bins, "1 − R² on the test set", "Share of runs")]
+    if len(errors) > 1:
+        pair = list(errors.items())[:2]
+        panels += [_run_by_run(*pair), *_ratios(*pair)]
+    if len(curves):
+        panels.append(_learning(curves, errors.get("linear")))
+    if len(density):
+        panels.append(fan(density, "q50", _BANDS, "Held-back forecasts"))
+    return stacked(*panels)
+
+
+def _unexplained(runs: pl.DataFrame) -> dict[str, Floats]:
+    own = (each for each in runs if each.name.endswith("_unexplained"))
+    return {each.name.removesuffix("_unexplained"): each.to_numpy() for each in own}
+
+
+def _run_by_run(across: tuple[str, Floats], up: tuple[str, Floats]) -> Chart:
+    x, y = across[1][:_MOST_DOTS], up[1][:_MOST_DOTS]
+    ends = pl.DataFrame({"end": [min(x.min(), y.min()), max(x.max(), y.max())]})
+    runs, tips = pl.DataFrame({"x": x, "y": y}), {"across": "x", "up": "y"}
+    return Chart.of(
+        Points(runs, "x", "y", size=5, opacity=0.5, name="one split", tips=tips),
+        Line(ends, "end", "end", "dashed", 1, name="equally good", colour=theme.MUTED),
+        x=Axis(f"1 − R², {across[0]}"),
+        y=Axis(f"1 − R², {up[0]}"),
+    )
+
+
+def _ratios(first: tuple[str, Floats], second: tuple[str, Floats]) -> list[Chart]:
+    """Taken split by split, the ratio is free of the luck that both estimators share."""
+    known = first[1] > 0
+    if not known.any():
+        return []
+    edges, counts = histogram(second[1][known] / first[1][known])
+    label = f"Ratio of 1 − R² on the same split: {second[0]} over {first[0]}"
+    chart = histograms.bars(edges, counts, label, "Runs")
+    return [chart.adding(histograms.marker(1, counts.max(), "equally good"))]
+
+
+def _learning(data: pl.DataFrame, linear: Floats | None) -> Chart:
+    """Each set's 1 − R² and NMSE by epoch, against the `linear` model's on the same split."""
+    lines = []
+    for part, (colour, _) in zip(("train", "validation", "test"), theme.LINES, strict=False):
+        for measure, (label, dash) in _MEASURES.items():
+            if (column := f"{part}_{measure}") in data:
+                name = f"{part}, {label}"
+                lines.append(Line(data, "epoch", column, dash, name=name, colour=colour))
+    rules = [] if linear is None else [Rule(float(linear[0]), dash="dotted", text="linear, test")]
+    # The first epochs are so much worse that they would flatten all the rest.
+    later = data[len(data) // 20 :].select(line.y for line in lines).to_numpy().ravel()
+    later = np.append(later, [rule.at for rule in rules])
+    margin = 0.25 * float(np.ptp(later)) or 0.1
+    return Chart.of(
+        *lines,
+        *rules,
+        Rule(float(data["epoch"][int(np.argmin(data["validation_nmse"]))]), upright=True),
+        x=Axis("Epoch of the first run", whole=True),
+        y=Axis("Error", limits=(later.min() - margin / 3, later.max() + margin)),
+        height=260,
+    )

@@ -10,13 +10,8 @@ from snoopcheck.methods.shared.arrays import as_series
 from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.method import Alpha, Count, OnSeries, Statistic, Textbook, plain
 from snoopcheck.methods.shared.notes import SHORT_BLOCKS
-from snoopcheck.methods.shared.result import (
-    AnalysisResult,
-    Presentation,
-    Row,
-    rows_from,
-    with_columns,
-)
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, rows_from, with_columns
 from snoopcheck.report import over_time
 from snoopcheck.report.chart import Axis, Chart
 from snoopcheck.stats.bootstrap.plan import Plan
@@ -97,15 +92,13 @@ class BlockLength(OnSeries, Statistic[BlockChoice]):
         estimate = "none" if found.politis_white is None else f"{found.politis_white:.3g}"
         coverage = {"coverage": found.coverage, "standard_error": found.coverage_error}
         return BlockLengthResult(
-            **self.about(inputs),
+            **self.about(inputs, found),
             verdict=f"Blocks of {found.romano_wolf:g} cover nearest {percent(1 - self.alpha)} in "
             f"simulation. Politis and White's estimate is {estimate}, and the plan has "
             f"{plan.block_length:g}.",
             notes=notes,
             left_out=inputs.without_series(),
             models=with_columns(rows, politis_white=found.by_model),
-            politis_white=found.politis_white,
-            romano_wolf=found.romano_wolf,
             lengths=rows_from({"block_length": found.lengths, **coverage}),
         )
 
@@ -130,7 +123,8 @@ def block_length(
         Periods × models of advantages, as `bootstrap` takes them. Up to 20 of the models are used,
         evenly spaced.
     plan
-        The scheme, replicates and seed to use. By default ``Plan(periods)``.
+        The scheme, replicates and seed to use. By default ``Plan(periods)``. A simulated test uses
+        fewer than 20 / `alpha` of the replicates.
     lengths
         The block lengths to try. By default the plan's own, and powers of 2.
     alpha

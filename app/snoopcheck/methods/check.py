@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any, Self, get_args
 
-import numpy as np
 import polars as pl
 
 from snoopcheck.design.design import Design
@@ -23,23 +22,26 @@ from snoopcheck.errors import InputError
 from snoopcheck.ingest.alignment import Aligner, CaseGains
 from snoopcheck.ingest.intake import Intake, Progress
 from snoopcheck.ingest.streams import Stream, opened
-from snoopcheck.methods.continuing import measure_in, require_same, setting_of
 from snoopcheck.methods.leaderboard.board import Leaderboard, groups_text
-from snoopcheck.methods.leaderboard.breakdown import Cases
 from snoopcheck.methods.leaderboard.standings import Standings
-from snoopcheck.methods.maxima_files import MaximaSource, merge, resumed
+from snoopcheck.methods.maxima_files import (
+    MaximaSource,
+    measure_in,
+    merge,
+    require_same,
+    resumed,
+    setting_of,
+)
 from snoopcheck.methods.search_path import STEPS, FollowSearch
-from snoopcheck.methods.shared.arrays import InMemory
+from snoopcheck.methods.shared.arrays import InMemory, KeptModels
 from snoopcheck.methods.shared.frames import as_frame, column_labels, with_series
-from snoopcheck.methods.shared.inputs import Inputs
-from snoopcheck.methods.shared.kept_models import KeptModels
-from snoopcheck.methods.shared.log_scale import log_scale_after
+from snoopcheck.methods.shared.inputs import Inputs, Singles, Source
 from snoopcheck.methods.shared.measure import Measure, measure_of
 from snoopcheck.methods.shared.method import as_keys
 from snoopcheck.methods.shared.parts import parts_of, with_keys
 from snoopcheck.methods.shared.search import Search, result_text
-from snoopcheck.methods.shared.subgroups import Subgroup, decided, subgroups
-from snoopcheck.methods.shared.verdict import Result, result_of
+from snoopcheck.methods.shared.subgroups import Subgroup
+from snoopcheck.methods.shared.verdict import Result, log_scale_after, require_replicates, result_of
 from snoopcheck.report import plain_text
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.paper.table import PaperTable
@@ -76,8 +78,6 @@ class Check(Holder):
         What `save_maxima` writes, so that the search can be continued.
     sketch
         The models' sketch, if `keep_sketch` was set.
-    groups
-        The result for each subgroup, if `by` was set.
     comparison
         The settings that the models were judged by.
     read_as
@@ -92,7 +92,6 @@ class Check(Holder):
     result: Result
     maxima: Maxima = field(repr=False)
     sketch: Sketch | None = field(default=None, repr=False, kw_only=True)
-    groups: list[Subgroup] = field(default_factory=list, kw_only=True)
     comparison: Comparison | None = field(default=None, repr=False, kw_only=True)
     read_as: str | None = field(default=None, kw_only=True, compare=False)
     standings: Standings | None = field(default=None, repr=False, kw_only=True, compare=False)
@@ -115,6 +114,11 @@ class Check(Holder):
         return self.standings.board if self.standings else None
 
     @property
+    def groups(self) -> list[Subgroup]:
+        """The result for each subgroup, if `by` was set."""
+        return self.standings.groups if self.standings else []
+
+    @property
     def superior(self) -> list[Hashable]:
         """The models that beat the benchmark, in the data's order and by their column labels."""
         if self.standings is None:
@@ -135,13 +139,12 @@ class Check(Holder):
         if (test, alpha) == (self.result.test, self.result.alpha):
             return self
         check_choice("test", test, get_args(Test))
-        standings, groups = self.standings, self.groups
-        if standings:
-            groups = decided(groups, standings.inputs, test, alpha)
-            standings = replace(standings, test=test, alpha=alpha, groups=groups)
+        if standings := self.standings:
+            require_replicates(self.plan.replicates, alpha)
+            standings = replace(standings, test=test, alpha=alpha)
         beating, replicates = standings.beating if standings else None, self.plan.replicates
         result = self.result.decided_by(test, alpha, replicates, beating)
-        return replace(self, result=result, standings=standings, groups=groups)
+        return replace(self, result=result, standings=standings)
 
     def _text(self) -> str:
         board = self.leaderboard
@@ -165,18 +168,16 @@ class Check(Holder):
     def to_dict(self) -> dict[str, Any]:
         """The fields that a study's JSON has under the same names, and any subgroups."""
         board = self.leaderboard
-        groups = [group.model_dump(mode="json") for group in self.groups]
-        return {
+        fields = {
             "periods": self.periods,
             "models": self.models,
             "plan": self.plan.model_dump(mode="json"),
             "result": self.result.model_dump(mode="json"),
-            **({"read_as": self.read_as} if self.read_as else {}),
-            **(
-                {"leaderboard": board.first(_ROWS_IN_JSON).model_dump(mode="json")} if board else {}
-            ),
-            **({"groups": groups} if groups else {}),
+            "read_as": self.read_as,
+            "leaderboard": board and board.first(_ROWS_IN_JSON).model_dump(mode="json"),
+            "groups": [group.to_dict() for group in self.groups],
         }
+        return {name: value for name, value in fields.items() if value}
 
 
 def check(
@@ -359,9 +360,8 @@ def search_of(outcome: Check) -> Search:
     """A check of named models as a paper or a report shows it."""
     assert outcome.standings is not None
     steps = pl.DataFrame(FollowSearch().run(outcome.standings.inputs, silent).models, STEPS)
-    steps = steps.with_columns(
-        team=pl.when(pl.col("model").is_null()).then(pl.lit("earlier search"))
-    )
+    is_earlier = pl.col("model").is_null()
+    steps = steps.with_columns(team=pl.when(is_earlier).then(pl.lit("earlier search")))
     return Search(outcome.result, outcome.plan, outcome.maxima, steps, outcome.leaderboard)
 
 
@@ -370,13 +370,14 @@ def design_of(
     settings: Mapping[str, Any],
     earlier: Maxima | None = None,
     models: Sequence[Any] = (),
+    scored: bool = True,
 ) -> Design:
     """The design for the fields of `Comparison` and `Bootstrap`, under an earlier search's plan."""
     asked = {name: settings.get(name) for name in Bootstrap.model_fields}
     with input_errors():
         comparison = Comparison(**{name: settings[name] for name in settings if name not in asked})
         bootstrap = _bootstrap(asked, earlier.plan if earlier else None)
-    design = design_on_file(table, models, comparison, bootstrap)
+    design = design_on_file(table, models, comparison, bootstrap, scored=scored)
     if earlier and earlier.fingerprint != design.fingerprint:
         setting = setting_of(design.comparison.model_dump(mode="json"), measure_of(design))
         require_same(earlier, design.plan, design.fingerprint, setting)
@@ -401,6 +402,8 @@ def check_design(
     """If the `models` can be read `again`, they may also be tested on the log scale."""
     check_choice("verdict", test, get_args(Test))
     check_level(alpha)
+    if earlier is None:  # A stored search cannot change its plan.
+        require_replicates(design.plan.replicates, alpha)
     check_choice("order", order, get_args(Order))
     parts = parts_of(design, by) if by else []
     kept, cases = KeptModels(keeps_all=keep_sketch, rest=earlier), CaseGains(is_bounded=not by)
@@ -416,8 +419,8 @@ def check_design(
         maxima = replace(maxima, leader=replace(maxima.leader, unstable=False))
     sketch, labels = kept.sketch, labels or {}
     sources = [*InMemory.parts_of(kept.rest), kept.source(design, sketch)]
-    shares = aligner.gaps.filled if design.comparison.gaps == "benchmark" else {}
-    gains = {at: cases.gains[name] for at, name in enumerate(sketch.models) if name in cases.gains}
+    filled = dict.fromkeys(sketch.models, 0.0) | aligner.gaps.filled
+    singles: dict[Source, Singles] = {sources[-1]: Singles(filled, cases.gains, cases.coverage)}
     result = result_of(maxima, fresh.models, measure=measure)
     if again:
         plain = result.decided_by(test, alpha, design.plan.replicates)
@@ -425,18 +428,7 @@ def check_design(
     inputs = Inputs(
         design, sources, known_measure=measure, known_maxima=maxima, column_labels=labels
     )
-    groups = subgroups(inputs, parts, {sources[-1]: cases.gains}, test, alpha)
-    standings = Standings(
-        inputs,
-        test,
-        alpha,
-        np.array([shares.get(name, 0.0) for name in sketch.models]),
-        Cases.of(design, gains, parts) if gains else None,
-        log_scale=result.log_scale,
-        groups=groups,
-        order=order,
-        coverage=[cases.coverage.get(name, {}) for name in sketch.models],
-    )
+    standings = Standings(inputs, singles, test, alpha, order, parts, result.log_scale)
     result.best_filled = standings.best_filled
     result.notes.extend(dict.fromkeys([*design.notes, *intake.notes, *kept.notes]))
     return Check(
@@ -446,7 +438,6 @@ def check_design(
         result.decided_by(test, alpha, design.plan.replicates, standings.beating),
         maxima,
         sketch=replace(sketch, column_labels=labels) if keep_sketch else None,
-        groups=groups,
         comparison=design.comparison,
         read_as=intake.read_as(),
         standings=standings,

@@ -12,7 +12,8 @@ from snoopcheck.methods.mcs import set_in_words
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Alpha, Labels, OnData
 from snoopcheck.methods.shared.notes import plan_notes
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, with_columns
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import with_columns
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.defaults import DEFAULT_MCS_ALPHA
 from snoopcheck.stats.inference.common import Report
@@ -70,14 +71,9 @@ class InformationCriteria(OnData):
 
     def run(self, inputs: Inputs, report: Report) -> CriteriaResult:
         columns, plan = self._columns(inputs), inputs.plan
+        y, tried = columns.pop(self.response), self._candidates()
         found = regression_set(
-            columns.pop(self.response),
-            columns,
-            self._candidates(),
-            plan,
-            criterion=self.penalty,
-            alpha=self.alpha,
-            report=report,
+            y, columns, tried, plan, criterion=self.penalty, alpha=self.alpha, report=report
         )
         rows = with_columns(
             [{"model": model, "team": None} for model in found.models],
@@ -94,7 +90,6 @@ class InformationCriteria(OnData):
             verdict=set_in_words(rows, "regression", self.alpha),
             notes=plan_notes(plan, self.alpha),
             models=rows,
-            alpha=self.alpha,
             included=int(found.included.sum()),
         )
 

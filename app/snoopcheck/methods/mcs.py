@@ -11,7 +11,8 @@ from snoopcheck.methods.shared.inputs import Inputs, count, rows_of
 from snoopcheck.methods.shared.method import Alpha, Statistic, Textbook
 from snoopcheck.methods.shared.notes import search_notes
 from snoopcheck.methods.shared.privacy import BEST_OF_EACH, groups_of, teams_of
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, listed, with_columns
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, listed, with_columns
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.stats.defaults import DEFAULT_MCS_ALPHA
@@ -71,7 +72,7 @@ class MCS(Statistic[ConfidenceSet]):
         return [BEST_OF_EACH] * (len(groups_of(inputs.named)) > 1)
 
     def explain(self, found: ConfidenceSet, inputs: Inputs) -> MCSResult:
-        sketch, is_judged = inputs.contenders(), inputs.has_benchmark and not inputs.stand_in
+        sketch, is_judged = inputs.contenders(), inputs.is_judged
         notes = search_notes(inputs, sketch, self.alpha, self.statistic, textbook=self.textbook)
         # No step's statistic is given: it belongs to a pair, which the caller may not read.
         rows = with_columns(
@@ -91,7 +92,6 @@ class MCS(Statistic[ConfidenceSet]):
             notes=notes + self.cautions(inputs),
             left_out=inputs.without_names(),
             models=rows,
-            alpha=self.alpha,
             included=int(found.included.sum()),
             measure=inputs.measure.name,
         )

@@ -8,23 +8,19 @@ from pydantic import BeforeValidator, Field
 
 from snoopcheck.errors import InputError
 from snoopcheck.forecasting import charts, predictability
-from snoopcheck.forecasting.out_of_sample.horizon_tests import distribution_rows, summary_row
+from snoopcheck.forecasting.out_of_sample.nulls import Draws, NullScheme
 from snoopcheck.forecasting.out_of_sample.predictability import (
     checked_horizons,
     checked_scheme,
+    distribution_rows,
     refuse_levels,
+    summary_row,
 )
-from snoopcheck.methods.shared.forecasting import (
-    Forecaster,
-    ForecastResult,
-    Sample,
-    check_cells,
-    forecast_table,
-    steps_of,
-)
+from snoopcheck.methods.shared.forecasting import Forecaster, ForecastResult, Sample, steps_of
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.methods.shared.method import Alpha, Count, Labels, plain
-from snoopcheck.methods.shared.result import Presentation, Row, Shown, frame_of
+from snoopcheck.methods.shared.result import Presentation, Shown
+from snoopcheck.methods.shared.rows import Row, frame_of
 from snoopcheck.report.chart import Chart
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
@@ -60,9 +56,8 @@ class OutOfSampleResult(ForecastResult):
     tests: list[Row]
 
     def _chart(self) -> Chart:
-        return charts.predictability(
-            frame_of(self.horizons), frame_of(self.distribution), self.alpha
-        )
+        horizons, bins = frame_of(self.horizons), frame_of(self.distribution)
+        return charts.predictability(horizons, bins, self.alpha)
 
 
 class OutOfSample(Forecaster):
@@ -86,12 +81,12 @@ class OutOfSample(Forecaster):
         description="Also try each horizon's multiples, up to this many times the horizon.",
     )
     min_train: Count = Field(50, description="Periods in the first fit.")
-    null: Literal["joint", "inputs", "outcomes", "separate"] | None = Field(
+    null: NullScheme | None = Field(
         None,
         description="Which values are drawn again to simulate no relation. By default joint, or "
         "outcomes if there are regressors.",
     )
-    draws: Literal["resampled", "normal", "signs"] | None = Field(
+    draws: Draws | None = Field(
         None,
         description="How the values are drawn. By default signs if the volatility clusters, since "
         "random signs keep that, and otherwise resampled.",
@@ -107,7 +102,7 @@ class OutOfSample(Forecaster):
         periods, own_past = len(self._returns(sample)), not self.regressors
         checked_scheme(self.null, not own_past)
         horizons = checked_horizons(self._horizons(), periods, self.min_train, own_past)
-        check_cells(periods, len(horizons))
+        ForecastResult.check_size(periods, len(horizons))
         refuse_levels(self._returns(sample))
 
     def cost(self, inputs: Inputs) -> float:
@@ -137,15 +132,11 @@ class OutOfSample(Forecaster):
             forecasts[f"horizon {tests.horizon}"] = path[first:]
         response = "log return" if self.log_returns else self.response
         return OutOfSampleResult(
-            **self.about(inputs),
+            **self.about(inputs, found),
             p_value=found.no_gain,
             verdict=" ".join(found.answers(self.alpha)),
             notes=list(found.notes),
-            alpha=self.alpha,
             null=found.scheme,
-            draws=found.draws,
-            no_relation=found.no_relation,
-            no_gain=found.no_gain,
             horizons=list(map(summary_row, found.horizons)),
             distribution=distribution_rows(found.horizons),
             tests=[
@@ -154,7 +145,7 @@ class OutOfSample(Forecaster):
                 for question in ("no_relation", "no_gain")
                 for name, test in getattr(tests, question).items()
             ],
-            **forecast_table(sample.labels[skipped:], response, returns, forecasts),
+            **ForecastResult.table_of(sample.labels[skipped:], response, returns, forecasts),
         )
 
     def _horizons(self) -> list[int]:

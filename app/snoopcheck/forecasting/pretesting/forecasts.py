@@ -92,25 +92,12 @@ class PretestForecasts(Viewable):
 
     def to_frame(self) -> pl.DataFrame:
         """The result's main table, as a polars frame."""
-        if rows := accuracy_rows(self, range(self.first, self.first + len(self.outcomes))):
-            return pl.DataFrame(rows)
-        return pl.DataFrame(
-            {
-                "period": range(self.first, self.first + len(self.outcomes)),
-                "outcome": self.outcomes,
-                **self.forecasts,
-            }
-        )
+        periods = range(self.first, self.first + len(self.outcomes))
+        paths = {"period": periods, "outcome": self.outcomes, **self.forecasts}
+        return pl.DataFrame(accuracy_rows(self, periods) or paths)
 
     def _chart(self) -> Chart:
-        table = self.to_frame()
-        if "procedure" in table:
-            return charts.accuracy(table)
-        return charts.paths(
-            list(map(str, range(self.first, self.first + len(self.outcomes)))),
-            self.outcomes,
-            self.forecasts,
-        )
+        return charts.pretested(self.to_frame())
 
 
 def pretest_forecasts(

@@ -1,6 +1,7 @@
 """How much of a test score is the luck of the split."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -9,28 +10,23 @@ import polars as pl
 
 from snoopcheck.errors import InputError
 from snoopcheck.forecasting import inputs
+from snoopcheck.forecasting.charts import splits
 from snoopcheck.forecasting.estimators import (
     Estimator,
     Linear,
     checked_estimator,
+    fresh,
     map_with_progress,
+    predictions,
 )
-from snoopcheck.forecasting.splitting.charts import splits
 from snoopcheck.forecasting.splitting.network import TanhNetwork
-from snoopcheck.forecasting.splitting.runs import (
-    Errors,
-    Run,
-    SplitData,
-    SplitScheme,
-    Splitter,
-    correlation,
-)
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.viewable import Viewable
-from snoopcheck.stats.arrays import Floats
+from snoopcheck.stats.arrays import Floats, Integers
 from snoopcheck.stats.bootstrap.plan import default_block_length
 from snoopcheck.stats.checks import whole_number
 
+SplitScheme = Literal["interspersed", "blocks", "later"]
 MOST_RUNS = 20_000
 MOST_HELD_BACK_FORECASTS = 20_000_000
 Measure = Literal["unexplained", "nmse"]
@@ -47,6 +43,107 @@ _WARNINGS = {
         "time these errors can be smaller than those on future data. The later split avoids that."
     ),
 }
+
+
+class Split(NamedTuple):
+    """Row numbers. No row is in two sets; only the test set can hold one twice."""
+
+    train: Integers
+    validation: Integers
+    test: Integers
+
+
+@dataclass(frozen=True)
+class Splitter:
+    scheme: SplitScheme
+    rows: int
+    test: int
+    validation: int
+    block_length: int
+
+    def draw(self, rng: np.random.Generator) -> Split:
+        if self.scheme == "later":
+            # At least half of the rows that could train do so.
+            latest = self.rows - self.test
+            cut = int(rng.integers((latest + self.validation + 1) // 2, latest + 1))
+            test, rest = np.arange(cut, cut + self.test), np.arange(cut)
+        else:
+            # Blocks wrap around, so that every row is as likely to be tested.
+            starts = rng.integers(self.rows, size=-(-self.test // self.block_length))
+            test = (starts[:, None] + np.arange(self.block_length)).ravel()[: self.test] % self.rows
+            rest = np.flatnonzero(np.bincount(test, minlength=self.rows) == 0)
+        blocks = np.arange(len(rest)) // self.block_length
+        turns = rng.permutation(int(blocks[-1]) + 1)[blocks]
+        rest = rest[np.argsort(turns, kind="stable")]
+        return Split(np.sort(rest[self.validation :]), np.sort(rest[: self.validation]), test)
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """Two measures of error, both 1 for a useless forecast: one entry a run, or an epoch.
+
+    `unexplained` is 1 − R², R being the correlation of forecast and outcome, so it forgives a wrong
+    level or scale. `nmse` is the mean squared error over the variance of all the outcomes.
+    """
+
+    unexplained: Floats
+    nmse: Floats
+
+
+class Run(NamedTuple):
+    errors: tuple[float, float]
+    held_back: Floats
+    curves: dict[str, Errors]
+
+
+@dataclass(frozen=True, eq=False)
+class SplitData:
+    """The rows that are split, and the inputs of those that are held back."""
+
+    y: Floats
+    x: Floats
+    held_back: Floats
+
+    def run(self, name: str, estimator: Estimator, split: Split, seed: int, curves: bool) -> Run:
+        model = fresh(estimator, seed)
+        if _takes_validation(model):
+            validation = self.x[split.validation], self.y[split.validation]
+            model.fit(self.x[split.train], self.y[split.train], validation=validation)
+        else:
+            rows = np.concatenate([split.train, split.validation])
+            model.fit(self.x[rows], self.y[rows])
+        label, variance = f"Estimator {name!r}", float(self.y.var())
+        if np.ptp(self.y[split.test]) == 0:
+            raise InputError("The outcome is constant in one of the test sets. Make them larger.")
+        tested, later = predictions(label, model, self.x[split.test]), np.empty(0)
+        if len(self.held_back):
+            later = predictions(label, model, self.held_back.copy())
+        staged = {}
+        if curves and hasattr(model, "staged_predict"):
+            for part, rows in split._asdict().items():
+                y, stages = self.y[rows], model.staged_predict(self.x[rows])
+                staged[part] = Errors(*np.array([_errors(y, f, variance) for f in stages]).T)
+        return Run(_errors(self.y[split.test], tested, variance), later, staged)
+
+
+def _takes_validation(model: Any) -> bool:
+    try:
+        return "validation" in inspect.signature(model.fit).parameters
+    except ValueError:  # A compiled method may have no signature.
+        return False
+
+
+def _errors(y: Floats, forecasts: Floats, variance: float) -> tuple[float, float]:
+    nmse = float(np.square(y - forecasts).mean() / variance)
+    return 1 - (correlation(y, forecasts) or 0) ** 2, nmse
+
+
+def correlation(left: Floats, right: Floats) -> float | None:
+    """The correlation of two series, or None if either is constant."""
+    if np.ptp(left) == 0 or np.ptp(right) == 0:
+        return None
+    products = (left - left.mean()) * (right - right.mean())
+    return float(np.clip(products.mean() / (left.std() * right.std()), -1, 1))
 
 
 class Ratios(NamedTuple):
@@ -114,9 +211,8 @@ class SplitBootstrap(Viewable):
             for each in (name, against)
         )
         floor = np.finfo(np.float64).eps  # Two perfect fits are equally good.
-        return Ratios(
-            np.maximum(ours, floor) / np.maximum(theirs, floor), correlation(ours, theirs)
-        )
+        ratios = np.maximum(ours, floor) / np.maximum(theirs, floor)
+        return Ratios(ratios, correlation(ours, theirs))
 
     @property
     def verdict(self) -> str:
@@ -126,34 +222,29 @@ class SplitBootstrap(Viewable):
 
     def to_frame(self) -> pl.DataFrame:
         """The result's main table, as a polars frame."""
-        return pl.DataFrame(
-            {
-                f"{name}_{m}": getattr(each, m)
-                for name, each in self.errors.items()
-                for m in ("unexplained", "nmse")
-            }
-        )
+        return side_by_side(self.errors)
 
     def _chart(self) -> Chart:
-        staged = next(reversed(self.learning_curves.values()), {})
-        curves: dict[str, Any] = {
-            f"{part}_{measure}": getattr(curve, measure)
-            for part, curve in staged.items()
-            for measure in get_args(Measure)
-        }
-        if curves:
-            curves["epoch"] = np.arange(1, len(staged["test"].nmse) + 1)
-        outcomes, density = self.held_back_outcomes, pl.DataFrame()
-        if len(outcomes):
-            quantiles = self.density(list(self.errors)[-1])
-            density = pl.DataFrame(
-                {"period": range(len(outcomes)), "outcome": outcomes, **quantiles}
-            )
-        errors, fixed = (
-            {name: each.unexplained for name, each in part.items()}
-            for part in (self.errors, self.fixed_split)
+        last, outcomes = list(self.errors)[-1], self.held_back_outcomes
+        density = self._density(last, range(len(outcomes))) if len(outcomes) else pl.DataFrame()
+        return splits(self.to_frame(), side_by_side(self.fixed_split), self._curves(), density)
+
+    def _curves(self) -> pl.DataFrame:
+        """The last estimator's that has any, by `epoch`."""
+        curves = side_by_side(next(reversed(self.learning_curves.values()), {}))
+        return curves.select(pl.int_range(1, pl.len() + 1).alias("epoch"), pl.all())
+
+    def _density(self, name: str, periods: Sequence[object]) -> pl.DataFrame:
+        return pl.DataFrame(
+            {"period": periods, "outcome": self.held_back_outcomes, **self.density(name)}
         )
-        return splits(errors, fixed, curves, density)
+
+
+def side_by_side(errors: Mapping[str, Errors]) -> pl.DataFrame:
+    """A column for each name and measure."""
+    return pl.DataFrame(
+        {f"{n}_{m}": v for n, each in errors.items() for m, v in vars(each).items()}
+    )
 
 
 def split_bootstrap(
@@ -296,6 +387,5 @@ def _splitter(
             block_length = min(int(default_block_length(rows, whole=True, series=y)), test)
     elif scheme == "interspersed":
         raise InputError("The interspersed split has no blocks. Use the blocks or later scheme.")
-    return Splitter(
-        scheme, rows, test, validation, whole_number("block_length", block_length, 1, test)
-    )
+    length = whole_number("block_length", block_length, 1, test)
+    return Splitter(scheme, rows, test, validation, length)

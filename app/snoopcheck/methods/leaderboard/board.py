@@ -10,7 +10,8 @@ from pydantic import Field
 from snoopcheck.methods.best_set import CITED
 from snoopcheck.methods.leaderboard import cells
 from snoopcheck.methods.shared.measure import Measure, titled
-from snoopcheck.methods.shared.result import AnalysisResult, Presentation, Row, frame_of
+from snoopcheck.methods.shared.result import AnalysisResult, Presentation
+from snoopcheck.methods.shared.rows import Row, frame_of
 from snoopcheck.methods.winner import CorrectedWinner
 from snoopcheck.report import plain_text, rankings
 from snoopcheck.report.chart import Axis, Cells, Chart, Rule, stacked
@@ -20,7 +21,6 @@ from snoopcheck.words import format_p, percent
 
 LEADERS_SHOWN = 15
 _MOST_DRAWN = 60
-_SEARCH_TOO = "Looking through subgroups is a search too: judge them by the adjusted p-value."
 _HEADINGS = {
     "p_value": "StepM p",
     "superior": "Beats benchmark",
@@ -123,10 +123,9 @@ class Leaderboard(AnalysisResult):
         table = rows.select(model=pl.Series(names), score=unit * pl.col("score")).with_columns(
             low=unit * measure.of(advantage - reach), high=unit * measure.of(advantage + reach)
         )
-        label = (
-            f"{measure.name}{' in %' * measure.percent} ± 2 standard errors (dashed: the benchmark)"
-        )
-        chart = rankings.intervals(table, "score", "low", "high", Axis(titled(label)))
+        label = f"{measure.name}{' in %' * measure.percent} ± 2 standard errors"
+        axis = Axis(titled(f"{label} (dashed: the benchmark)"))
+        chart = rankings.intervals(table, "score", "low", "high", axis)
         chart = chart.adding(Rule(unit * float(measure.of(0.0)), upright=True))
         return stacked(chart, *group_charts(self))
 
@@ -204,18 +203,12 @@ def _across(board: Leaderboard, rows: int) -> Iterator[tuple[str, list[list[str]
 def groups_text(board: Leaderboard, rows: int = LEADERS_SHOWN) -> str:
     """The breakdown, and the test of each subgroup if those were asked for."""
     tables = [f"{title}:\n{plain_text.table(lines)}" for title, lines in _across(board, rows)]
-    tests = [["subgroup", "periods", "models", "leader", "p-value", "adjusted"]] + [
-        [
-            f"{row['key']} = {row['value']}",
-            f"{row['periods']:,}",
-            f"{row['models']:,}",
-            row["leader"],
-        ]
-        + [format_p(row[name], board.replicates) for name in ("p_value", "adjusted")]
-        for row in board.groups
-        if row["models"]
-    ]
-    decided = [plain_text.table(tests), _SEARCH_TOO] * bool(board.groups)
+    tests = [["subgroup", "periods", "models", "leader", "p-value", "adjusted"]]
+    for row in (row for row in board.groups if row["models"]):
+        counts = [f"{row[name]:,}" for name in ("periods", "models")]
+        p_values = [format_p(row[name], board.replicates) for name in ("p_value", "adjusted")]
+        tests.append([f"{row['key']} = {row['value']}", *counts, row["leader"], *p_values])
+    decided = [plain_text.table(tests), cells.SEARCH_TOO] * bool(board.groups)
     return plain_text.paragraphs(*tables, cells.marks(board), *decided)
 
 
@@ -229,7 +222,7 @@ def group_tables(board: Leaderboard, kind: str) -> list[PaperTable]:
             frame = pl.DataFrame(lines, list(headings), orient="row")
             tables.append(PaperTable("", title, frame, [cells.marks(board)], headings=headings))
     tests = PaperTable(
-        "groups", "Subgroups", frame_of(board.groups), [_SEARCH_TOO], board.replicates
+        "groups", "Subgroups", frame_of(board.groups), [cells.SEARCH_TOO], board.replicates
     )
     return [table for table in (*tables, tests) if len(table.frame)]
 
@@ -240,19 +233,12 @@ def group_charts(board: Leaderboard) -> Iterator[Chart]:
         values, models = cells.by_key(board, key, cells.leading_rows(board, rankings.MOST_ROWS))
         if not 0 < len(values) <= _MOST_DRAWN:
             continue
-        table = frame_of(
-            [
-                part
-                | {
-                    "x": x,
-                    "y": y,
-                    "text": "*" * bool(part["superior"]) + "†" * bool(part["filled"]),
-                }
-                for y, own in enumerate(models)
-                for x, part in enumerate(own)
-                if part["filled"] < 1
-            ]
-        )
+        drawn = []
+        for y, own in enumerate(models):
+            for x, part in enumerate(own):
+                text = "*" * bool(part["superior"]) + "†" * bool(part["filled"])
+                drawn.append(part | {"x": x, "y": y, "text": text})
+        table = frame_of(drawn).filter(pl.col("filled") < 1)
         score = pl.col("score")
         gap = (score - score.filter("is_benchmark").first().over("x")) * board.measure.scale
         lead, unit = (gap / gap.abs().max()).fill_nan(0), "Lead over the largest gap"
@@ -261,5 +247,5 @@ def group_charts(board: Leaderboard) -> Iterator[Chart]:
         table, name = table.with_columns(lead=lead), f"{unit} (* proven, † filled in)"
         tips = {"model": "model", "subgroup": "value", "score": "score"}
         mark = Cells(table, "x", "y", "lead", (-1, 1), True, "text", name=name, tips=tips)
-        y = Axis(names=[own[0]["model"] for own in models])
-        yield Chart.of(mark, x=Axis(key, names=values, every_name=True), y=y)
+        down = Axis(names=[own[0]["model"] for own in models])
+        yield Chart.of(mark, x=Axis(key, names=values, every_name=True), y=down)

@@ -1,9 +1,8 @@
 """The rounds that a sequential analysis bets on: a file's, an ordinary study's or a live one's."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import islice
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,8 +10,9 @@ from snoopcheck.errors import InputError
 from snoopcheck.ingest.round_scores import RoundScores, ScoredModel
 from snoopcheck.live.evidence import bets_of, has_evidence, pair_bounds, study_log_e, weights_of
 from snoopcheck.live.season import lag_notes, sequential_verdict
-from snoopcheck.methods.shared.inputs import Inputs, LiveSeason, count
-from snoopcheck.methods.shared.result import LeftOut, Row
+from snoopcheck.methods.shared.inputs import Inputs, LiveSeason, Source, count
+from snoopcheck.methods.shared.result import LeftOut
+from snoopcheck.methods.shared.rows import Row
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.sequential.betting import log_e_process, over_lags, pool
 from snoopcheck.tables.options import option
@@ -20,8 +20,7 @@ from snoopcheck.tables.options import option
 _BATCH_CELLS = 2**19
 
 
-@dataclass(frozen=True, eq=False)
-class Evidences:
+class Evidences(NamedTuple):
     """Some models' `rows` and `weights`, with their rounds × models e-values and advantages.
 
     `pooled` is what they add to the search's e-value.
@@ -34,8 +33,7 @@ class Evidences:
     pooled: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Contest:
+class Contest(NamedTuple):
     """The models of a confidence set, the benchmark last. See `sequential_set` for the rest."""
 
     rows: list[Row]
@@ -93,12 +91,17 @@ class FixedRecord:
                 f"look further ahead, say how far with {option('horizon')}."
             )
 
+    def _models(self, source: Source) -> Iterator[ScoredModel]:
+        """Its table may hold others, such as one that has no forecast in this subgroup."""
+        counted = set(source.names())
+        return (model for model in self._scores.models(source.table()) if model.name in counted)
+
     def evidences(self) -> Iterator[Evidences]:
         scores, weight = self._scores, 1 / count(self._inputs.sources)
         size = max(_BATCH_CELLS // scores.benchmark.values.size, 1)
         parts = self._by_lag.items()
         for source in self._inputs.series:
-            models = scores.models(source.table())
+            models = self._models(source)
             while batch := list(islice(models, size)):
                 rows = [source.row(model.name) for model in batch]
                 advantages = scores.advantages(batch)
@@ -114,7 +117,7 @@ class FixedRecord:
 
     def contest(self) -> Contest:
         scores, inputs = self._scores, self._inputs
-        found = [(s, model) for s in inputs.series for model in scores.models(s.table())]
+        found = [(s, model) for s in inputs.series for model in self._models(s)]
         rows = [*(source.row(model.name) for source, model in found), inputs.benchmark_row]
         models = [*(model for _, model in found), scores.benchmark]
         advantages = scores.advantages(models)
@@ -187,10 +190,8 @@ class LiveRecord:
     def contest(self) -> Contest:
         rounds, sources = self._rounds, self._inputs.series
         histories = [self._season.history(source) for source in sources]
-        rows: list[Row] = [
-            source.row(name)
-            for source, history in zip(sources, histories, strict=True)
-            for name in history.names
+        rows = [
+            s.row(name) for s, own in zip(sources, histories, strict=True) for name in own.names
         ]
         advantages = [bets_of(history, rounds).totals for history in histories]
         return Contest(

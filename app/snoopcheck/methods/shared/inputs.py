@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -20,16 +20,20 @@ from snoopcheck.formats.ledger import UNNAMED, Disclosure
 from snoopcheck.ingest.alignment import Aligner, CaseGains
 from snoopcheck.ingest.intake import Intake, batches, locator
 from snoopcheck.ingest.streams import Stream
+from snoopcheck.jit import Item
 from snoopcheck.live.evidence import Member
 from snoopcheck.live.forecasts import ForecastHistory
 from snoopcheck.live.rounds import Rounds
 from snoopcheck.methods.shared.measure import Measure, measure_of
-from snoopcheck.methods.shared.result import LeftOut, Row
+from snoopcheck.methods.shared.result import LeftOut
+from snoopcheck.methods.shared.rows import Row, with_columns
+from snoopcheck.methods.shared.verdict import Result, result_of
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.looks import Group, bounded_search, group_of
-from snoopcheck.stats.bootstrap.maxima import Maxima, credited, merge_all
+from snoopcheck.stats.bootstrap.maxima import Maxima, credited, maxima_of, merge_all
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import Sketch, join
+from snoopcheck.stats.defaults import Test
 from snoopcheck.stats.inference.common import Report, silent
 from snoopcheck.stats.inference.diagnostics import evenly_spaced
 from snoopcheck.stats.inference.mcs import with_benchmark
@@ -42,6 +46,14 @@ _WHY_NO_SERIES = {
     "sketch": "It came as a sketch, which holds no single periods.",
     "series": "Its team has not published its series.",
 }
+
+
+class Singles(NamedTuple):
+    """Each model's share of gaps, gain on each forecast and coverage, as far as those are known."""
+
+    filled: Mapping[str, float] = {}
+    gains: Mapping[str, Floats] = {}
+    coverage: Mapping[str, Mapping[str, float]] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +81,8 @@ class Source(ABC):
     def sketch(self) -> Sketch:
         """Its sketch, unless it is maxima."""
 
-    @abstractmethod
     def maxima(self) -> Maxima:
-        """Its maxima."""
+        return maxima_of(self.sketch())
 
     @abstractmethod
     def table(self) -> Table | Stream:
@@ -85,19 +96,21 @@ class Source(ABC):
         for table, rows, names in Intake(design, series).tables():
             wanted = [name for name in names if only is None or name in only]
             for batch in batches(wanted, max(len(rows), design.plan.replicates)):
-                yield (
-                    batch,
-                    design.advantages(table.numbers(batch, rows), locator(table, rows, batch)),
-                )
+                values = table.numbers(batch, rows)
+                yield batch, design.advantages(values, locator(table, rows, batch))
 
-    def filled(self, inputs: "Inputs", cases: CaseGains | None = None) -> dict[str, float]:
-        """Each model's share of gaps, if that is known. `cases` takes its single forecasts."""
+    def singles(self, inputs: "Inputs", cases: CaseGains | None = None) -> Singles:
+        """What its single forecasts show. `cases` says how many of their gains are kept."""
         design, series = inputs.design, self.table()
         if isinstance(series, Stream) and not design.panel:
-            return {}  # Its gaps were filled before it was sent.
-        aligner = Aligner(design, cases=cases)
+            return Singles()  # Its gaps were filled before it was sent.
+        aligner, names = Aligner(design, cases=cases), self.names()
         deque(Intake(design, series, aligner=aligner).tables(), maxlen=0)
-        return dict.fromkeys(self.names(), 0.0) | aligner.gaps.filled
+        filled, kept = dict.fromkeys(names, 0.0) | aligner.gaps.filled, cases or CaseGains()
+        return Singles(filled, {n: kept.gains[n] for n in names if n in kept.gains}, kept.coverage)
+
+    def filled(self, inputs: "Inputs") -> Mapping[str, float]:
+        return self.singles(inputs).filled
 
     @property
     def shows_series(self) -> bool:
@@ -202,13 +215,16 @@ class Inputs:
         """Whether a model's advantage is the mean of one value a period."""
         return self.is_bare or self.comparison.per_period
 
+    @property
+    def is_judged(self) -> bool:
+        """Whether there is a real benchmark, and so a verdict on it."""
+        return self.has_benchmark and not self.stand_in
+
     @cached_property
     def measure(self) -> Measure:
         if self.is_bare:
-            name = "advantage" if self.has_benchmark and not self.stand_in else "mean gain"
-            return Measure(
-                name=name, benchmark=0.0, scale=1.0, root=False, percent=False, least=None
-            )
+            name = "advantage" if self.is_judged else "mean gain"
+            return Measure(name=name, benchmark=0.0, scale=1.0)
         return self.known_measure or measure_of(self.design)
 
     def horizon(self, asked: int | None = None) -> int:
@@ -250,14 +266,8 @@ class Inputs:
 
     def sketch(self, report: Report = silent) -> Sketch:
         """Of all the named models."""
-
-        def loaded() -> Iterator[Sketch]:
-            for place, source in enumerate(self.named):
-                report(place / len(self.named))
-                yield source.sketch()
-
         if "named" not in self._sketches:
-            self._sketches["named"] = join(loaded())
+            self._sketches["named"] = join(each.sketch() for each in in_turn(self.named, report))
         return self._sketches["named"]
 
     def contenders(self, report: Report = silent) -> Sketch:
@@ -276,12 +286,16 @@ class Inputs:
             published = each.readable and each.contribution not in self.own
             group = group_of(each.team, published=published, apart=each.apart)
             groups.setdefault(group, []).append(each)
-        return bounded_search(
-            {
-                group: merge_all(credited(each.maxima(), *[each.team] * 3) for each in sources)
-                for group, sources in groups.items()
-            }
-        )
+        merged = {
+            group: merge_all(credited(each.maxima(), *[each.team] * 3) for each in sources)
+            for group, sources in groups.items()
+        }
+        return bounded_search(merged)
+
+    def verdict(self, test: Test, alpha: float, computed_models: int = 0) -> Result:
+        """The whole search's."""
+        result = result_of(self.maxima, computed_models, measure=self.measure)
+        return result.decided_by(test, alpha, self.plan.replicates)
 
     def advantages(self, report: Report) -> Iterator[tuple[Sequence[str], Floats, Report]]:
         """Batches of the readable series, each with the report for its part of the work."""
@@ -327,6 +341,11 @@ class Inputs:
         column = None if self.is_bare else self.comparison.benchmark
         return self.benchmark_row | ({"model": column} if isinstance(column, str) else {})
 
+    def scored_rows(self, **columns: Any) -> list[Row]:
+        """A row for each of the `contenders`, with its score and these columns."""
+        rows = [*rows_of(self.named), *[self.benchmark_column] * self.has_benchmark]
+        return with_columns(rows, score=self.measure.of(self.contenders().advantage), **columns)
+
     def without_names(self) -> list[LeftOut]:
         return [source.left_out(_WHY_NO_SERIES[source.kind]) for source in self.unnamed]
 
@@ -363,6 +382,13 @@ class Inputs:
                 "This needs an advantage for each period, and these models have one only for the "
                 "whole sample. Compare mean gains instead."
             )
+
+
+def in_turn(items: Sequence[Item], report: Report) -> Iterator[Item]:
+    """Each item, once the share that is done has been reported."""
+    for place, item in enumerate(items):
+        report(place / len(items))
+        yield item
 
 
 def count(sources: Sequence[Source]) -> int:

@@ -8,14 +8,16 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
 from snoopcheck.documents import Label, Request, Whole, input_errors
-from snoopcheck.methods.shared.by_group import add_groups, mark_filled
 from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.parts import parts_of
 from snoopcheck.methods.shared.privacy import guarded
-from snoopcheck.methods.shared.result import AnalysisResult, Row
+from snoopcheck.methods.shared.result import AnalysisResult
+from snoopcheck.methods.shared.rows import Row
+from snoopcheck.methods.shared.subgroups import add_groups, mark_filled
+from snoopcheck.methods.shared.verdict import require_replicates
 from snoopcheck.report.viewable import Explained
 from snoopcheck.stats.bootstrap.sizes import require_fit
-from snoopcheck.stats.defaults import Test
+from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 from snoopcheck.stats.inference.common import Report, portion, silent
 
 Found = TypeVar("Found", bound=Explained)
@@ -143,9 +145,15 @@ class Method(Request):
     def run(self, inputs: Inputs, report: Report) -> AnalysisResult:
         raise NotImplementedError
 
+    def _checked(self, inputs: Inputs) -> None:
+        self.check(inputs)
+        # The tests of the whole search also serve stored maxima, so their words withhold the win.
+        if hasattr(self, "alpha") and self.result.presentation.shares and not self.search_test:
+            require_replicates(inputs.plan.replicates, self.alpha or DEFAULT_ALPHA)
+
     def checked_cost(self, inputs: Inputs) -> float:
         """`check` and `cost`, with the subgroups."""
-        self.check(inputs)
+        self._checked(inputs)
         if not self.by:
             return self.cost(inputs)
         inputs.require_series()
@@ -167,16 +175,19 @@ class Method(Request):
             return result
         if not self.keeps_teams_apart:
             inputs = guarded(inputs)
-        self.check(inputs)
+        self._checked(inputs)
         require_fit(inputs.plan, count(inputs.named), copies=2)
         mark_filled(result := self.run(inputs, report), inputs)
         return result
 
-    def about(self, inputs: Inputs) -> Row:
-        """The fields that every result has."""
+    def about(self, inputs: Inputs, found: object = None) -> Row:
+        """The fields that every result has, its level, and the single values that were `found`."""
+        known = {"alpha": getattr(self, "alpha", None)} | getattr(found, "__dict__", {})
+        own = self.result.model_fields.keys() - AnalysisResult.model_fields.keys()
+        fields = {n: v for n, v in known.items() if n in own and (v is None or np.isscalar(v))}
+        fields |= {"textbook": True} if getattr(self, "textbook", False) else {}
         plan = inputs.plan_document
-        textbook = {"textbook": True} if getattr(self, "textbook", False) else {}
-        return {"method": self.method, "periods": inputs.plan.periods, "plan": plan, **textbook}
+        return {"method": self.method, "periods": inputs.plan.periods, "plan": plan, **fields}
 
 
 class Statistic(Method, Generic[Found]):
@@ -192,7 +203,7 @@ class Statistic(Method, Generic[Found]):
         return self.explain(self.compute(inputs, report), inputs)
 
     def on(self, inputs: Inputs) -> Found:
-        self.check(inputs)
+        self._checked(inputs)
         found = self.compute(inputs, silent)
         return replace(
             found, result=self.explain(found, inputs), column_labels=inputs.column_labels

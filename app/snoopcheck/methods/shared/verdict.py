@@ -1,26 +1,30 @@
 """The result of a search: whether any model beats the benchmark, in figures and in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple, Self, get_args
 
+import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
+from snoopcheck.design.design import Design
 from snoopcheck.documents import Answer
+from snoopcheck.errors import InputError
 from snoopcheck.formats.figures import Best, Figures, Leader, SearchFigures, Strongest
+from snoopcheck.ingest.intake import Intake
 from snoopcheck.methods.shared.measure import Measure
-from snoopcheck.methods.shared.result import describe
+from snoopcheck.methods.shared.rows import describe
 from snoopcheck.report import plain_text, rankings
 from snoopcheck.report.chart import Chart
 from snoopcheck.report.viewable import PROVISIONAL, Viewable
-from snoopcheck.stats.bootstrap.maxima import Maxima
+from snoopcheck.stats.bootstrap.maxima import Maxima, maxima_of, merge_all
 from snoopcheck.stats.bootstrap.p_values import beats
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 from snoopcheck.stats.inference.common import check_choice, check_level
 from snoopcheck.stats.inference.power import USUAL_POWER, coarse, detectable
-from snoopcheck.words import counted, format_p, shown_p
+from snoopcheck.words import counted, format_p, percent, shown_p
 
 _TOO_FEW_PERIODS = 4  # A coin wins four times in a row more often than one time in twenty.
 _MOSTLY = 0.5
@@ -120,13 +124,12 @@ class Result(SearchFigures, Viewable):
         Maxima tell only whether some model wins. Where each was tested too, `beating` has them.
         """
         check_choice("test", test, get_args(Test))
-        check_level(alpha)
+        # A share of 0 says only that the p-value is below one replicate's.
+        p_value = max(getattr(self, test), 1 / replicates if too_few(replicates, alpha) else 0.0)
         is_stored = self.periods is None and not self.stale_models  # By a release with other words.
         if is_stored and (test, alpha) == (self.test, self.alpha):
             return self
-        decided = self.model_copy(
-            update={"p_value": getattr(self, test), "test": test, "alpha": alpha}
-        )
+        decided = self.model_copy(update={"p_value": p_value, "test": test, "alpha": alpha})
         decided.verdict = _verdict(decided, replicates, beating)
         return decided
 
@@ -145,6 +148,20 @@ class Result(SearchFigures, Viewable):
     def _text(self) -> str:
         notes = plain_text.notes(self._remarks())
         return plain_text.paragraphs(self.verdict, p_values_text(self, None), notes)
+
+
+def too_few(replicates: int, alpha: float) -> str:
+    """A sentence if no share of so few replicates can show a p-value to be within the level."""
+    check_level(alpha)
+    fewest = np.ceil(round(1 / alpha, 9))
+    words = f"Fewer than {fewest:,.0f} replicates can show nothing at the {percent(alpha)} level."
+    return words * bool(replicates < fewest)
+
+
+def require_replicates(replicates: int, alpha: float = DEFAULT_ALPHA) -> None:
+    """New work is refused. A stored search still gives its p-values, but no win."""
+    if reason := too_few(replicates, alpha):
+        raise InputError(f"replicates: {reason}")
 
 
 def result_of(
@@ -179,16 +196,13 @@ def result_of(
     if _TOO_FEW_PERIODS < maxima.plan.periods < _FEW_PERIODS:
         notes.append(f"With only {maxima.plan.periods} periods, these p-values are rough guides.")
     if 1 / maxima.plan.replicates > DEFAULT_ALPHA / 5:
-        notes.append(
-            f"With only {counted(maxima.plan.replicates, 'replicate')}, these p-values are coarse."
-        )
+        few = counted(maxima.plan.replicates, "replicate")
+        notes.append(f"With only {few}, these p-values are coarse.")
     words = {"provisional": provisional, "verdict": "", "notes": notes, "measure": measure}
     # Rows in no order cannot show a shift over time.
     ordered = measure is None or measure.span is None or measure.span.ordered
     sample = {"periods": maxima.plan.periods, "unstable": maxima.leader.unstable and ordered}
-    result = Result.model_validate(
-        dict(figures) | words | sample | {"bound": maxima.histograms > 1}
-    )
+    result = Result.model_validate(dict(figures, bound=maxima.histograms > 1) | words | sample)
     if figures.best.advantage > 0 and figures.robust > DEFAULT_ALPHA:
         # Stored maxima do not hold the overlap.
         if measure and measure.span and measure.span.overlap != maxima.plan.overlap:
@@ -197,11 +211,26 @@ def result_of(
     return result.decided_by("robust", DEFAULT_ALPHA, maxima.plan.replicates)
 
 
+def log_scale_after(plain: Result, design: Design, tables: Iterable[Any]) -> LogScale | None:
+    """The whole search again, where the `plain` scale may not prove the best scoring model."""
+    is_proven = plain.beaten and plain.leader.model == plain.best.model
+    if is_proven or not (plain.measure and plain.measure.suggests_logs):
+        return None
+    try:
+        logs = design.on_log_scale()
+        sketches = (part for table in tables for part in Intake(logs, table).sketches())
+        found = result_of(merge_all(map(maxima_of, sketches)), 0)
+    except InputError:  # Some model has a loss below 0.
+        return None
+    figures = found.model_dump(include={"robust", "spa", "reality_check"})
+    return LogScale(offset=logs.comparison.offset, advantage=found.best.advantage, **figures)
+
+
 def _verdict(result: Result, replicates: int, beating: Beating | None) -> str:
     """What is found on which periods, then the best scoring model, then any reason for doubt."""
     span = result.measure and result.measure.span
     when = f" {span.words}" if span else ""
-    shown = shown_p(result.p_value, replicates, result.bound)
+    shown = shown_p(getattr(result, result.test), replicates, result.bound)
     tried, best = f"{counted(result.models, 'model')} tried", _best_score(result)
     if result.stale_models and not result.beaten:
         others = f" None of the others is shown to beat the benchmark{when} ({shown})."
@@ -209,22 +238,15 @@ def _verdict(result: Result, replicates: int, beating: Beating | None) -> str:
             f"There is no verdict yet, for want of present figures on {result.stale_models:,} "
             f"of the {tried}.{others * (result.stale_models < result.models)}"
         )
-    is_open = not result.beaten
+    is_open, given = not result.beaten, f"the {tried}{',' * bool(span)}{when} ({shown})"
     if result.best.advantage <= 0:
-        found = (
-            f"No model is better than the benchmark{when}, even before allowing for luck ({tried})"
-        )
-    elif not result.beaten:
-        found = (
-            f"No model beats the benchmark by more than luck can explain, given the {tried}"
-            f"{',' * bool(span)}{when} ({shown})"
-        )
+        found = f"No model is better than the benchmark{when}, even before allowing for luck"
+        found += f" ({tried})"
+    elif is_open:
+        found = f"No model beats the benchmark by more than luck can explain, given {given}"
     else:
         winners, best, is_open = _winners(result, beating)
-        found = (
-            f"The benchmark is beaten by {winners}, even allowing for the {tried}"
-            f"{',' * bool(span)}{when} ({shown})"
-        )
+        found = f"The benchmark is beaten by {winners}, even allowing for {given}"
     if result.unstable:
         found += f", {'but' if result.beaten else 'and'} {SHIFTS}"
     if result.detectable_advantage and (result.test, result.alpha) == ("robust", DEFAULT_ALPHA):
@@ -255,12 +277,9 @@ def _winners(result: Result, beating: Beating | None) -> tuple[str, str, bool]:
         others = f" No other {'named ' * bool(beating.unnamed)}model is shown to beat it."
         scores = f"Its {measure.name} is {_scores(result, measure)}."
         return describe_model(best), scores + others * (result.models > 1), False
-    return (
-        f"{describe_model(best)} and {at_least}{counted(beating.models - 1, 'other')}",
-        f"Of these {beating.models:,}, {best.model!r} has the best {measure.name}: "
-        f"{_scores(result, measure)}.",
-        False,
-    )
+    winners = f"{describe_model(best)} and {at_least}{counted(beating.models - 1, 'other')}"
+    first = f"Of these {beating.models:,}, {best.model!r} has the best {measure.name}"
+    return winners, f"{first}: {_scores(result, measure)}.", False
 
 
 def _best_score(result: Result) -> str:
@@ -279,7 +298,9 @@ def _scores(result: Result, measure: Measure) -> str:
 def _doubts(result: Result, replicates: int, is_open: bool) -> Iterator[str]:
     """`is_open` if the best scoring model is not shown to beat the benchmark."""
     measure, logs = result.measure, result.log_scale
-    if result.periods is not None and result.periods <= _TOO_FEW_PERIODS:
+    if reason := too_few(replicates, result.alpha):
+        yield reason
+    elif result.periods is not None and result.periods <= _TOO_FEW_PERIODS:
         noun = measure.span.noun if measure and measure.span else "period"
         yield f"So few {noun}s, only {result.periods}, can prove nothing at the 5% level."
     elif is_open and measure and (few := measure.concentration):
@@ -312,11 +333,7 @@ def p_values_text(result: Result, replicates: int | None) -> str:
         return format_p(p_value, replicates) if replicates else f"{p_value:.3g}"
 
     return plain_text.table(
-        [
-            label,
-            shown(getattr(result, key)),
-            meaning + (" (the verdict)" if key == result.test else ""),
-        ]
+        [label, shown(getattr(result, key)), meaning + " (the verdict)" * (key == result.test)]
         for key, label, meaning in p_values_shown(result.test)
     )
 
@@ -329,10 +346,8 @@ def bound_notes(maxima: Maxima) -> list[str]:
 
 
 def uncorrected_notes(uncorrected: int, models: int) -> list[str]:
-    if not uncorrected:
-        return []
     return [
         f"The robust correction is missing for {uncorrected:,} of the {models:,} models, which an "
         "earlier release or another program reduced. They allow only for a short sample, so under "
         "skew or dependence the p-value can be too small."
-    ]
+    ] * bool(uncorrected)
