@@ -279,6 +279,22 @@ def test_overlapping_sums_are_no_running_totals(periods):
         refuse_totals(walks, walks.names, np.arange(periods), "gain")
 
 
+def test_short_overlapping_sums_are_told_from_running_totals():
+    def refusals(samples):
+        count = 0
+        for values in samples:
+            table = read_table(pl.DataFrame(values), labelled=False)
+            try:
+                refuse_totals(table, table.names, np.arange(60), "gain")
+            except InputError:
+                count += 1
+        return count
+
+    totals = np.random.default_rng(0).normal(0.005, 0.04, (100, 72, 3)).cumsum(axis=1)
+    assert refusals(totals[:, 12:] - totals[:, :60]) <= 10
+    assert refusals(totals[:, :60]) == 100
+
+
 def test_the_refusal_for_gaps_offers_only_what_would_work(run):
     frame = pl.DataFrame({"t": range(6), "a": [1.0, None] * 3, "b": [None, 1.0] * 3, "base": 2.0})
     message = run("--score loss --benchmark base", frame)
@@ -304,18 +320,21 @@ def test_pandas_periods_and_zones_are_read_from_parquet_as_from_csv(index):
     assert contents(frame.to_parquet()) == contents(arrow.getvalue()) == contents(frame.to_csv())
 
 
-def test_a_workbooks_error_is_no_gap():
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("form", ["xlsx", "xls"])
+def test_a_workbooks_error_is_no_gap(form):
     with xlsxwriter.Workbook(stream := io.BytesIO(), {"in_memory": True}) as book:
         sheet = book.add_worksheet()
         for row, cells in enumerate([("t", "a", "b"), *((t, 1.5, 2.5) for t in range(5))]):
             sheet.write_row(row, 0, cells)
         sheet.write_formula("B3", "=1/0", None, "#DIV/0!")
         sheet.write_formula("B4", "=NA()", None, "#N/A")
+    file = stream.getvalue() if form == "xlsx" else CASES / "error-cells.xls"
     settings = {"score": "loss", "benchmark": "b", "gaps": "benchmark", "replicates": 10}
     with pytest.raises(InputError, match=r"'#DIV/0!'.* row 3 \(period 1\)\."):
-        snoopcheck.check(stream.getvalue(), **settings)
+        snoopcheck.check(file, **settings)
     for reading in ({"missing": "#DIV/0!"}, {"as_is": "a"}):
-        found = snoopcheck.check(stream.getvalue(), **settings, reading=reading)
+        found = snoopcheck.check(file, **settings, reading=reading)
         assert found.result.best.advantage == near(0.6)
 
 

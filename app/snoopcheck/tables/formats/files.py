@@ -26,7 +26,6 @@ from snoopcheck.tables.formats.json_lines import JSON, read_json_lines
 from snoopcheck.tables.formats.workbooks import (
     OLD_EXCEL,
     check_workbook,
-    errors_shown,
     is_workbook,
     read_workbook,
 )
@@ -109,10 +108,8 @@ def _read(content: Content, reading: Reading, account: Account, packed: tuple[st
         with archives.open_zip(content) as archive:
             if is_workbook(archive):
                 found("Excel")
-                has_errors = check_workbook(archive)
-                return read_workbook(
-                    errors_shown(archive) if has_errors else content, reading, account
-                )
+                check_workbook(archive)
+                return read_workbook(content, reading, account)
             _refuse_nesting(packed)
             names = archives.files_in(archive)
 

@@ -1,12 +1,12 @@
 """Excel workbooks, read by calamine. A sheet becomes a grid, like any text file."""
 
-import io
 import re
 import zipfile
-from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import islice
 from typing import Any
+
+import python_calamine as calamine
 
 from snoopcheck.errors import InputError
 from snoopcheck.tables.detect.blocks import find_blocks
@@ -20,7 +20,6 @@ from snoopcheck.tables.words import choose
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)0*([0-9]+)""")
-_ERROR_CELL = re.compile(rb"""(<(?:\w+:)?c\s[^<>]{0,200}?\bt=["'])e(?=["'])""")
 _LIKE_THOUSANDS = re.compile(r"-?\d{1,3}\.\d{3}")
 
 
@@ -31,12 +30,8 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
     return "xl/workbook.xml" in names
 
 
-def check_workbook(archive: zipfile.ZipFile) -> bool:
-    """Refuse a sheet whose cells span too large a rectangle, which calamine would fill.
-
-    Returns whether some cell holds an error.
-    """
-    has_errors = False
+def check_workbook(archive: zipfile.ZipFile) -> None:
+    """Refuse a sheet whose cells span too large a rectangle, which calamine would fill."""
     check_limit("unpacked bytes in a workbook", sum(part.file_size for part in archive.infolist()))
     for name in archive.namelist():
         rows, columns, tail = 0, 1, b""
@@ -46,18 +41,7 @@ def check_workbook(archive: zipfile.ZipFile) -> bool:
                 rows = max(rows, *(int(number[:12]) for number in digits))
                 columns = max(columns, *map(_column_number, letters))
                 check_limit("cells in a workbook or in untidy text", rows * columns)
-            has_errors |= any(mark in tail + piece for mark in (b't="e"', b"t='e'"))
             tail = piece[-64:]
-    return has_errors
-
-
-def errors_shown(archive: zipfile.ZipFile) -> bytes:
-    """The workbook with #DIV/0! and the like as text, since calamine gives them as empty cells."""
-    stream = io.BytesIO()
-    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy:
-        for name in dict.fromkeys(archive.namelist()):
-            copy.writestr(name, _ERROR_CELL.sub(rb"\1str", b"".join(unzipped(archive, name))))
-    return stream.getvalue()
 
 
 def _column_number(letters: bytes) -> int:
@@ -65,20 +49,20 @@ def _column_number(letters: bytes) -> int:
 
 
 def read_workbook(content: Content, reading: Reading, account: Account) -> Sheet:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
     try:
         with opened(content) as stream:
-            book = CalamineWorkbook.from_filelike(stream)
-        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+            book = calamine.CalamineWorkbook.from_filelike(stream)
+        sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
         names = [sheet.name for sheet in sheets]
 
         def grid_of(name: str) -> Grid:
-            return Grid.of(_rows(book.get_sheet_by_name(name).to_python(skip_empty_area=False)))
+            sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+            rows = sheet.to_python(skip_empty_area=False, preserve_errors=True)
+            return Grid.of(list(map(_text, row)) for row in rows)
 
         def with_tables() -> dict[str, Grid]:
             """The first two visible sheets that hold a table, or the only sheet."""
-            visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+            visible = [s.name for s in sheets if s.visible == calamine.SheetVisibleEnum.Visible]
             grids = ((name, grid_of(name)) for name in visible)
             return dict(islice((g for g in grids if len(names) == 1 or _table_count(g[1])), 2))
 
@@ -95,7 +79,10 @@ def read_workbook(content: Content, reading: Reading, account: Account) -> Sheet
                 found, reading = {name: grid_of(name)}, reading.model_copy(update={"sheet": None})
     except BaseException as error:
         # A panic in Rust arrives as a BaseException of a class that cannot be imported.
-        if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":
+        if (
+            not isinstance(error, calamine.CalamineError)
+            and type(error).__name__ != "PanicException"
+        ):
             raise
         raise InputError(f"The workbook cannot be read ({error}).") from None
     ((name, grid),) = found.items()
@@ -111,10 +98,6 @@ def _table_count(grid: Grid) -> int:
         return 0
 
 
-def _rows(rows: list[list[Any]]) -> Iterator[list[str]]:
-    return ([_text(cell) for cell in row] for row in rows)
-
-
 def _text(cell: Any) -> str:
     if isinstance(cell, float):
         text = repr(cell).removesuffix(".0")
@@ -124,4 +107,6 @@ def _text(cell: Any) -> str:
         # Times that were filled down drift by fractions of a second.
         rounded = min(cell, datetime.max - timedelta(seconds=1)) + timedelta(milliseconds=5)
         return str(rounded.replace(microsecond=0) if rounded.microsecond < 10_000 else cell)
+    if isinstance(cell, calamine.CellError):
+        return cell.value
     return str(int(cell) if isinstance(cell, bool) else cell)

@@ -16,6 +16,8 @@ from snoopcheck.tables.table import Table
 from snoopcheck.tables.words import listed, require_name
 
 _FEWEST_PERIODS, _MOST_COLUMNS = 25, 200
+# At this log likelihood ratio, hardly one real total in a thousand passes for overlapping sums.
+_CLEAR_ODDS = 6
 # The reading options that name totals.
 _OPTIONS = ("equity", "compounded", "cumulative")
 
@@ -72,10 +74,24 @@ def _overlap(columns: Sequence[Doubles]) -> bool:
     # Ranks, so that one crash and its rebound are no evidence. Overlap correlates them by −½.
     count = steps.shape[1]
     ranks = ((steps.argsort(kind="stable").argsort() + 0.5) / count - 0.5) * np.sqrt(12)
-    return any(
-        (ranks[:, lag:] * ranks[:, :-lag]).mean() < -max(0.3, 3.5 / np.sqrt(count - lag))
-        for lag in range(2, min(count // 3, 300))
-    )
+    for lag in range(2, min(count // 3, 300)):
+        undone = -(ranks[:, lag:] * ranks[:, :-lag]).mean()
+        is_beyond_chance = undone > max(0.3, 3.5 / np.sqrt(count - lag))
+        if is_beyond_chance or (undone > 0.2 and _log_odds_of_overlap(steps, lag) > _CLEAR_ODDS):
+            return True
+    return False
+
+
+def _log_odds_of_overlap(steps: Doubles, lag: int) -> float:
+    """A column's mean log likelihood ratio of sums over `lag` periods to a random walk.
+
+    In such sums, every `lag`-th step adds up to a series of single periods, less a constant.
+    """
+    chains = [np.pad(steps[:, at::lag].cumsum(axis=1), [(0, 0), (1, 0)]) for at in range(lag)]
+    single = sum(chain.shape[1] * chain.var(axis=1) for chain in chains) / steps.shape[1]
+    with np.errstate(all="ignore"):
+        fit = steps.shape[1] * np.log(steps.var(axis=1) / single).mean()
+    return float(fit - sum(np.log(chain.shape[1]) for chain in chains)) / 2
 
 
 def _kind(values: Doubles, score: str) -> str | None:
