@@ -37,7 +37,7 @@ def season(
     keys: dict[str, object] = {"task": [f"task {each}" for each in made]}
     if horizons:
         days = [date(2024, 1, 6) + timedelta(weeks=int(each)) for each in made]
-        keys = {"reference_date": days, "horizon": ahead}
+        keys = {"forecast_date": days, "horizon": ahead}
     models = {f"m{k}": column for k, column in enumerate(forecasts.T)}
     return pl.DataFrame(keys | {"y": outcome} | models)
 

@@ -19,7 +19,7 @@ def _panel_scores():
     miss = pl.col("y") - pl.col("value")
     loss = 2 * miss * (pl.col("output_type_id").cast(float) - (miss < 0).cast(float))
     scored = QUANTILES.with_columns(loss=loss)
-    return scored.pivot("model", index="reference_date", values="loss", aggregate_function="mean")
+    return scored.pivot("model", index="forecast_date", values="loss", aggregate_function="mean")
 
 
 _RATES = market.DATA.with_columns(rate=pl.col("secret") / 1e4, size=pl.col("secret") / 50 - 0.008)
@@ -66,7 +66,7 @@ def test_the_r_script_refuses_scores_unlike_the_studys(
 ):
     study, scores = new_study(QUANTILES, **settings("wis")), _panel_scores()
     for wrong, cause in [
-        (scores.with_columns(pl.exclude("reference_date") / 2), "2024-01-06 column 'base' has"),
+        (scores.with_columns(pl.exclude("forecast_date") / 2), "2024-01-06 column 'base' has"),
         (scores.drop("base"), "Add a column 'benchmark'"),
     ]:
         wrong.write_csv(tmp_path / "scores.csv")
@@ -81,10 +81,10 @@ def test_the_r_script_and_the_service_keep_the_floor_of_an_overlap(
     data = season(np.random.default_rng(0), 14, (4,), 1).with_columns(m1=pl.col("y") * 1.001)
     given = {"score": "absolute_error", "target": "y", "benchmark": "m0", "transform": "log"}
     by_r, by_python = new_study(data, **given), new_study(data, **given)
-    data.select("reference_date", "m1", "m2").write_csv(tmp_path / "models.csv")
+    data.select("forecast_date", "m1", "m2").write_csv(tmp_path / "models.csv")
     ran = shell([*rscript, by_r, "models.csv", "--exact"], tmp_path, service, owner)
     assert ran.returncode == 0, ran.stderr
-    owner.submit(by_python, data.select("reference_date", "horizon", "m1", "m2"), publish=True)
+    owner.submit(by_python, data.select("forecast_date", "horizon", "m1", "m2"), publish=True)
     assert owner.status(by_r).result.p_value == owner.status(by_python).result.p_value >= 0.5**3.5
     others = owner.analyze(by_python, "mcs").result.models[1:]
     assert min(row["p_value"] for row in others) >= 0.5**3.5

@@ -150,7 +150,7 @@ def test_a_subgroup_and_a_report_by_subgroup():
 def test_overlapping_horizons_lengthen_the_default_block(change):
     given = settings("absolute_error", benchmark="y", block_length=None)
     assert snoopcheck.check(POINTS.filter(horizon=1), **given).plan.block_length == 3.42
-    checked = snoopcheck.check(change(POINTS), **given)
+    checked = snoopcheck.check(change(POINTS).rename({"reference_date": "cutoff"}), **given)
     assert checked.plan.block_length == 4
     assert any("overlap by up to 4 periods" in note for note in checked.result.notes)
 
@@ -251,3 +251,20 @@ def test_a_panels_fingerprint_never_changes():
     assert snoopcheck.check(data, score="wis", **given).plan.fingerprint == (
         "v1-f8c1ad038ce10a29788b8d6c315d66bd4a9fe7c89d0a6de6c47027d1e765968c"
     )
+
+
+def test_a_hubs_reference_date_comes_after_its_deadline():
+    found = snoopcheck.check(POINTS, **settings("absolute_error"))
+    assert "overlap by up to 3 periods" in " ".join(found.result.notes)
+
+
+@pytest.mark.parametrize("dated", [True, False])
+@pytest.mark.parametrize(("where", "overlap"), [({}, 4), ({"horizon": 2}, 3)])
+def test_a_horizon_of_0_is_one_period_ahead(dated, where, overlap):
+    rows = [(panels.WEEKS[t], h, panels.WEEKS[t + h]) for t in range(20) for h in range(4)]
+    frame = pl.DataFrame(rows, ["origin_date", "horizon", "target_end_date"], orient="row")
+    losses = pl.Series("model", np.random.default_rng(0).random(len(rows)))
+    frame = frame.with_columns(losses, base=0.5).drop([] if dated else ["target_end_date"])
+    found = snoopcheck.check(frame, score="loss", benchmark="base", where=where, replicates=10)
+    assert found.maxima.plan.block_length == overlap
+    assert f"overlap by up to {overlap} periods" in " ".join(found.result.notes)

@@ -102,7 +102,7 @@ class Panel:
 
     @cached_property
     def overlap(self) -> int:
-        return overlap(self.cases)
+        return max(overlap(self.cases), int(self.lags.max()))
 
     @cached_property
     def lags(self) -> Integers:

@@ -120,7 +120,7 @@ def test_overlapping_periods_count_as_fewer(periods, overlap):
 
 def test_a_panel_gives_its_overlap_to_the_floor():
     frame = season(np.random.default_rng(0), 12, (1, 2, 3, 4), 1)
-    frame = frame.select("reference_date", "horizon", "y", m0=pl.col("y") + 1e6, m1="m1")
+    frame = frame.select("forecast_date", "horizon", "y", m0=pl.col("y") + 1e6, m1="m1")
     found = snoopcheck.check(frame, score="absolute_error", target="y", benchmark="m0").result
     assert found.p_value == 0.125
     assert any("only 12 periods can prove nothing" in note for note in found.notes)
