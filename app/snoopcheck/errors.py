@@ -1,5 +1,8 @@
 """The errors and warnings that snoopcheck raises, grouped by what a caller would catch."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class SnoopcheckError(Exception):
     """The base of every error that snoopcheck raises on purpose."""
@@ -35,3 +38,13 @@ class WorkFailed(SnoopcheckError):
 
 class DisclosureWarning(UserWarning):
     """Maxima would have given a model away, so their histogram is sent in their place."""
+
+
+@contextmanager
+def file_errors(verb: str, path: object = None) -> Iterator[None]:
+    """Report a file that cannot be used as bad input. By default it is the one that failed."""
+    try:
+        yield
+    except OSError as error:
+        name, cause = path or error.filename, error.strerror or error
+        raise InputError(f"Cannot {verb} {name}: {cause}.") from error

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from snoopcheck.errors import InputError
+from snoopcheck.errors import InputError, file_errors
 
 _FAST, _SLOW = (2, 5, 10, 15, 20, 30, 40), (50, 75, 100, 125, 150, 175, 200, 250)
 _FIRST_DAY, _FIRST_MONTH = "2000", "1981"
@@ -42,7 +42,7 @@ def write_samples(folder: str | os.PathLike[str] = ".") -> list[Path]:
         Path(folder, name): table.to_csv(lineterminator="\n").encode()
         for name, table in (*_trading(), *_forecasting())
     }
-    try:
+    with file_errors("write"):
         for path, content in files.items():
             if path.exists() and path.read_bytes() != content:
                 raise InputError(
@@ -52,8 +52,6 @@ def write_samples(folder: str | os.PathLike[str] = ".") -> list[Path]:
         for path, content in files.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
-    except OSError as error:
-        raise InputError(f"Cannot write {error.filename}: {error.strerror}.") from error
     return list(files)
 
 

@@ -2,21 +2,18 @@
 
 import sys
 from collections.abc import Callable
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-from snoopcheck import startup
+from snoopcheck import releases, startup
 from snoopcheck.cli.commands import (
     analyze,
     check,
     contribute,
     datasets,
-    demo,
     inspect,
-    mirror,
-    private,
+    live,
     rules,
     serve,
     studies,
@@ -24,52 +21,43 @@ from snoopcheck.cli.commands import (
     trials,
     verify,
 )
-from snoopcheck.cli.options.help import PlainHelp
+from snoopcheck.cli.commands.group import Group, PlainHelp
 from snoopcheck.cli.render import output
 from snoopcheck.errors import InputError, SnoopcheckError
 
-app = typer.Typer(
-    help="Does the best of many models beat the benchmark, once the whole search is counted?\n\n"
+app = Group(
+    "snoopcheck",
+    "Does the best of many models beat the benchmark, once the whole search is counted?\n\n"
     "To try it, run `snoopcheck samples`, and then:\n\n"
     "snoopcheck check backtests.csv --score gain --benchmark buy_and_hold",
     cls=PlainHelp,
-    no_args_is_help=True,
-    add_completion=False,
-    # A traceback with its variables would show tokens and models.
-    pretty_exceptions_enable=False,
 )
 
-_COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+_COMMANDS: dict[str, tuple[Callable[..., object], ...]] = {
     "On your own files": (check.check, rules.rules, inspect.inspect, check.merge, inspect.samples),
     "In a study": (
         inspect.template,
         contribute.submit,
         contribute.status,
-        mirror.mirror,
+        live.mirror,
         verify.export,
         verify.verify,
     ),
-    "Running the service": (
-        demo.demo,
-        serve.serve,
-        serve.worker,
-        serve.backup,
-        serve.restore,
-    ),
+    "Running the service": (serve.demo, serve.serve, serve.worker, serve.backup, serve.restore),
 }
-_STUDY_GROUPS = (datasets.group, studies.group, contribute.group, private.group)
+_STUDY_GROUPS = (datasets.group, studies.group, contribute.group, live.group)
 for panel, commands in _COMMANDS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
 app.add_typer(trials.group, rich_help_panel="On your own files")
 app.add_typer(analyze.group, rich_help_panel="On a file or a study")
-for group in (*tokens.GROUPS, tokens.group, *_STUDY_GROUPS, *verify.GROUPS):
+for group in (*tokens.GROUPS, *_STUDY_GROUPS, *verify.GROUPS):
     app.add_typer(group, rich_help_panel="Teams, data sets and studies")
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        output.say(f"snoopcheck {version('snoopcheck')}")
+        output.say(f"snoopcheck {releases.RELEASE}")
         raise typer.Exit
 
 

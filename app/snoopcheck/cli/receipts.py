@@ -6,6 +6,8 @@ from pathlib import Path
 from platformdirs import user_state_path
 
 from snoopcheck.cli.render import output
+from snoopcheck.client.client import Client
+from snoopcheck.client.verification import Verification, examine, read_export
 from snoopcheck.errors import InputError
 from snoopcheck.formats.canonical import digest
 from snoopcheck.formats.receipts import Receipt
@@ -56,3 +58,21 @@ def keep_signed(receipt: Receipt, note: str) -> Path | None:
 
 def _folder() -> Path:
     return user_state_path("snoopcheck") / "receipts"
+
+
+def verify_study(name: str, given: list[str], url: str | None, token: str | None) -> Verification:
+    with Client(url, token) as client:
+        study = client.status(name)
+        files = files_for(study, token)
+        found = client.verify(name, receipts=[*kept(files, name), *given])
+    # Until something is contributed, a new design may rightly begin the ledger anew.
+    if found.ok and found.head and (study.contributions or study.result_with_excluded):
+        keep(files, found.head)
+    return found
+
+
+def verify_file(file: Path, given: list[str]) -> Verification:
+    export = read_export(file)
+    held = kept(files_for(export.study, None), export.study.name)
+    # An export is of its own day, and rightly lacks what came later.
+    return examine(export, [*(each for each in held if each.entry <= len(export.links)), *given])

@@ -9,19 +9,20 @@ import typer
 from typer import Argument, Option
 from typer.core import TyperGroup
 
+import snoopcheck
+from snoopcheck.cli import render
+from snoopcheck.cli.commands.group import Client, Group, describe_options
 from snoopcheck.cli.options import common, comparison
-from snoopcheck.cli.options.help import describe_options
-from snoopcheck.cli.options.paper import PaperFiles, writes_for_a_paper
-from snoopcheck.cli.options.reading import reads_tables
-from snoopcheck.cli.options.sets import parameter_of
-from snoopcheck.cli.render import forecasts, output
-from snoopcheck.cli.render import paper as paper_files
+from snoopcheck.cli.options.sets import keyword, parameter_of
+from snoopcheck.cli.render import output
+from snoopcheck.cli.render.output import Shown
+from snoopcheck.cli.render.paper import PaperFiles
 from snoopcheck.documents import NAME_PATTERN
 from snoopcheck.errors import InputError
+from snoopcheck.report.paper.kinds import write
 from snoopcheck.tables.options import Reading
 
 if TYPE_CHECKING:
-    from snoopcheck.client.client import Client
     from snoopcheck.schemas.analyses import Analysis
 
 
@@ -39,11 +40,10 @@ class _Methods(TyperGroup):
         return _command(name)
 
 
-group = typer.Typer(
+group = Group(
+    "analyze",
+    "Which models win: StepM, the confidence set and their relatives, on a file or a study.",
     cls=_Methods,
-    name="analyze",
-    help="Which models win: StepM, the confidence set and their relatives, on a file or a study.",
-    no_args_is_help=True,
 )
 
 _OUTPUT, _STORED = "Output", "A study's stored analyses"
@@ -52,12 +52,7 @@ Csv = Annotated[
 ]
 Rows = Annotated[int, Option(min=0, help="How many rows to print.", rich_help_panel=_OUTPUT)]
 AnalysisId = Annotated[str, Argument(metavar="ID", help="The analysis's id.")]
-
-
-def _file_settings(
-    models: Annotated[Path | None, Option(help="Take the models from this table instead.")] = None,
-) -> None:
-    """The options that only a file takes, beside the comparison's."""
+Models = Annotated[Path | None, Option(help="Take the models from this table instead.")]
 
 
 def _analyze(
@@ -83,58 +78,60 @@ def _analyze(
     reading: Reading,
     paper: PaperFiles,
 ) -> None:
-    from snoopcheck.cli.render import analyses
-
     named_like_a_study = re.fullmatch(NAME_PATTERN, source) and not Path(source).is_file()
     if study or (named_like_a_study and not settings):
         for name in (*settings, *reading.given()):
             raise InputError(f"A study fixes its own --{name.replace('_', '-')}. Leave it out.")
-        with common.connect(url, token) as client:
+        with snoopcheck.Client(url, token) as client:
             with output.progress_bar(source) as show:
                 analysis = client.analyze(source, **request, wait=wait, progress=show)
-            return _show_stored(client, analysis, rows, as_json, csv, paper)
-
-    from snoopcheck.methods.analyze import analyze
-    from snoopcheck.tables.reader import read_table
+            _show_stored(client, analysis, rows, as_json, csv, paper)
+        return
 
     with output.progress_bar(Path(source).name) as show:
-        alone, benchmark = "models" not in settings, settings.get("benchmark")
-        table = read_table(Path(source), reading, panels=True, alone=alone, benchmark=benchmark)
-        settings = comparison.on_columns(table.names, settings)
-        result = analyze(table, **request, **settings, reading=reading, progress=show)
-    if as_json:
-        output.say_json({"method": result.method, "result": result})
-    else:
-        output.say(result.to_text(rows))
-    paper_files.write(paper, result)
-    if paper.report is not None:
-        from snoopcheck.cli.render import reports
-
-        reports.write_analysis(
-            paper.report, result, [Path(source), settings.pop("models", None)], settings | request
-        )
-    return analyses.save_csv(result, csv)
+        table, settings = comparison.read(Path(source), reading, settings, "models" not in settings)
+        result = snoopcheck.analyze(table, **request, **settings, reading=reading, progress=show)
+    Shown(
+        {"method": result.method, "result": result}, lambda: output.say(result.to_text(rows))
+    ).print(as_json)
+    if paper.paths:
+        files = [Path(source), *filter(None, [settings.pop("models", None)])]
+        render.reports.write_analysis(paper, result, files, settings | request)
+    if csv is not None:
+        write(csv, result.to_csv().encode())
 
 
 def _show_stored(
-    client: "Client",
+    client: Client,
     analysis: "Analysis",
     rows: int,
     as_json: bool,
     csv: Path | None,
     paper: PaperFiles,
 ) -> None:
-    from snoopcheck.cli.render.analyses import show_analysis
-
-    show_analysis(analysis, rows, as_json, csv)
+    if as_json:
+        output.say_json(analysis)
+    elif analysis.result is None:
+        output.say(f"Analysis {analysis.id} is {analysis.status}.")
+    else:
+        output.say(analysis.result.to_text(rows))
+        entry = "" if analysis.entry is None else f", as of ledger entry {analysis.entry}"
+        output.say(f"\nAnalysis {analysis.id} of study {analysis.study!r}{entry}.")
+        if analysis.stale:
+            output.say("The study has moved on since. Ask again to count its newer contributions.")
+    if csv is not None:
+        if analysis.result is None:
+            raise InputError(
+                f"There is no table yet. Use: snoopcheck analyze show {analysis.id} --csv"
+            )
+        write(csv, analysis.result.to_csv().encode())
     if paper.paths and analysis.result is None:
         raise InputError(
             "There is no result to write yet. Give the same options to: "
             f"snoopcheck analyze show {analysis.id}"
         )
-    paper_files.write(paper, analysis)
-    if paper.report is not None:
-        output.write_report(paper.report, client.analysis_report(analysis.id))
+    paper.write(analysis)
+    paper.write_report(lambda: client.analysis_report(analysis.id))
 
 
 def _command(name: str) -> Any:
@@ -142,10 +139,7 @@ def _command(name: str) -> Any:
 
     kind = methods()[method := name.replace("-", "_")]
     own = [parameter_of(option, kind.model_fields[option]) for option in kind.options()]
-    on_file = [
-        *comparison.parameters(required=False),
-        *inspect.signature(_file_settings).parameters.values(),
-    ]
+    on_file = [*comparison.parameters(required=False), keyword("models", Models)]
     source, *shared = list(inspect.signature(_analyze).parameters.values())[2:]
 
     def command(**given: Any) -> None:
@@ -158,55 +152,86 @@ def _command(name: str) -> Any:
     everything = [source, *own, *on_file, *shared]
     signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in everything])
     vars(command)["__signature__"] = signature
-    app = typer.Typer(add_completion=False)
-    app.command(name, help=kind.__doc__)(reads_tables(writes_for_a_paper(command)))
+    app = Group(name, "")
+    app.command(name, help=kind.__doc__)(command)
     describe_options(made := typer.main.get_command(app))
     return made
 
 
-group.command(rich_help_panel="Simulation")(forecasts.power_tables)
+@group.command(rich_help_panel="Simulation")
+def power_tables(
+    length: Annotated[
+        list[int] | None, Option(help="A series length. Repeatable.", show_default="the paper's")
+    ] = None,
+    signal: Annotated[
+        list[float] | None, Option(help="A signal β/σ. Repeatable.", show_default="the paper's")
+    ] = None,
+    replicates: Annotated[int, Option(help="Series for each length and signal.")] = 1000,
+    min_train: Annotated[int, Option(help="Periods in the first fit.")] = 50,
+    seed: Annotated[int, Option(help="Fixes the series.")] = 0,
+    figure: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Draw each length's power, as FILE.svg, .pdf or .png."),
+    ] = None,
+) -> Shown:
+    """Simulate how often in-sample and out-of-sample tests find an autoregression."""
+    from snoopcheck.forecasting.out_of_sample import power
+
+    files = PaperFiles(figure=figure)
+    files.check([], reads=False)
+    with output.counting_bar("Simulating") as progress:
+        tables = power.power_tables(
+            length or power.LENGTHS,
+            signal or power.SIGNALS,
+            replicates=replicates,
+            min_train=min_train,
+            seed=seed,
+            progress=progress,
+        )
+    files.write(power.PowerTables(tables))
+
+    def describe() -> None:
+        output.say("How often each test rejects, by signal β/σ: no_gain at 5%, the others at 10%.")
+        for table in tables:
+            rows: list[list[Any]] = [[f"N = {table.length:,}", "below", "above", *table.signals]]
+            for name, shares in table.power.items():
+                points = ["" if point is None else f"{point:.2g}" for point in table.critical[name]]
+                rows.append([name, *points, *(f"{share:.1%}" for share in shares)])
+            output.say()
+            output.say_table(rows)
+
+    fields = ("length", "signals", "critical", "power")
+    return Shown([{name: getattr(table, name) for name in fields} for table in tables], describe)
 
 
 @group.command("list", rich_help_panel=_STORED)
-def list_analyses(
-    study: common.StudyName,
-    as_json: common.Json = False,
-    url: common.Url = None,
-    token: common.Token = None,
-) -> None:
+def list_analyses(client: Client, study: common.StudyName) -> Shown:
     """List a study's analyses that you may read, newest first."""
-    with common.connect(url, token) as client:
-        found = client.analyses(study)
-    if as_json:
-        return output.say_json(found)
+    found = client.analyses(study)
     rows = [
         [each.id, each.method, each.status, each.entry or "", "stale" * each.stale]
         for each in found
     ]
-    return output.say_table([["id", "method", "status", "entry", ""], *rows])
+    return Shown(found, lambda: output.say_table([["id", "method", "status", "entry", ""], *rows]))
 
 
 @group.command(rich_help_panel=_STORED)
-@writes_for_a_paper
 def show(
+    client: Client,
     analysis: AnalysisId,
     csv: Csv = None,
     rows: Rows = 30,
     as_json: common.Json = False,
-    url: common.Url = None,
-    token: common.Token = None,
     *,
     paper: PaperFiles,
 ) -> None:
     """Show an analysis, waiting for it to end."""
-    with common.connect(url, token) as client:
-        with output.progress_bar("Waiting") as progress:
-            found = client.analysis(analysis, progress=progress)
-        _show_stored(client, found, rows, as_json, csv, paper)
+    with output.progress_bar("Waiting") as progress:
+        found = client.analysis(analysis, progress=progress)
+    _show_stored(client, found, rows, as_json, csv, paper)
 
 
 @group.command(rich_help_panel=_STORED)
-def cancel(analysis: AnalysisId, url: common.Url = None, token: common.Token = None) -> None:
+def cancel(client: Client, analysis: AnalysisId) -> None:
     """Stop an analysis that has not finished."""
-    with common.connect(url, token) as client:
-        output.say(client.cancel_analysis(analysis).error or "")
+    output.say(client.cancel_analysis(analysis).error or "")

@@ -2,20 +2,18 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import snoopcheck
+from snoopcheck.cli import render
 from snoopcheck.cli.options import common, comparison
-from snoopcheck.cli.options.paper import PaperFiles, writes_for_a_paper
-from snoopcheck.cli.options.reading import reads_tables
 from snoopcheck.cli.render import output
+from snoopcheck.cli.render.paper import PaperFiles
 from snoopcheck.errors import InputError
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Order
 from snoopcheck.tables.options import Reading
-
-if TYPE_CHECKING:
-    from snoopcheck.methods.check import Check
 
 Save = Annotated[
     Path | None,
@@ -40,9 +38,6 @@ Histogram = Annotated[
 ]
 
 
-@reads_tables
-@writes_for_a_paper
-@comparison.compares()
 def check(
     file: Annotated[
         Path, Argument(help="A table with a row for each period, and a column for each model.")
@@ -67,16 +62,10 @@ def check(
     settings: dict[str, Any],
 ) -> None:
     """Test whether any model in a file beats the benchmark, allowing for all that were tried."""
-    from snoopcheck.methods import check as offline
-    from snoopcheck.methods import maxima_files
-    from snoopcheck.tables.reader import read_table
-
-    earlier = maxima_files.merge(*resume) if resume else None
-    with output.progress_bar("Resampling") as show:
-        benchmark = settings["benchmark"]
-        table = read_table(file, reading, panels=True, alone=not models, benchmark=benchmark)
-        settings = comparison.on_columns(table.names, settings)
-        outcome = offline.check(
+    earlier = snoopcheck.merge(*resume) if resume else None
+    with output.counting_bar("Resampling") as progress:
+        table, settings = comparison.read(file, reading, settings, alone=not models)
+        outcome = snoopcheck.check(
             table,
             **settings,
             by=by,
@@ -87,23 +76,18 @@ def check(
             verdict=verdict,
             alpha=alpha,
             keep_sketch=bool(paper.paths),
-            progress=lambda done, total: show(done / total if total else None),
+            progress=progress,
         )
     conclude(outcome, as_json, save, names=names, histogram=histogram)
     if paper.paths:
-        from snoopcheck.cli.render import reports
-        from snoopcheck.methods.analyze import analyze
-
         files = [file, *(models or []), *(resume or [])]
-        sections = []
+        sections, settings = [], settings | {"alpha": alpha, "reading": reading}
         # A panel's report is a season's. Those analyses need all the models in one table.
         if paper.report and table.keys.width and not (models or resume):
             for method in ("calibration", "multi_horizon", "power"):
                 with suppress(InputError):  # Such as no quantiles, or only one horizon.
-                    sections.append(
-                        analyze(table, method, alpha=alpha, reading=reading, **settings)
-                    )
-        reports.write_check(paper, outcome, files, analyses=sections)
+                    sections.append(snoopcheck.analyze(table, method, **settings))
+        render.reports.write_check(paper, outcome, files, analyses=sections)
 
 
 def merge(
@@ -119,19 +103,14 @@ def merge(
     as_json: common.Json = False,
 ) -> None:
     """Test several searches as one, from files of `check --save-maxima` or `export`."""
-    from snoopcheck.methods import check as offline
-    from snoopcheck.methods import maxima_files
-
-    outcome = offline.Check.of(maxima_files.merge(*files))
+    outcome = snoopcheck.Check.of(snoopcheck.merge(*files))
     conclude(outcome.decided_by(verdict, alpha), as_json, save, names=names, histogram=histogram)
 
 
-def conclude(outcome: "Check", as_json: bool, save: Path | None, **saving: bool) -> None:
-    from snoopcheck.methods.maxima_files import save_maxima
-
+def conclude(outcome: "snoopcheck.Check", as_json: bool, save: Path | None, **saving: bool) -> None:
     if as_json:
         output.say_json(outcome.to_dict())
     else:
         output.say(str(outcome))
     if save is not None:
-        save_maxima(outcome.maxima, save, **saving)
+        snoopcheck.save_maxima(outcome.maxima, save, **saving)

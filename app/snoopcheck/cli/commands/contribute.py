@@ -8,23 +8,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
-from snoopcheck.cli.commands.connecting import connects
-from snoopcheck.cli.commands.inspect import show_dry_run
+import snoopcheck
+from snoopcheck.cli import render
+from snoopcheck.cli.commands.group import Client, Group
+from snoopcheck.cli.commands.inspect import remarks
 from snoopcheck.cli.options import common
-from snoopcheck.cli.options.paper import PaperFiles, writes_for_a_paper
-from snoopcheck.cli.options.reading import reads_tables
 from snoopcheck.cli.render import output
-from snoopcheck.cli.render import paper as paper_files
 from snoopcheck.cli.render.output import Shown
+from snoopcheck.cli.render.paper import PaperFiles
 from snoopcheck.errors import ConsentNeeded, DisclosureWarning
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.tables.options import Reading
 from snoopcheck.words import counted
 
 if TYPE_CHECKING:
-    from snoopcheck.client.client import Client
     from snoopcheck.schemas.contributions import Contribution
 
 Disclose = Annotated[
@@ -68,7 +67,6 @@ def plain_warnings() -> Iterator[None]:
         yield
 
 
-@reads_tables
 def submit(
     study: Annotated[str, Argument(help="The study's name. With --save, also its export's file.")],
     file: Annotated[
@@ -115,11 +113,14 @@ def submit(
         "commit": commit,
         "allow_dropped": allow_dropped,
     }
-    with common.connect(url, token) as client:
+    with snoopcheck.Client(url, token) as client:
         if dry_run:
-            show_dry_run(
-                client.dry_run(study, file, reading=reading, allow_dropped=allow_dropped), as_json
-            )
+            tried = client.dry_run(study, file, reading=reading, allow_dropped=allow_dropped)
+            found = f"It has {counted(len(tried.problems), 'problem')}."
+            would = f"The study would count {counted(tried.models, 'model')}."
+            lines = [f"{would if tried.ok else found} Nothing was sent."]
+            lines += remarks(tried.notes, tried.problems)
+            Shown(tried, "\n".join(lines), status=0 if tried.ok else 2).print(as_json)
         elif save:
             del sending["name"]
             sending["exact"] |= sending.pop("publish")
@@ -136,7 +137,7 @@ def submit(
 
 
 def contribute(
-    client: "Client",
+    client: Client,
     study: str,
     models: Any,
     label: str,
@@ -148,7 +149,6 @@ def contribute(
 ) -> "Contribution":
     """Submit with these options of `Client.submit`, and show the outcome."""
     from snoopcheck.cli import receipts
-    from snoopcheck.cli.render.results import show_own, show_study
 
     def submitted(*, agreed: bool) -> "Contribution":
         options = sending | {"exact": True} if agreed else sending
@@ -181,16 +181,14 @@ def contribute(
     if opening := sending.get("commit"):
         output.say(f"Keep {opening} safe and private: it holds the series, and alone proves them.")
     output.say()
-    show_study(found)
+    render.results.show_study(found)
     if sent._own and not found.live:
-        show_own(client.own_results(sent), found)
+        render.results.show_own(client.own_results(sent), found)
     return sent
 
 
-@writes_for_a_paper
-@connects
 def status(
-    client: "Client",
+    client: Client,
     study: common.StudyName,
     verdict: common.Verdict = "robust",
     alpha: common.Alpha = DEFAULT_ALPHA,
@@ -198,54 +196,35 @@ def status(
     paper: PaperFiles,
 ) -> Shown:
     """Show a study's present verdict, leaderboard and p-values."""
-    from snoopcheck.cli.render.results import leaderboard_of, show_study
 
     found = client.status(study).as_corrected()
-    paper_files.download(paper, client, study, verdict, alpha)
+    paper.download(client, study, verdict=verdict, alpha=alpha)
     if found.result is not None:
         result = found.result.decided_by(verdict, alpha, found.plan.replicates)
         found = found.model_copy(update={"result": result})
-    return Shown(found, lambda: show_study(found, alpha, leaderboard_of(client, found)))
+    return Shown(found, lambda: render.results.show_study(found, alpha, client))
 
 
-group = Typer(
-    name="contribution",
-    help="List, withdraw, reveal and exclude contributions.",
-    no_args_is_help=True,
-)
+group = Group("contribution", "List, withdraw, reveal and exclude contributions.")
 
 
 @group.command("list")
-@connects
-def list_contributions(client: "Client", study: common.StudyName) -> Shown:
+def list_contributions(client: Client, study: common.StudyName) -> Shown:
     """List a study's contributions."""
-    fields = (
-        "id",
-        "team",
-        "name",
-        "created_at",
-        "kind",
-        "status",
-        "models",
-        "proof",
-        "exclusion",
-        "error",
-    )
-    return Shown.listing(client.contributions(study), *fields)
+    fields = ("id", "team", "name", "created_at", "kind", "status", "models", "proof", "exclusion")
+    return Shown.listing(client.contributions(study), *fields, "error")
 
 
 @group.command("withdraw")
-@connects
-def withdraw(client: "Client", contribution: common.ContributionId) -> Shown:
+def withdraw(client: Client, contribution: common.ContributionId) -> Shown:
     """Withdraw series that are not yet counted."""
     withdrawn = client.withdraw(contribution)
     return Shown(withdrawn, f"Contribution {withdrawn.id} will not be counted.")
 
 
 @group.command("reveal")
-@connects
 def reveal(
-    client: "Client",
+    client: Client,
     contribution: common.ContributionId,
     opening: Annotated[Path, Argument(help="The file that `submit --commit` wrote.")],
     publish: Annotated[
@@ -256,13 +235,12 @@ def reveal(
     with output.progress_bar(opening.name) as show:
         proof = client.reveal(contribution, opening, publish=publish, progress=show)
     sentence = f"Contribution {contribution} is {proof.outcome}. {proof.finding or ''}"
-    return Shown(proof, sentence.rstrip(), failed=proof.outcome != "proven")
+    return Shown(proof, sentence.rstrip(), status=int(proof.outcome != "proven"))
 
 
 @group.command("exclude")
-@connects
 def exclude(
-    client: "Client",
+    client: Client,
     contribution: common.ContributionId,
     reason: Annotated[
         str, Option(help="Why it is excluded. Every reader sees this in the ledger.")
@@ -270,8 +248,7 @@ def exclude(
     yes: common.Yes = False,
 ) -> Shown:
     """Leave a contribution out of your study's result. The result with it stays in view."""
-    from snoopcheck.cli.render.results import show_study
 
     output.confirm(f"Exclude contribution {contribution}?", yes)
     excluded = client.exclude(contribution, reason)
-    return Shown(excluded, lambda: show_study(client.status(excluded.study)))
+    return Shown(excluded, lambda: render.results.show_study(client.status(excluded.study)))

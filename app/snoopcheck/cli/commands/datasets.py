@@ -1,35 +1,28 @@
 """Commands that store, update, list and unseal data sets."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
-from snoopcheck.cli.commands.connecting import connects
+from snoopcheck.cli import render
+from snoopcheck.cli.commands.group import Client, Group
 from snoopcheck.cli.options import common
 from snoopcheck.cli.options.comparison import given
-from snoopcheck.cli.options.reading import reads_tables
 from snoopcheck.cli.render import output
 from snoopcheck.cli.render.output import Shown
 from snoopcheck.tables.options import Reading
 from snoopcheck.words import counted
 
-if TYPE_CHECKING:
-    from snoopcheck.client.client import Client
-
-group = Typer(
-    name="dataset", help="Store, update, list and unseal data sets.", no_args_is_help=True
-)
+group = Group("dataset", "Store, update, list and unseal data sets.")
 
 DatasetName = Annotated[str, Argument(help="The data set's name.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Show what would change, and store nothing.")]
 
 
 @group.command("create")
-@reads_tables
-@connects
 def create_dataset(
-    client: "Client",
+    client: Client,
     name: common.NewName,
     file: Annotated[Path, Argument(help="A table, or a hub's folder.")],
     public: Annotated[bool, Option("--public", help="Let anyone read it and build on it.")] = False,
@@ -70,9 +63,8 @@ def create_dataset(
 
 
 @group.command("share")
-@connects
 def share_dataset(
-    client: "Client",
+    client: Client,
     name: Annotated[str, Argument(help="One of your data sets.")],
     public: Annotated[bool, Option("--public/--private", help="Who may read it.")] = True,
 ) -> Shown:
@@ -82,18 +74,15 @@ def share_dataset(
 
 
 @group.command("list")
-@connects
-def list_datasets(client: "Client") -> Shown:
+def list_datasets(client: Client) -> Shown:
     """List your data sets and the public ones."""
     fields = ("name", "owner", "visibility", "periods", "first_period", "last_period")
     return Shown.listing(client.datasets(), *fields)
 
 
 @group.command("update")
-@reads_tables
-@connects
 def update(
-    client: "Client",
+    client: Client,
     name: DatasetName,
     file: Annotated[Path, Argument(help="New or changed rows, or the whole table.")],
     allow_new_keys: Annotated[
@@ -105,7 +94,6 @@ def update(
     reading: Reading,
 ) -> Shown:
     """Add periods, fill in targets or revise values, as a new version of your data set."""
-    from snoopcheck.cli.render.live import describe_update
 
     with output.progress_bar(file.name) as show:
         version = client.update_dataset(
@@ -117,13 +105,12 @@ def update(
             wait=wait,
             progress=show,
         )
-    return Shown(version, describe_update(version, dry_run))
+    return Shown(version, render.results.describe_update(version, dry_run))
 
 
 @group.command("withdraw")
-@connects
 def withdraw(
-    client: "Client",
+    client: Client,
     name: DatasetName,
     where: Annotated[
         list[str], Option(metavar="KEY=VALUE", help="The rows' key or period. Repeatable.")
@@ -131,15 +118,13 @@ def withdraw(
     dry_run: DryRun = False,
 ) -> Shown:
     """Take rows that were never scored out of your data set, as a new version."""
-    from snoopcheck.cli.render.live import describe_update
 
     version = client.withdraw_rows(name, given({"where": where})["where"], dry_run=dry_run)
-    return Shown(version, describe_update(version, dry_run))
+    return Shown(version, render.results.describe_update(version, dry_run))
 
 
 @group.command("delete")
-@connects
-def delete(client: "Client", name: DatasetName, yes: common.Yes = False) -> Shown:
+def delete(client: Client, name: DatasetName, yes: common.Yes = False) -> Shown:
     """Delete a data set that no study uses. Its name is then free again."""
     found = client.dataset(name)
     output.confirm(f"Delete {name!r}?", yes)
@@ -148,19 +133,16 @@ def delete(client: "Client", name: DatasetName, yes: common.Yes = False) -> Show
 
 
 @group.command("versions")
-@connects
-def versions(client: "Client", name: DatasetName) -> Shown:
+def versions(client: Client, name: DatasetName) -> Shown:
     """List a data set's versions."""
-    from snoopcheck.cli.render.live import describe_versions
 
     found = client.dataset_versions(name)
-    return Shown(found, describe_versions(found))
+    return Shown(found, render.results.describe_versions(found))
 
 
 @group.command("lift")
-@connects
 def lift(
-    client: "Client",
+    client: Client,
     dataset: Annotated[str, Argument(help="One of your sealed data sets.")],
     yes: common.Yes = False,
 ) -> Shown:

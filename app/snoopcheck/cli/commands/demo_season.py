@@ -95,13 +95,9 @@ def run_season(url: str, admin_token: str) -> tuple[str, bool]:
         teams = {name: clients.enter_context(Client(url, token)) for name, token in tokens.items()}
         owner = teams["organiser"]
         owner.create_dataset(STUDY, season.data(season.weeks[0]), visibility="public")
-        settings: dict[str, Any] = {
-            "visibility": "public",
-            "description": _QUESTION,
-            "live": True,
-            **_SETTINGS,
-        }
-        owner.create_study(STUDY, STUDY, **settings)
+        owner.create_study(
+            STUDY, STUDY, visibility="public", description=_QUESTION, live=True, **_SETTINGS
+        )
         say(f"\n{_QUESTION}\nThe second half of 2018 is replayed at {url}/studies/{STUDY}\n")
         say("  week        models  e-value  sequential p")
         sent = []

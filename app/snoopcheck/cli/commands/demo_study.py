@@ -13,7 +13,7 @@ from snoopcheck.cli.commands.contribute import plain_warnings
 from snoopcheck.cli.render.output import progress_bar, say
 from snoopcheck.cli.render.results import show_notes, show_study
 from snoopcheck.client.client import Client
-from snoopcheck.errors import InputError, ServiceError
+from snoopcheck.errors import ServiceError, file_errors
 from snoopcheck.formats.ledger import Disclosure
 from snoopcheck.methods.check import check
 from snoopcheck.methods.shared.verdict import Result
@@ -52,8 +52,14 @@ class Story:
         return self.universe.select([rule.name for rule in rules if rule.family in search.families])
 
 
-def sp500_story() -> Story:
-    """Daily S&P 500 closes and volumes from 1999 to 2018, as the arch package ships them."""
+def story_of(file: Path | None) -> Story:
+    """The paper's study on a file, else on the S&P 500 from 1999 to 2018, as arch ships it."""
+    if file is not None:
+        searches = [
+            Search("calendar", "series", SEASONS),
+            Search("technical", "maxima", {FILTER, AVERAGE, SUPPORT, CHANNEL, VOLUME}),
+        ]
+        return Story("paper", f"the prices of {file.name}", file, Universe(file), searches)
     from arch.data import sp500
 
     days = sp500.load()
@@ -65,14 +71,6 @@ def sp500_story() -> Story:
         Search("patterns", "maxima", {AVERAGE, SUPPORT, CHANNEL, VOLUME}),
     ]
     return Story("sp500", "the S&P 500", prices, Universe(prices), searches)
-
-
-def paper_story(prices: Path) -> Story:
-    searches = [
-        Search("calendar", "series", SEASONS),
-        Search("technical", "maxima", {FILTER, AVERAGE, SUPPORT, CHANNEL, VOLUME}),
-    ]
-    return Story("paper", f"the prices of {prices.name}", prices, Universe(prices), searches)
 
 
 def run_study(
@@ -157,10 +155,8 @@ def _agrees_with_check(story: Story, study: Study) -> bool:
 
 def _save(story: Story, returns: pl.DataFrame, path: Path) -> None:
     everything = story.universe.to_frame(story.universe.start)
-    try:
+    with file_errors("write", path):
         everything.insert_column(1, returns.to_series(1).alias("return")).write_parquet(path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error}.") from error
     say(
         f"See for yourself:\n\n  snoopcheck check {shlex.quote(str(path))} --score position "
         "--target return --benchmark 1 --block-length 10"

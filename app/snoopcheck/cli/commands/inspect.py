@@ -7,42 +7,31 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from snoopcheck.cli.commands.connecting import connects
+import snoopcheck
+from snoopcheck.cli.commands.group import Client
 from snoopcheck.cli.options import common
-from snoopcheck.cli.options.reading import reads_tables
 from snoopcheck.cli.render import output
-from snoopcheck.errors import InputError
+from snoopcheck.cli.render.output import Shown
+from snoopcheck.errors import InputError, file_errors
 from snoopcheck.tables.options import Reading
-from snoopcheck.words import counted
 
 if TYPE_CHECKING:
-    from snoopcheck.client.client import Client
-    from snoopcheck.design.settings import DryRun
     from snoopcheck.tables.inspection import Inspection
 
 _SHOWN_COLUMNS = 60
 
 
-@reads_tables
 def inspect(
     file: Annotated[
         Path, Argument(help="A table, a hub's folder, or a folder with a table for each model.")
     ],
-    as_json: common.Json = False,
     *,
     reading: Reading,
-) -> None:
+) -> Shown:
     """Show how a file is read: its format, dates, columns and missing values."""
-    from snoopcheck.tables import inspection
-
     with output.progress_bar(file.name):
-        found = inspection.inspect(file, reading)
-    if as_json:
-        output.say_json(found)
-    else:
-        _show_inspection(found)
-    if found.problems:
-        raise typer.Exit(2)
+        found = snoopcheck.inspect(file, reading)
+    return Shown(found, lambda: _show_inspection(found), status=2 * bool(found.problems))
 
 
 def _show_inspection(found: "Inspection") -> None:
@@ -78,30 +67,16 @@ def _show_inspection(found: "Inspection") -> None:
         output.say(f"  and {len(found.columns) - _SHOWN_COLUMNS:,} more, which --json lists")
     output.say()
     output.say_table(found.preview, "  ")
-    _show_remarks(found.notes, found.problems)
+    for remark in remarks(found.notes, found.problems):
+        output.say(remark)
 
 
-def _show_remarks(notes: Sequence[str], problems: Sequence[str]) -> None:
-    for label, remarks in (("Note", notes), ("Problem", problems)):
-        for remark in remarks:
-            output.say(f"\n{label}: {remark}")
+def remarks(notes: Sequence[str], problems: Sequence[str]) -> list[str]:
+    return [*(f"\nNote: {each}" for each in notes), *(f"\nProblem: {each}" for each in problems)]
 
 
-def show_dry_run(tried: "DryRun", as_json: bool) -> None:
-    if as_json:
-        output.say_json(tried)
-    else:
-        found = f"It has {counted(len(tried.problems), 'problem')}."
-        would = f"The study would count {counted(tried.models, 'model')}."
-        output.say(f"{would if tried.ok else found} Nothing was sent.")
-        _show_remarks(tried.notes, tried.problems)
-    if not tried.ok:
-        raise typer.Exit(2)
-
-
-@connects
 def template(
-    client: "Client",
+    client: Client,
     study: common.StudyName,
     out: Annotated[
         Path | None,
@@ -116,11 +91,9 @@ def template(
     if out is None:
         typer.echo(content, nl=False)
         return
-    try:
-        with out.open("xb") as stream:  # The name may be that of a template already filled.
-            stream.write(content)
-    except OSError as error:
-        raise InputError(f"Cannot write {out}: {error.strerror}.") from error
+    # The name may be that of a template already filled.
+    with file_errors("write", out), out.open("xb") as stream:
+        stream.write(content)
     output.say(f"Wrote {out}.")
 
 
@@ -128,7 +101,6 @@ def samples(
     folder: Annotated[Path, Argument(help="Where to write them.", show_default="here")] = Path(),
 ) -> None:
     """Write the sample files that the tutorials use. Nothing is downloaded or overwritten."""
-    from snoopcheck.samples import write_samples
-
-    names = dict.fromkeys(path.relative_to(folder).parts[0] for path in write_samples(folder))
+    paths = snoopcheck.write_samples(folder)
+    names = dict.fromkeys(path.relative_to(folder).parts[0] for path in paths)
     output.say(f"Wrote to {folder.resolve()}: {', '.join(names)}.")

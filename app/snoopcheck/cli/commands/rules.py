@@ -1,38 +1,25 @@
 """`snoopcheck rules`: a published universe on a price file."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
+import snoopcheck
+from snoopcheck.cli import render
 from snoopcheck.cli.commands import check, contribute
 from snoopcheck.cli.options import common, comparison
-from snoopcheck.cli.options.paper import PaperFiles, writes_for_a_paper
-from snoopcheck.cli.options.reading import reads_tables
 from snoopcheck.cli.render import output
-from snoopcheck.cli.render import paper as paper_files
+from snoopcheck.cli.render.paper import PaperFiles
 from snoopcheck.design.settings import PanelSettings
-from snoopcheck.errors import InputError
+from snoopcheck.errors import InputError, file_errors
+from snoopcheck.report.paper.kinds import write
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.tables.options import Reading
 
-if TYPE_CHECKING:
-    from snoopcheck.trading.universe import Universe
-
 _RULES, _MORE, _STUDY = "The rules", "More output", "Contributing instead"
 # The first three have other defaults here, and the rest do not apply to a price file.
-_NOT_FOR_RULES = (
-    "score",
-    "benchmark",
-    "price",
-    "target",
-    "fill_risk_free",
-    "transform",
-    "offset",
-    *PanelSettings.model_fields,
-)
+_NOT_FOR_RULES = {"score", "benchmark", "price", "target", "fill_risk_free", "transform", "offset"}
 _BENCHMARKS = {"hold": "1.0", "out": "0.0"}
 
 
@@ -40,9 +27,11 @@ def _option(panel: str, text: str, *flags: str, **settings: Any) -> Any:
     return Option(*flags, help=text, rich_help_panel=panel, **settings)
 
 
-@reads_tables
-@writes_for_a_paper
-@comparison.compares(skip=_NOT_FOR_RULES)
+def _column(text: str) -> Any:
+    return _option(_RULES, text, metavar="COL", show_default="found by name")
+
+
+@comparison.compares(skip=_NOT_FOR_RULES | PanelSettings.model_fields.keys())
 def rules(
     file: Annotated[Path, Argument(help="A table of daily prices: dates, closes and any volumes.")],
     universe: Annotated[
@@ -51,18 +40,8 @@ def rules(
             _RULES, "Which rules to try. all is the 9,452 calendar and the 7,846 technical rules."
         ),
     ] = "all",
-    price: Annotated[
-        str | None,
-        _option(
-            _RULES, "The column of closing prices.", metavar="COL", show_default="found by name"
-        ),
-    ] = None,
-    volume: Annotated[
-        str | None,
-        _option(
-            _RULES, "The column of trading volumes.", metavar="COL", show_default="found by name"
-        ),
-    ] = None,
+    price: Annotated[str | None, _column("The column of closing prices.")] = None,
+    volume: Annotated[str | None, _column("The column of trading volumes.")] = None,
     saturday_as_friday: Annotated[
         bool, _option(_RULES, "Weekday rules take Saturdays for Fridays.", "--saturday-as-friday")
     ] = False,
@@ -142,48 +121,36 @@ def rules(
     settings: dict[str, Any],
 ) -> None:
     """Test whether any of thousands of published trading rules beats buy-and-hold."""
-    from snoopcheck.methods.check_rules import check_rules
-    from snoopcheck.methods.maxima_files import merge, save_maxima
     from snoopcheck.methods.shared import rules_text
     from snoopcheck.report.spreadsheets import safe_csv
     from snoopcheck.tables.reader import read_table
-    from snoopcheck.trading.universe import Universe
 
     table = read_table(file, reading)
     own = {"score": score, "benchmark": benchmark and _BENCHMARKS.get(benchmark, benchmark)}
     settings = comparison.on_columns(table.names, comparison.given(own) | settings)
     source: dict[str, Any] = {"volume": volume, "saturday_as_friday": saturday_as_friday}
-    sending: dict[str, Any] = {
-        "disclose": disclose,
-        "name": name,
-        "publish": publish or None,
-        "exact": exact or None,
-        "send_names": send_names or None,
-        "commit": commit,
-    }
+    asked = {"disclose": disclose, "name": name, "publish": publish, "exact": exact}
+    sending = comparison.given(asked | {"send_names": send_names, "commit": commit})
     if study is not None:
         local = {"figures": figures, "persistence": persistence, "resume": resume}
-        local |= {"overfitting": overfitting or None}
-        _refuse(
-            settings | local | {"save_maxima": save}, "with --study, which has its own settings"
-        )
-        with common.connect(url, token) as client:
+        local |= {"overfitting": overfitting, "save_maxima": save}
+        _refuse(settings | comparison.given(local), "with --study, which has its own settings")
+        with snoopcheck.Client(url, token) as client:
             found = client.status(study)
             price = price or (found.price and table.find(found.price))
-            chosen = Universe(table, universe, price=price, **source)
+            chosen = snoopcheck.Universe(table, universe, price=price, **source)
             _write_positions(chosen, chosen.start, positions)
-            given = {key: value for key, value in sending.items() if value is not None}
             label = f"{chosen.models:,} rules"
             contribute.contribute(
-                client, study, chosen, label, given, token, yes=yes, as_json=as_json
+                client, study, chosen, label, sending, token, yes=yes, as_json=as_json
             )
-            paper_files.download(paper, client, study, verdict, alpha)
+            paper.download(client, study, verdict=verdict, alpha=alpha)
         return
 
     _refuse(sending, "without --study")
-    earlier = merge(*resume) if resume else None
-    with _counting("Resampling") as progress:
-        outcome = check_rules(
+    earlier = snoopcheck.merge(*resume) if resume else None
+    with output.counting_bar("Resampling") as progress:
+        outcome = snoopcheck.check_rules(
             table,
             universe,
             price=price,
@@ -206,7 +173,7 @@ def rules(
         if not as_json:
             output.say(f"\n{splits}")
     if persistence is not None:
-        with _counting("Choosing portfolios") as progress:
+        with output.counting_bar("Choosing portfolios") as progress:
             later = outcome.persistence(
                 persistence, alpha=alpha, textbook=verdict != "robust", progress=progress
             )
@@ -216,41 +183,27 @@ def rules(
     if as_json:
         output.say_json(document)
     if save is not None:
-        save_maxima(outcome.maxima, save, names=names, histogram=histogram)
+        snoopcheck.save_maxima(outcome.maxima, save, names=names, histogram=histogram)
     if paper.paths:
-        from snoopcheck.cli.render import reports
-
         tables = {"The leading rules": rules_text.leaders_table(outcome)}
-        reports.write_check(paper, outcome, [file, *(resume or [])], tables)
+        render.reports.write_check(paper, outcome, [file, *(resume or [])], tables)
     if figures is not None:
-        with _writing(figures) as stream, _counting("Each rule's figures") as progress:
-            stream.write(safe_csv(outcome.performance(progress)))
+        with output.counting_bar("Each rule's figures") as progress:
+            write(figures, safe_csv(outcome.performance(progress)))
     _write_positions(outcome.universe, outcome.start, positions)
 
 
 def _refuse(given: dict[str, Any], when: str) -> None:
-    for name, value in given.items():
-        if value is not None:
-            flag = name.replace("_", "-").replace("factors", "factor")
-            raise InputError(f"--{flag} has no effect {when}. Leave it out.")
+    for name in given:
+        flag = name.replace("_", "-").replace("factors", "factor")
+        raise InputError(f"--{flag} has no effect {when}. Leave it out.")
 
 
-@contextmanager
-def _counting(label: str) -> Iterator[Callable[[int, int | None], None]]:
-    with output.progress_bar(label) as show:
-        yield lambda done, total: show(done / total if total else None)
-
-
-@contextmanager
-def _writing(path: Path) -> Iterator[Any]:
-    try:
-        with path.open("wb") as stream:
-            yield stream
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
-
-
-def _write_positions(universe: "Universe", start: str, path: Path | None) -> None:
+def _write_positions(universe: "snoopcheck.Universe", start: str, path: Path | None) -> None:
     if path is not None:
-        with _writing(path) as stream, output.progress_bar(f"Writing {path.name}"):
+        with (
+            file_errors("write", path),
+            path.open("wb") as stream,
+            output.progress_bar(f"Writing {path.name}"),
+        ):
             universe.to_frame(start).write_parquet(stream)

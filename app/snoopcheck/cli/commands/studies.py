@@ -1,31 +1,39 @@
 """Commands that create, list, change and close studies."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
-from snoopcheck.cli.commands.connecting import connects
-from snoopcheck.cli.options import common, comparison, terms
+from snoopcheck.cli import render
+from snoopcheck.cli.commands.group import Client, Group
+from snoopcheck.cli.options import common, comparison
 from snoopcheck.cli.render import output
 from snoopcheck.cli.render.output import Shown
 from snoopcheck.errors import InputError
 from snoopcheck.words import counted
 
-if TYPE_CHECKING:
-    from snoopcheck.client.client import Client
-
-group = Typer(name="study", help="Create, change, close and archive studies.", no_args_is_help=True)
+group = Group("study", "Create, change, close and archive studies.")
 
 Title = Annotated[str | None, Option(help="The heading of its page, in place of its name.")]
 Description = Annotated[str | None, Option(help="What the study is about, in Markdown.")]
 Team = Annotated[str, Argument(help="The team's name.")]
+Deadline = Annotated[
+    str | None,
+    Option(metavar="TIME|none", help="When it closes, with a time zone: 2030-01-31T17:00Z."),
+]
+Quota = Annotated[
+    list[str] | None,
+    Option(
+        metavar="WHAT=N|none",
+        help="The most contributions, models, named_models (not sent as maxima) or analyses for "
+        "each team. Repeatable.",
+    ),
+]
 
 
 @group.command("create")
-@comparison.compares()
-@connects
 def create_study(
-    client: "Client",
+    client: Client,
     name: common.NewName,
     dataset: Annotated[str, Option(help="The data set that holds the periods.")],
     title: Title = None,
@@ -41,8 +49,8 @@ def create_study(
     follows: Annotated[
         bool, Option("--live", help="Follow the data set as it grows, round by round.")
     ] = False,
-    deadline: terms.Deadline = None,
-    quota: terms.Quota = None,
+    deadline: Deadline = None,
+    quota: Quota = None,
     *,
     settings: dict[str, Any],
 ) -> Shown:
@@ -59,20 +67,20 @@ def create_study(
         publish=publish,
         rivals=rivals,
         live=follows,
-        **terms.given(deadline, quota),
+        **_terms(deadline, quota),
     )
     periods = counted(study.periods, "period")
     sentence = (
         f"Created the {study.visibility} study {study.name!r} on {periods}, "
         f"{study.first_period} to {study.last_period}.\nBootstrap: {describe_plan(study.plan)}.\n"
-        f"{'Its target is sealed. ' * study.sealed}{terms.describe(study)}"
+        f"{'Its target is sealed. ' * study.sealed}{render.results.describe_terms(study)}"
     )
     if study.live:
         sentence = (
             f"Created the {study.visibility} live study {study.name!r}, with {periods} "
             f"scored so far. `snoopcheck study rounds {study.name}` lists the open rounds, "
             f"and `snoopcheck dataset update {study.dataset} FILE` brings in new data.\n"
-            f"{terms.describe(study)}"
+            f"{render.results.describe_terms(study)}"
         )
     if study.advice:
         sentence += f"\n\n{study.advice}\n  snoopcheck study set {study.name} --transform log"
@@ -80,9 +88,8 @@ def create_study(
 
 
 @group.command("list")
-@connects
 def list_studies(
-    client: "Client",
+    client: Client,
     archived: Annotated[bool, Option("--archived", help="List the archived ones.")] = False,
 ) -> Shown:
     """List the studies that you may read."""
@@ -91,8 +98,7 @@ def list_studies(
 
 
 @group.command("data")
-@connects
-def study_data(client: "Client", study: common.StudyName) -> None:
+def study_data(client: Client, study: common.StudyName) -> None:
     """Print the periods and columns that a study uses, as CSV."""
     from snoopcheck.report.spreadsheets import safe_csv
 
@@ -100,38 +106,33 @@ def study_data(client: "Client", study: common.StudyName) -> None:
 
 
 @group.command("rounds")
-@connects
 def rounds(
-    client: "Client",
+    client: Client,
     study: common.StudyName,
     every: Annotated[bool, Option("--all", help="List the scored rounds too.")] = False,
 ) -> Shown:
     """List a live study's rounds that await outcomes, their deadlines, and who has sent."""
-    from snoopcheck.cli.render.live import describe_rounds
 
     found = [each for each in client.rounds(study) if every or each.state != "scored"]
-    return Shown(found, describe_rounds(found))
+    return Shown(found, render.results.describe_rounds(found))
 
 
 @group.command("deadline")
-@connects
 def deadline(
-    client: "Client",
+    client: Client,
     study: common.StudyName,
     period: Annotated[str, Argument(help="The round, as `study rounds` lists it.")],
     time: Annotated[str, Argument(help="With a time zone, as in 2030-01-31T17:00Z; or none.")],
 ) -> Shown:
     """Set when a round of your live study stops taking forecasts. The ledger records it."""
-    from snoopcheck.cli.render.live import describe_rounds
 
     changed = client.set_deadlines(study, {period: None if time == "none" else time})
-    return Shown(changed, describe_rounds(changed))
+    return Shown(changed, render.results.describe_rounds(changed))
 
 
 @group.command("forecasts")
-@connects
 def forecasts(
-    client: "Client",
+    client: Client,
     study: common.StudyName,
     period: Annotated[list[str] | None, Option(help="Only this round. Repeatable.")] = None,
     team: Annotated[list[str] | None, Option(help="Only this team's. Repeatable.")] = None,
@@ -145,9 +146,8 @@ def forecasts(
 
 
 @group.command("add-team")
-@connects
 def add_team(
-    client: "Client",
+    client: Client,
     study: common.StudyName,
     team: Team,
     role: Annotated[
@@ -164,30 +164,27 @@ def add_team(
 
 
 @group.command("remove-team")
-@connects
-def remove_team(client: "Client", study: common.StudyName, team: Team) -> None:
+def remove_team(client: Client, study: common.StudyName, team: Team) -> None:
     """Take a team's role away. Its contributions stay."""
     client.remove_team(study, team)
     output.say(f"The team {team!r} no longer has a role in {study!r}.")
 
 
 @group.command("teams")
-@connects
-def list_teams(client: "Client", study: common.StudyName) -> Shown:
+def list_teams(client: Client, study: common.StudyName) -> Shown:
     """List the teams that a study's owner added."""
     return Shown.listing(client.members(study), "team", "role")
 
 
 @group.command("set")
 @comparison.compares(required=False)
-@connects
 def set_study(
-    client: "Client",
+    client: Client,
     study: common.StudyName,
     title: Title = None,
     description: Description = None,
-    deadline: terms.Deadline = None,
-    quota: terms.Quota = None,
+    deadline: Deadline = None,
+    quota: Quota = None,
     dataset: Annotated[str | None, Option(help="Move the study to this data set.")] = None,
     public: Annotated[
         bool | None, Option("--public/--private", help="Whether anyone reads it.")
@@ -229,11 +226,25 @@ def set_study(
         columns = client.dataset(dataset or client.status(study).dataset).columns
     design = _defaults(unset or []) | {name: v for name, v in own.items() if v is not None}
     design |= comparison.on_columns(columns, settings)
-    if not (changes := design | terms.given(deadline, quota)):
+    if not (changes := design | _terms(deadline, quota)):
         raise InputError("Say what to change, such as --title, --gaps, --deadline or --quota.")
     changed = client.update_study(study, **changes)
     named = ", ".join(name.replace("_", " ") for name in design)
-    return Shown(changed, f"Set its {named}. " * bool(design) + terms.describe(changed))
+    return Shown(
+        changed, f"Set its {named}. " * bool(design) + render.results.describe_terms(changed)
+    )
+
+
+def _terms(deadline: str | None, quota: list[str] | None) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    if deadline is not None:
+        found["deadline"] = None if deadline == "none" else deadline
+    for each in quota or []:
+        what, _, most = each.partition("=")
+        if most != "none" and not (most.isdecimal() and len(most) < 20):
+            raise InputError(f"--quota {each}: write it as contributions=50 or models=none.")
+        found.setdefault("quota", {})[what] = None if most == "none" else int(most)
+    return found
 
 
 def _defaults(names: list[str]) -> dict[str, Any]:
@@ -253,9 +264,8 @@ def _defaults(names: list[str]) -> dict[str, Any]:
 
 
 @group.command("close")
-@connects
 def close(
-    client: "Client",
+    client: Client,
     study: common.StudyName,
     now: Annotated[
         bool, Option("--now", help="Do not wait for a live study's last outcomes.")
@@ -263,18 +273,16 @@ def close(
     yes: common.Yes = False,
 ) -> Shown:
     """Close your study for good. What it has accepted is counted, and the result is final."""
-    from snoopcheck.cli.render.results import show_study
 
     output.confirm(f"Close {study!r}?", yes)
     with output.progress_bar("Closing"):
         closed = client.close_study(study, now=now)
-    return Shown(closed, lambda: show_study(closed))
+    return Shown(closed, lambda: render.results.show_study(closed))
 
 
 @group.command("archive")
-@connects
 def archive(
-    client: "Client",
+    client: Client,
     study: common.StudyName,
     undo: Annotated[bool, Option("--undo", help="List it again. It stays closed.")] = False,
     yes: common.Yes = False,
@@ -284,12 +292,11 @@ def archive(
         output.confirm(f"Archiving closes {study!r}. Close it?", yes)
     changed = client.archive_study(study, archived=not undo)
     state = "is listed again" if undo else "is archived: `study list --archived` shows it"
-    return Shown(changed, f"The study {study!r} {state}. {terms.describe(changed)}")
+    return Shown(changed, f"The study {study!r} {state}. {render.results.describe_terms(changed)}")
 
 
 @group.command("delete")
-@connects
-def delete(client: "Client", study: common.StudyName, yes: common.Yes = False) -> None:
+def delete(client: Client, study: common.StudyName, yes: common.Yes = False) -> None:
     """Delete a study of yours to which nothing has been contributed. Its data set stays."""
     output.confirm(f"Delete {study!r}?", yes)
     client.delete_study(study)

@@ -2,28 +2,30 @@
 
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
-from snoopcheck.cli.commands.connecting import connects_as_admin, connects_as_team_or_admin
+import snoopcheck
+from snoopcheck.cli.commands.group import Admin, Client, Group, TeamOrAdmin
 from snoopcheck.cli.options import common
 from snoopcheck.cli.render.output import Shown
 from snoopcheck.errors import InputError
 from snoopcheck.report import plain_text
 
 if TYPE_CHECKING:
-    from snoopcheck.client.client import Client
     from snoopcheck.schemas.teams import NewToken, Token
 
-teams = Typer(name="team", help="Create and list teams, as the admin.", no_args_is_help=True)
-tokens = Typer(name="token", help="List, create, replace and revoke tokens.", no_args_is_help=True)
-GROUPS = (teams, tokens)
+teams = Group("team", "Create and list teams, as the admin.")
+tokens = Group("token", "List, create, replace and revoke tokens.")
+invitations = Group("invitation", "Invite to a team or a study by a link.")
+GROUPS = (teams, tokens, invitations)
 
 Whose = Annotated[str | None, Option("--team", help="Act on this team's tokens, as the admin.")]
+Team = Annotated[str | None, Option("--team", help="Act for this team, as the admin.")]
 TokenId = Annotated[int, Argument(metavar="ID", help="The token's id, from `token list`.")]
 Force = Annotated[bool, Option("--force", help="Go on even if it is the token that you are using.")]
 
 
-def _check_whose(client: "Client", team: str | None, ids: list[int]) -> None:
+def _check_whose(client: Client, team: str | None, ids: list[int]) -> None:
     """Refuse a token id of another team, since the admin could revoke any by a typing error."""
     if team is not None and (others := set(ids) - {each.id for each in client.tokens(team=team)}):
         raise InputError(f"The team {team!r} has no token {min(others)}.")
@@ -38,27 +40,21 @@ def _show_new(new: "NewToken", done: str) -> Shown:
 
 
 def _table(found: list["Token"]) -> str:
-    rows: list[list[object]] = [["id", "team", "label", "rights", "issued by", "created", "state"]]
-    for each in found:
+    def row(each: "Token") -> list[object]:
         revoked = each.revoked_at and f"revoked {each.revoked_at.astimezone():%Y-%m-%d %H:%M}"
-        rows.append(
-            [
-                each.id,
-                each.team,
-                each.label,
-                "read" if each.read_only else "read, write",
-                "the admin" if each.issued_by is None else f"token {each.issued_by}",
-                f"{each.created_at.astimezone():%Y-%m-%d %H:%M}",
-                revoked or ("live, in use here" if each.current else "live"),
-            ]
-        )
-    return plain_text.table(rows, indent="")
+        state = revoked or ("live, in use here" if each.current else "live")
+        rights = "read" if each.read_only else "read, write"
+        issuer = "the admin" if each.issued_by is None else f"token {each.issued_by}"
+        created = f"{each.created_at.astimezone():%Y-%m-%d %H:%M}"
+        return [each.id, each.team, each.label, rights, issuer, created, state]
+
+    head = ["id", "team", "label", "rights", "issued by", "created", "state"]
+    return plain_text.table([head, *map(row, found)], indent="")
 
 
 @teams.command("create")
-@connects_as_admin
 def create_team(
-    client: "Client", name: Annotated[str, Argument(help="What other teams will know it by.")]
+    client: Admin, name: Annotated[str, Argument(help="What other teams will know it by.")]
 ) -> Shown:
     """Create a team, as the service's admin, and show its token this once."""
     team = client.create_team(name)
@@ -67,25 +63,22 @@ def create_team(
 
 
 @teams.command("list")
-@connects_as_admin
-def list_teams(client: "Client") -> Shown:
+def list_teams(client: Admin) -> Shown:
     """List every team, as the service's admin."""
     found = client.teams()
     return Shown(found, "\n".join(team.name for team in found) or "There are no teams yet.")
 
 
 @tokens.command("list")
-@connects_as_team_or_admin
-def list_tokens(client: "Client", team: Whose = None) -> Shown:
+def list_tokens(client: TeamOrAdmin, team: Whose = None) -> Shown:
     """List every token that was issued for your team, and by whom. No secret is shown."""
     found = client.tokens(team=team)
     return Shown(found, _table(found))
 
 
 @tokens.command("create")
-@connects_as_team_or_admin
 def create_token(
-    client: "Client",
+    client: TeamOrAdmin,
     label: Annotated[str, Argument(help="Who or what will use it.")] = "",
     read_only: Annotated[
         bool, Option("--read-only", help="The token can read, and change nothing.")
@@ -97,9 +90,8 @@ def create_token(
 
 
 @tokens.command("replace")
-@connects_as_team_or_admin
 def replace_token(
-    client: "Client",
+    client: TeamOrAdmin,
     token_id: Annotated[
         int | None, Argument(metavar="[ID]", help="By default, the one that you call with.")
     ] = None,
@@ -111,9 +103,8 @@ def replace_token(
 
 
 @tokens.command("revoke")
-@connects_as_team_or_admin
 def revoke_tokens(
-    client: "Client",
+    client: TeamOrAdmin,
     ids: Annotated[
         list[int], Argument(metavar="ID...", help="The tokens' ids, from `token list`.")
     ],
@@ -130,9 +121,8 @@ def revoke_tokens(
 
 
 @tokens.command("change")
-@connects_as_team_or_admin
 def change_token(
-    client: "Client",
+    client: TeamOrAdmin,
     token_id: TokenId,
     label: Annotated[str | None, Option(help="Its new label.")] = None,
     read_only: Annotated[
@@ -147,20 +137,9 @@ def change_token(
     return Shown(changed, _table([changed]))
 
 
-if TYPE_CHECKING:
-    from snoopcheck.client.client import Client
-
-group = Typer(
-    name="invitation", help="Invite to a team or a study by a link.", no_args_is_help=True
-)
-
-Team = Annotated[str | None, Option("--team", help="Act for this team, as the admin.")]
-
-
-@group.command("create")
-@connects_as_team_or_admin
+@invitations.command("create")
 def create_invitation(
-    client: "Client",
+    client: TeamOrAdmin,
     label: Annotated[
         str, Argument(help="Whom the link is for, so that you can tell your invitations apart.")
     ] = "",
@@ -185,18 +164,16 @@ def create_invitation(
     return Shown(new, sentence)
 
 
-@group.command("list")
-@connects_as_team_or_admin
-def list_invitations(client: "Client", team: Team = None) -> Shown:
+@invitations.command("list")
+def list_invitations(client: TeamOrAdmin, team: Team = None) -> Shown:
     """List the invitations into your team and your studies, without their links."""
     found = [each for each in client.invitations() if team in (None, each.team)]
     return Shown.listing(found, "id", "label", "team", "study", "role", "state", "expires_at")
 
 
-@group.command("revoke")
-@connects_as_team_or_admin
+@invitations.command("revoke")
 def revoke_invitation(
-    client: "Client",
+    client: TeamOrAdmin,
     invitation: Annotated[
         int, Argument(metavar="ID", help="The invitation's id, from `invitation list`.")
     ],
@@ -207,7 +184,7 @@ def revoke_invitation(
     return Shown(revoked, f"Invitation {revoked.id} no longer works.")
 
 
-@group.command("accept")
+@invitations.command("accept")
 def accept_invitation(
     link: Annotated[str, Argument(help="The link that you were sent.")],
     as_json: common.Json = False,
@@ -218,7 +195,7 @@ def accept_invitation(
     # A link may come from anyone, so a token is never sent to the host that it names.
     if not url and not token:
         url = link.rpartition("/invitations/")[0] or None
-    with common.connect(url, token) as client:
+    with snoopcheck.Client(url, token) as client:
         accepted = client.accept_invitation(link)
     if accepted.study:
         sentence = f"Your team takes part in {accepted.study!r}, as {accepted.role}."

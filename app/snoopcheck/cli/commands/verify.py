@@ -1,20 +1,22 @@
 """Commands that export a study, and check its ledger and its signed receipts."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
-from snoopcheck.cli.commands.connecting import connects, connects_as_admin
+import snoopcheck
+from snoopcheck.cli.commands.group import Admin, Client, Group
 from snoopcheck.cli.options import common
 from snoopcheck.cli.render import output
 from snoopcheck.cli.render.output import Shown
 from snoopcheck.errors import InputError
 from snoopcheck.report import plain_text
 
-if TYPE_CHECKING:
-    from snoopcheck.client.verification import Verification
+signed = Group("receipt", "Save and check signed receipts.")
+keys = Group("key", "List and replace the service's signing keys.")
+GROUPS = (signed, keys)
 
 
 def verify(
@@ -33,45 +35,24 @@ def verify(
     token: common.Token = None,
 ) -> None:
     """Check a study's result against its ledger, the record of every step. Exits 1 on a fault."""
+    from snoopcheck.cli import receipts
     from snoopcheck.client import verification
 
     is_file, given = verification.is_file(study), receipt or []
     with output.progress_bar("Verifying"):
-        found = _of_file(Path(study), given) if is_file else _of_study(study, given, url, token)
-    if as_json:
-        output.say_json({"ok": found.ok, "summary": found.summary, **vars(found)})
-    else:
-        output.say("\n  ".join([found.summary, *found.problems]))
-        if is_file and found.ok and found.head:
-            output.say(
-                f"The file is of the study {found.head.study!r}. Anyone can make up a chain, so "
-                f"compare its head with one that you trust: {found.head}"
-            )
-    if not found.ok:
-        raise typer.Exit(1)
-
-
-def _of_study(name: str, given: list[str], url: str | None, token: str | None) -> "Verification":
-    from snoopcheck.cli import receipts
-
-    with common.connect(url, token) as client:
-        study = client.status(name)
-        files = receipts.files_for(study, token)
-        found = client.verify(name, receipts=[*receipts.kept(files, name), *given])
-    # Until something is contributed, a new design may rightly begin the ledger anew.
-    if found.ok and found.head and (study.contributions or study.result_with_excluded):
-        receipts.keep(files, found.head)
-    return found
-
-
-def _of_file(file: Path, given: list[str]) -> "Verification":
-    from snoopcheck.cli import receipts
-    from snoopcheck.client.verification import examine, read_export
-
-    export = read_export(file)
-    kept = receipts.kept(receipts.files_for(export.study, None), export.study.name)
-    # An export is of its own day, and rightly lacks what came later.
-    return examine(export, [*(each for each in kept if each.entry <= len(export.links)), *given])
+        found = (
+            receipts.verify_file(Path(study), given)
+            if is_file
+            else receipts.verify_study(study, given, url, token)
+        )
+    text = "\n  ".join([found.summary, *found.problems])
+    if is_file and found.ok and found.head:
+        text += (
+            f"\nThe file is of the study {found.head.study!r}. Anyone can make up a chain, so "
+            f"compare its head with one that you trust: {found.head}"
+        )
+    document = {"ok": found.ok, "summary": found.summary, **vars(found)}
+    Shown(document, text, status=int(not found.ok)).print(as_json)
 
 
 def export(
@@ -87,24 +68,15 @@ def export(
     token: common.Token = None,
 ) -> None:
     """Write a study, its data and its ledger to one file that `verify` checks with no server."""
-    with common.connect(url, token) as client, output.progress_bar("Exporting"):
+    with snoopcheck.Client(url, token) as client, output.progress_bar("Exporting"):
         written = client.export(study, file or f"{study}.jsonl", shareable=shareable)
     caution = " Keep it private: your team's maxima in it can give your models away."
     output.say(f"Wrote {written}.{caution * bool(token and not shareable)}")
 
 
-if TYPE_CHECKING:
-    from snoopcheck.client.client import Client
-
-receipts = Typer(name="receipt", help="Save and check signed receipts.", no_args_is_help=True)
-keys = Typer(name="key", help="List and replace the service's signing keys.", no_args_is_help=True)
-GROUPS = (receipts, keys)
-
-
-@receipts.command("save")
-@connects
+@signed.command("save")
 def save_receipt(
-    client: "Client",
+    client: Client,
     study: common.StudyName,
     file: Annotated[
         Path | None, Argument(help="Where to write it.", show_default="STUDY-ENTRY.receipt")
@@ -115,10 +87,9 @@ def save_receipt(
 ) -> None:
     """Save a ledger entry as the service has signed it. Anyone can check it with no server."""
     from snoopcheck.client.files import write_private
-    from snoopcheck.client.signatures import verify_receipt
 
     note = client.signed_receipt(study, entry)
-    found = verify_receipt(note, client.signing_keys())
+    found = snoopcheck.verify_receipt(note, client.signing_keys())
     file = file or Path(f"{study}-{found.entry}.receipt")
     write_private(file, note.encode())
     output.say(
@@ -126,7 +97,7 @@ def save_receipt(
     )
 
 
-@receipts.command("check")
+@signed.command("check")
 def check_receipt(
     file: Annotated[Path, Argument(help="A signed receipt.")],
     key: Annotated[
@@ -136,8 +107,7 @@ def check_receipt(
             help="The service's public key, or a file of them from `key list`. Repeatable.",
         ),
     ],
-    as_json: common.Json = False,
-) -> None:
+) -> Shown:
     """Check a signed receipt with no server, and say what it acknowledges. Exits 1 if it fails."""
     from snoopcheck.client.signatures import read_text, verifier_keys, verify_receipt
 
@@ -155,21 +125,20 @@ def check_receipt(
     )
     facts = {"time": found.time, **found.body, "fingerprint": found.fingerprint, "head": found}
     table = plain_text.table(fact for fact in facts.items() if fact[1] is not None)
-    Shown(found, f"{sentence}\n{table}").print(as_json)
+    return Shown(found, f"{sentence}\n{table}")
 
 
 @keys.command("list")
 def list_keys(as_json: common.Json = False, url: common.Url = None) -> None:
     """Print the service's public keys, one a line, the present one first."""
-    with common.connect(url, "") as client:
+    with snoopcheck.Client(url, "") as client:
         found = client.signing_keys()
     Shown(found, "\n".join(each.key for each in found)).print(as_json)
 
 
 @keys.command("replace")
-@connects_as_admin
 def replace_key(
-    client: "Client",
+    client: Admin,
     name: Annotated[
         str | None,
         Option(help="The name that receipts show: hub.example.org.", show_default="as before"),

@@ -1,17 +1,12 @@
 """Options that several commands share."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from snoopcheck.stats.defaults import Test
 
-if TYPE_CHECKING:
-    from snoopcheck.client.client import Client
-
 COMPARISON, PANELS, _SERVICE = "What is compared", "Panels and gaps", "Service"
-
-
 By = Annotated[
     list[str] | None,
     Option(
@@ -21,10 +16,7 @@ By = Annotated[
         rich_help_panel=PANELS,
     ),
 ]
-Verdict = Annotated[
-    Test,
-    Option(help="The p-value that the verdict follows."),
-]
+Verdict = Annotated[Test, Option(help="The p-value that the verdict follows.")]
 Alpha = Annotated[
     float, Option(help="The significance level: the largest p-value that counts as a finding.")
 ]
@@ -51,9 +43,3 @@ Token = Annotated[
         rich_help_panel=_SERVICE,
     ),
 ]
-
-
-def connect(url: str | None, token: str | None) -> "Client":
-    from snoopcheck.client.client import Client
-
-    return Client(url, token)

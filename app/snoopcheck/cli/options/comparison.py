@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Container, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -11,6 +12,7 @@ from snoopcheck.cli.options.common import COMPARISON, PANELS
 from snoopcheck.cli.options.sets import Command, Values, parameter_of, with_options
 from snoopcheck.design.settings import Bootstrap, Comparison, PanelSettings
 from snoopcheck.errors import InputError
+from snoopcheck.tables.options import Reading
 
 
 def _list_scores(name: str | None) -> str | None:
@@ -61,8 +63,8 @@ def compares(*, required: bool = True, skip: Container[str] = ()) -> Callable[[C
     added = parameters(required=required, skip=skip)
 
     def decorate(command: Command) -> Command:
-        def run(flags: Values, others: Values) -> None:
-            command(**others, settings=given(flags))
+        def run(flags: Values, others: Values) -> Any:
+            return command(**others, settings=given(flags))
 
         return with_options(command, "settings", added, run, first=True)
 
@@ -88,3 +90,11 @@ def on_columns(columns: Container[str], settings: Mapping[str, Any]) -> dict[str
             with suppress(ValueError):
                 resolved[name] = float(text)
     return resolved
+
+
+def read(file: Path, reading: Reading, settings: Values, alone: bool) -> tuple[Any, Values]:
+    """A command's table, and the settings on its columns. It is `alone` if it has the models."""
+    from snoopcheck.tables.reader import read_table
+
+    table = read_table(file, reading, panels=True, alone=alone, benchmark=settings.get("benchmark"))
+    return table, on_columns(table.names, settings)

@@ -1,1 +1,5 @@
-"""Results as text on the terminal."""
+"""Results as text on the terminal. The modules that are slow to load do so on first use."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -8,24 +8,17 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import typer
 
-from snoopcheck.errors import InputError
-from snoopcheck.report.plain_text import printable as printable
-from snoopcheck.report.plain_text import table
+from snoopcheck.report.plain_text import printable, table
 
 _SIGNS = {
     "−": "-", "–": "-", "—": "-", "×": "x", "±": "+/-", "≥": ">=", "≤": "<=", "≈": "~", "→": "->",
     "√": "sqrt", "²": "^2", "…": "...", "·": "*", "‘": "'", "’": "'", "“": '"', "”": '"',
 }  # fmt: skip
 _HANDLER = "snoopcheck.spell_out"
-
-
-if TYPE_CHECKING:
-    pass
 
 
 def say(text: str = "") -> None:
@@ -59,7 +52,7 @@ class Shown:
 
     document: Any
     text: str | Callable[[], None]
-    failed: bool = False
+    status: int = 0
 
     @classmethod
     def listing(cls, items: Sequence[Any], *fields: str) -> Self:
@@ -74,6 +67,8 @@ class Shown:
             say(self.text)
         else:
             self.text()
+        if self.status:
+            raise typer.Exit(self.status)
 
 
 def confirm(question: str, yes: bool) -> None:
@@ -84,22 +79,18 @@ def confirm(question: str, yes: bool) -> None:
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float | None], None]]:
     """A bar on a terminal's standard error, told the share done or None if that is unknown."""
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+    from rich import console, progress
 
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-    )
-    console = Console(stderr=True)
-    with Progress(
-        *columns,
-        console=console,
+    stderr = console.Console(stderr=True)
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        console=stderr,
         transient=True,
         redirect_stdout=False,
-        disable=not console.is_terminal,
+        disable=not stderr.is_terminal,
     ) as bar:
         task = bar.add_task(printable(label), total=None)
 
@@ -110,12 +101,10 @@ def progress_bar(label: str) -> Iterator[Callable[[float | None], None]]:
         yield show
 
 
-def write_report(path: Path, html: str) -> None:
-    try:
-        path.write_text(html, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from error
-    complain(f"Wrote the report to {path}.")
+@contextmanager
+def counting_bar(label: str) -> Iterator[Callable[[int, int | None], None]]:
+    with progress_bar(label) as show:
+        yield lambda done, total: show(done / total if total else None)
 
 
 def spell_out_what_cannot_be_encoded() -> None:

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from snoopcheck.cli.options.paper import PaperFiles
-from snoopcheck.cli.render import output, paper
+from snoopcheck.cli.render import output
+from snoopcheck.cli.render.paper import PaperFiles
 from snoopcheck.methods.check import Check, search_of
 from snoopcheck.methods.shared.reports import Origin, analysis_report, search_report
 from snoopcheck.methods.shared.result import AnalysisResult
@@ -27,21 +27,22 @@ def write_check(
 ) -> None:
     with output.progress_bar("Ranking the models"):
         search = search_of(outcome)
-    paper.write(wanted, search)
-    if wanted.report is not None:
-        options = outcome.comparison.model_dump() if outcome.comparison else {}
-        origin = _origin("Reality Check", files, options)
-        search = replace(search, result=_with_read_as(outcome.result, outcome.read_as))
-        output.write_report(
-            wanted.report, search_report(search, origin, tables=tables, analyses=analyses)
+    wanted.write(search)
+    options = outcome.comparison.model_dump() if outcome.comparison else {}
+    search = replace(search, result=_with_read_as(outcome.result, outcome.read_as))
+    wanted.write_report(
+        lambda: search_report(
+            search, _origin("Reality Check", files, options), tables=tables, analyses=analyses
         )
+    )
 
 
 def write_analysis(
-    path: Path, result: AnalysisResult, files: Sequence[Path | None], options: Mapping[str, Any]
+    wanted: PaperFiles, result: AnalysisResult, files: Sequence[Path], options: Mapping[str, Any]
 ) -> None:
-    origin = _origin(f"Analysis {result.method}", list(filter(None, files)), options)
-    output.write_report(path, analysis_report(_with_read_as(result, result.read_as), origin))
+    wanted.write(result)
+    what, result = f"Analysis {result.method}", _with_read_as(result, result.read_as)
+    wanted.write_report(lambda: analysis_report(result, _origin(what, files, options)))
 
 
 def _with_read_as(result: _Shown, line: str | None) -> _Shown:

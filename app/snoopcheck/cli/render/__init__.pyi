@@ -1,0 +1,2 @@
+from . import reports as reports
+from . import results as results
