@@ -7,7 +7,7 @@ from platformdirs import user_state_path
 
 from snoopcheck.cli.render import output
 from snoopcheck.client.client import Client
-from snoopcheck.client.verification import Verification, examine, read_export
+from snoopcheck.client.verification import Export, Verification, examine
 from snoopcheck.errors import InputError
 from snoopcheck.formats.canonical import digest
 from snoopcheck.formats.receipts import Receipt
@@ -71,8 +71,7 @@ def verify_study(name: str, given: list[str], url: str | None, token: str | None
     return found
 
 
-def verify_file(file: Path, given: list[str]) -> Verification:
-    export = read_export(file)
+def verify_export(export: Export, given: list[str]) -> Verification:
     held = kept(files_for(export.study, None), export.study.name)
     # An export is of its own day, and rightly lacks what came later.
     return examine(export, [*(each for each in held if each.entry <= len(export.links)), *given])

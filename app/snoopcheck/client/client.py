@@ -3,26 +3,17 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, datetime
+from functools import partial
 from pathlib import Path
 from types import EllipsisType
 from typing import Any, Literal, Self
 
 import polars as pl
 
-from snoopcheck.client import (
-    mirroring,
-    openings,
-    private_searches,
-    submission,
-    tokens,
-    transport,
-    uploads,
-    verification,
-)
+from snoopcheck.client import mirroring, private_searches, submission, tokens, transport, uploads
 from snoopcheck.client.files import write_private
-from snoopcheck.client.polling import Watcher, follow, study_once
-from snoopcheck.client.transport import RETRY_SECONDS, Transport, path
-from snoopcheck.client.verification import Receipts, Verification
+from snoopcheck.client.transport import RETRY_SECONDS, Transport, Watcher, path
+from snoopcheck.client.verification import Receipts, Verification, export_in, verify_study
 from snoopcheck.design.settings import Bootstrap, DryRun, as_bound
 from snoopcheck.documents import Page, Visibility, input_errors
 from snoopcheck.errors import InputError
@@ -129,7 +120,8 @@ class Client:
             "seal_start": as_bound(seal_start),
             "seal_end": as_bound(seal_end),
         }
-        return uploads.create_dataset(self._transport, name, table, as_reading(reading), settings)
+        send = partial(self._transport.ask, Dataset, "PUT", path("datasets", name))
+        return uploads.send_data(send, table, as_reading(reading), settings)
 
     def update_dataset(
         self,
@@ -165,8 +157,14 @@ class Client:
         progress
             Called with the share of the scoring that is done.
         """
-        options, asked = as_reading(reading), {"allow_new_keys": allow_new_keys, "dry_run": dry_run}
-        return uploads.update_dataset(self._transport, name, table, options, asked, wait, progress)
+        asked = {"allow_new_keys": allow_new_keys, "dry_run": dry_run}
+        send = partial(
+            self._transport.ask, DatasetVersion, "POST", path("datasets", name, "versions")
+        )
+        made = uploads.send_data(
+            send, table, as_reading(reading), asked, lambda: self.dataset(name)
+        )
+        return self._scored(name, made, progress) if wait else made
 
     def withdraw_rows(
         self, name: str, where: Mapping[str, str | Sequence[str]], *, dry_run: bool = False
@@ -185,9 +183,7 @@ class Client:
         asked = {"where": {k: [v] if isinstance(v, str) else list(v) for k, v in where.items()}}
         route, params = path("datasets", name, "withdrawals"), {"dry_run": dry_run}
         made = self._transport.ask(DatasetVersion, "POST", route, params=params, json=asked)
-        route = path("datasets", name, "versions", str(made.version))
-        scored = follow(self._transport, DatasetVersion, route, None, None)
-        return scored.model_copy(update={"changes": made.changes})
+        return self._scored(name, made)
 
     def delete_dataset(self, name: str) -> None:
         """Delete your data set `name`, with all its versions, if no study uses it."""
@@ -271,18 +267,12 @@ class Client:
             The comparison's other settings as in `check`, such as `target`, `start` and `gaps`, and
             the study's own, such as `visibility`, `description`, `deadline` and `quota`.
         """
+        settings |= {"name": name, "dataset": dataset, "score": score, "benchmark": benchmark}
         with input_errors():
             bootstrap = Bootstrap(
                 replicates=replicates, block_length=block_length, seed=seed, scheme=scheme
             )
-            request = StudyRequest(
-                name=name,
-                dataset=dataset,
-                score=score,
-                benchmark=benchmark,
-                bootstrap=bootstrap,
-                **settings,
-            )
+            request = StudyRequest(bootstrap=bootstrap, **settings)
         return self._transport.ask(Study, "POST", path("studies"), json=request)
 
     def mirror_hub(
@@ -322,9 +312,7 @@ class Client:
             The `study`, any `notes`, and how many `rounds`, `versions` and `forecasts` were added.
         """
         options, day = as_reading(reading), as_bound(as_of)
-        return mirroring.mirror(
-            self, self._transport, study, Path(hub), options, day, settings, progress
-        )
+        return mirroring.mirror(self, study, Path(hub), options, day, settings, progress)
 
     def update_study(self, study: str, **changes: Any) -> Study:
         """Change some settings of a study that you own, and keep the others.
@@ -412,7 +400,7 @@ class Client:
 
         route = path("studies", study, "close")
         found = self._transport.ask(Study, "POST", route, params={"now": now})
-        return found if is_settled(found) else study_once(self._transport, study, is_settled)
+        return found if is_settled(found) else self._transport.study_once(study, is_settled)
 
     def wait_until_closed(self, study: str, *, timeout: float | None = None) -> Study:
         """Wait for a study's result to be final, and return the study as it then stands.
@@ -424,7 +412,7 @@ class Client:
         timeout
             The most seconds to wait. None waits without limit.
         """
-        return study_once(self._transport, study, lambda found: found.closed, timeout)
+        return self._transport.study_once(study, lambda found: found.closed, timeout)
 
     def archive_study(self, study: str, *, archived: bool = True) -> Study:
         """Close a study that you own for good, and leave it out of lists.
@@ -550,11 +538,10 @@ class Client:
         DisclosureWarning
             Before anything is sent, if a histogram takes the place of maxima.
         """
-        sending = submission.Submission(
-            self._transport, study, name, publish, send_names, exact, progress, allow_dropped
-        )
-        opening = None if commit is None else Path(commit)
-        sent = sending.send(models, disclose, as_reading(reading), opening)
+        given = self._transport, study, models, as_reading(reading), disclose
+        sent = submission.Submission(
+            *given, exact, send_names, commit, allow_dropped, publish, progress
+        ).send(name)
         return submission.once_counted(self._transport, sent, progress) if wait else sent
 
     def prepare(
@@ -578,13 +565,10 @@ class Client:
         models, disclose, exact, send_names, commit, allow_dropped, reading
             As in `submit`.
         """
-        export = verification.read_export(Path(study)) if verification.is_file(study) else None
-        sending = submission.Submission(
-            self._transport, str(study), None, False, send_names, exact, None, allow_dropped, export
-        )
-        return sending.prepare(
-            models, disclose, as_reading(reading), Path(commit) if commit else None
-        )
+        given = self._transport, str(study), models, as_reading(reading), disclose
+        return submission.Submission(
+            *given, exact, send_names, commit, allow_dropped, export=export_in(study)
+        ).prepare()
 
     def own_results(self, sent: Contribution, *, alpha: float = DEFAULT_ALPHA) -> pl.DataFrame:
         """Your unnamed models' scores and adjusted p-values, worked out on this machine.
@@ -621,7 +605,7 @@ class Client:
             Called with the share of the work that is done, or None where that is not known.
         """
         route = path("contributions", contribution)
-        return follow(self._transport, Contribution, route, timeout, progress)
+        return self._transport.follow(Contribution, route, progress, timeout)
 
     def withdraw(self, contribution: Contribution | str) -> Contribution:
         """Take back a `contribution` of series, or its id, before it has been counted."""
@@ -651,7 +635,7 @@ class Client:
         progress
             Called with the share of the work that is done, or None where that is not known.
         """
-        proof = openings.reveal(self._transport, contribution, Path(opening), publish)
+        proof = uploads.reveal(self._transport, contribution, Path(opening), publish)
         return self._checked(proof, progress) if wait else proof
 
     def exclude(self, contribution: Contribution | str, reason: str) -> Contribution:
@@ -679,7 +663,7 @@ class Client:
 
     def status(self, study: str) -> Study:
         """The `study` of this name and its result, as of its last finished contribution."""
-        return self._transport.ask(Study, "GET", path("studies", study))
+        return self._transport.study(study)
 
     def leaderboard(self, study: str, limit: int | None = None) -> Leaderboard:
         """A study's named models and its benchmark, best score first, as its page shows them.
@@ -776,8 +760,8 @@ class Client:
         verdict, alpha
             The test whose null distribution is drawn, and the level that is marked.
         """
-        route = transport.path("studies", study, f"figure.{figure_kind(path)}")
         chosen = list(panels) if isinstance(panels, Iterable) else [panels]
+        route = transport.path("studies", study, f"figure.{figure_kind(path)}")
         write(path, self._transport.download(route, panel=chosen, verdict=verdict, alpha=alpha))
 
     # Analyses
@@ -831,7 +815,7 @@ class Client:
         progress
             Called with the share of the work that is done, or None where that is not known.
         """
-        found = follow(self._transport, Analysis, path("analyses", analysis), timeout, progress)
+        found = self._transport.follow(Analysis, path("analyses", analysis), progress, timeout)
         return self._with_every_row(found)
 
     def analyses(self, study: str, method: str | None = None) -> list[Analysis]:
@@ -1013,7 +997,7 @@ class Client:
             Receipts from earlier, as objects, as contributions that carry them, or as
             ``"ENTRY:HASH"``. With them, a history that was rewritten since then is noticed.
         """
-        return verification.verify_study(self._transport, study, receipts)
+        return verify_study(self._transport, study, receipts)
 
     def export(self, study: str, file: str | os.PathLike[str], *, shareable: bool = True) -> Path:
         """Write a study, its data and its ledger to one file, for `verify_export`.
@@ -1213,8 +1197,16 @@ class Client:
     def _frame(self, route: str, **params: Any) -> pl.DataFrame:
         return pl.read_parquet(self._transport.download(route, format="parquet", **params))
 
+    def _scored(
+        self, name: str, made: DatasetVersion, progress: Watcher | None = None
+    ) -> DatasetVersion:
+        route = path("datasets", name, "versions", made.version)
+        found = self._transport.follow(DatasetVersion, route, progress)
+        notes = list(dict.fromkeys(made.notes + found.notes))
+        return found.model_copy(update={"changes": made.changes, "notes": notes})
+
     def _checked(self, proof: Proof, progress: Watcher | None) -> Proof:
-        return follow(self._transport, Proof, path("proofs", proof.id), None, progress)
+        return self._transport.follow(Proof, path("proofs", proof.id), progress)
 
     def _with_every_row(self, analysis: Analysis) -> Analysis:
         """Fetch all pages by offset, so that the token goes to no URL the service gave."""

@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from snoopcheck.client.polling import study_once
 from snoopcheck.client.transport import Transport, path
 from snoopcheck.design.design import Design
 from snoopcheck.design.holdout import study_design
@@ -32,13 +31,13 @@ def once_scored(transport: Transport, name: str) -> Study:
     def is_scored(study: Study) -> bool:
         return not study.season or study.season.handled_version >= study.season.latest_version
 
-    return study_once(transport, name, is_scored)
+    return transport.study_once(name, is_scored)
 
 
 def fetch_design(transport: Transport, name: str) -> Design:
     study = once_scored(transport, name)
     parquet = transport.download(path("studies", name, "data"), format="parquet")
-    if study.live and transport.ask(Study, "GET", path("studies", name)).plan != study.plan:
+    if study.live and transport.study(name).plan != study.plan:
         return fetch_design(transport, name)  # An update came between the two downloads.
     design = design_in(study, parquet)
     if design.fingerprint != study.plan.fingerprint:

@@ -7,14 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from snoopcheck.errors import InputError
+from snoopcheck.errors import InputError, file_errors
 
 
 def open_file(path: Path) -> IO[bytes]:
-    try:
+    with file_errors("read", path):
         return path.open("rb")
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
 
 
 def write_private(path: Path, content: bytes) -> None:
@@ -28,16 +26,16 @@ def private_file(path: Path, *, replace: bool) -> Iterator[IO[bytes]]:
     if path.exists() and not path.is_file():  # Renaming would destroy a device or a pipe.
         raise InputError(f"Cannot write {path}: it is no regular file.")
     path = path.resolve()
-    try:
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".snoopcheck-") as folder:
-            draft = Path(folder, "draft")
-            draft.touch(mode=0o600)
-            with draft.open("r+b") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            if not replace:
-                path.touch(mode=0o600, exist_ok=False)
-            draft.replace(path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from error
+    with (
+        file_errors("write", path),
+        tempfile.TemporaryDirectory(dir=path.parent, prefix=".snoopcheck-") as folder,
+    ):
+        draft = Path(folder, "draft")
+        draft.touch(mode=0o600)
+        with draft.open("r+b") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if not replace:
+            path.touch(mode=0o600, exist_ok=False)
+        draft.replace(path)

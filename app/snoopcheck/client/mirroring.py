@@ -14,8 +14,7 @@ import numpy as np
 import polars as pl
 
 from snoopcheck.client.designs import fetch_rounds
-from snoopcheck.client.polling import Watcher
-from snoopcheck.client.transport import Transport
+from snoopcheck.client.transport import Watcher
 from snoopcheck.design.cases import CaseIndex
 from snoopcheck.design.means import check_alike
 from snoopcheck.design.offsets import with_offset_in_view
@@ -62,7 +61,6 @@ class Mirrored:
 
 def mirror(
     client: "Client",
-    transport: Transport,
     name: str,
     folder: Path,
     reading: Reading,
@@ -72,7 +70,7 @@ def mirror(
 ) -> Mirrored:
     study = _existing(client, name, settings)
     benchmark = settings.get("benchmark") or (study and study.benchmark)
-    keys = fetch_rounds(transport, name).cases.keys if study else pl.DataFrame()
+    keys = fetch_rounds(client._transport, name).cases.keys if study else pl.DataFrame()
     if "horizon" in keys.columns and keys["horizon"].str.starts_with("-").any():
         reading = reading.model_copy(update={"as_is": [*reading.as_is, "horizon"]})  # Rows stay.
     hub = HubHistory(folder, reading, str(benchmark) if benchmark else None, as_of)
@@ -80,7 +78,7 @@ def mirror(
         settings = _DEFAULTS | settings | {"benchmark": hub.benchmark}
         with input_errors():
             asked = Comparison(
-                **{k: settings[k] for k in settings.keys() & Comparison.model_fields}
+                **{k: v for k, v in settings.items() if k in Comparison.model_fields}
             )
         _check_units(hub, asked)
         # The first round seldom has an outcome to set the offset by.
@@ -91,7 +89,7 @@ def mirror(
         if "target" in keys.columns and keys["target"].n_unique() == 1:
             _check_units(hub, comparison_in(study), keys["target"][0])
         done = Mirrored(study)
-    _Run(client, transport, hub, done).replay(progress)
+    _Run(client, hub, done).replay(progress)
     done.study = client.status(name)
     done.notes = list(dict.fromkeys([*hub.notes, *done.notes]))
     return done
@@ -100,9 +98,8 @@ def mirror(
 def _check_units(hub: HubHistory, comparison: Comparison, kept: str | None = None) -> None:
     """Refuse targets in unlike units. A study that has `kept` to one can only leave others out."""
     try:
-        check_alike(
-            considered_cases(hub.tasks, comparison.model_copy(update={"target": None})), comparison
-        )
+        unscored = comparison.model_copy(update={"target": None})
+        check_alike(considered_cases(hub.tasks, unscored), comparison)
     except InputError:
         if kept is None or not hub.tasks.find(UNITS):
             raise
@@ -140,12 +137,10 @@ def _existing(client: "Client", name: str, settings: dict[str, Any]) -> Study | 
 
 
 class _Run:
-    def __init__(
-        self, client: "Client", transport: Transport, hub: HubHistory, done: Mirrored
-    ) -> None:
-        self._client, self._transport, self._hub, self._done = client, transport, hub, done
+    def __init__(self, client: "Client", hub: HubHistory, done: Mirrored) -> None:
+        self._client, self._hub, self._done = client, hub, done
         self._study = done.study
-        self._rounds = fetch_rounds(self._transport, self._study.name)
+        self._rounds = fetch_rounds(self._client._transport, self._study.name)
 
     def replay(self, progress: Watcher | None) -> None:
         hub, last = self._hub, self._rounds.periods.labels[-1]
@@ -196,7 +191,7 @@ class _Run:
         self._done.notes += version.changes.new_in_words
         self._done.rounds += version.changes.periods_added
         self._done.notes += [note for note in version.notes if note.startswith("Warning")]
-        self._rounds = fetch_rounds(self._transport, self._study.name)
+        self._rounds = fetch_rounds(self._client._transport, self._study.name)
 
     def _rows(self, round_: str) -> np.ndarray:
         return np.flatnonzero(self._rounds.round_of == self._rounds.periods.positions[round_])

@@ -92,13 +92,17 @@ class Replay(ABC):
 
     def allows(self, search: MaximaDocument) -> bool:
         """Whether these could be the study's maxima: nothing in the ledger contradicts them."""
-        result, plan = self.study.as_corrected().result, self.study.plan
+        result = self.study.as_corrected().result
         try:
-            maxima = search.to_maxima(plan.to_plan(self.study.periods), plan.fingerprint)
+            maxima = self._maxima(search)
         except InputError:
             return False
         is_as_many = result is not None and maxima.models == result.models
         return is_as_many and all(covers(maxima, each) for each in self._counted_histograms())
+
+    def _maxima(self, document: MaximaDocument, team: str | None = None) -> Maxima:
+        plan = self.study.plan
+        return document.to_maxima(plan.to_plan(self.study.periods), plan.fingerprint, team)
 
     def _counted_histograms(self) -> Iterable[Maxima]:
         return ()
@@ -128,14 +132,13 @@ class Replay(ABC):
 
     def _open(self, link: Link, body: _Sent, fits: Callable[[Maxima, str], bool]) -> Iterator[str]:
         """Keep an entry's maxima, if the reader has them and they fit its salted digests."""
-        study, salt = self.study, link.entry.maxima_salt
+        salt = link.entry.maxima_salt
         if link.maxima is None or salt is None:
             if body.published or self.team == body.team:
                 yield "the service withholds maxima that you are entitled to read."
             return
         try:
-            plan = study.plan.to_plan(study.periods)
-            maxima = link.maxima.to_maxima(plan, study.plan.fingerprint, body.team)
+            maxima = self._maxima(link.maxima, body.team)
         except InputError as error:
             yield str(error)
             return
@@ -264,12 +267,10 @@ class OrdinaryReplay(Replay):
 
     def _open_histogram(self, link: Link, body: ContributionBody) -> Iterator[str]:
         """Entries of earlier releases hold no digest of it, so theirs is taken as it is given."""
-        maxima, plan = self.opened.get(body.contribution), self.study.plan
+        maxima = self.opened.get(body.contribution)
         try:
             if maxima is None and link.histogram:
-                maxima = link.histogram.to_maxima(
-                    plan.to_plan(self.study.periods), plan.fingerprint
-                )
+                maxima = self._maxima(link.histogram)
         except InputError as error:
             yield str(error)
         found = maxima and ledger.histogram_digest(maxima, link.entry.result_salt or "")

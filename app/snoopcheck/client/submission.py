@@ -4,7 +4,7 @@ import os
 import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,10 +15,8 @@ import polars as pl
 from pydantic import TypeAdapter
 
 from snoopcheck.client.designs import design_in, fetch_design, fetch_rounds, once_scored, open_rows
-from snoopcheck.client.openings import Opening
-from snoopcheck.client.polling import Watcher, follow
-from snoopcheck.client.transport import Transport, path
-from snoopcheck.client.uploads import goes_whole, spooled, table_body
+from snoopcheck.client.transport import Transport, Watcher, path
+from snoopcheck.client.uploads import Opening, goes_whole, spooled, table_body
 from snoopcheck.client.verification import Export
 from snoopcheck.design.design import Design
 from snoopcheck.design.seals import SERIES_ONLY
@@ -69,54 +67,70 @@ class Submission:
 
     transport: Transport
     study: str
-    name: str | None
-    publish: bool
-    send_names: bool
+    models: Any
+    reading: Reading
+    disclose: Disclosure
     exact: bool
-    progress: Watcher | None
+    send_names: bool
+    commit: str | os.PathLike[str] | None
     allow_dropped: bool
+    publish: bool = False
+    progress: Watcher | None = None
     export: Export | None = None
 
-    def send(
-        self, models: Any, disclose: Disclosure, reading: Reading, commit: Path | None
-    ) -> Contribution:
+    def send(self, name: str | None) -> Contribution:
+        with self._upload() as upload:
+            route = path("studies", self.study, "contributions", upload.kind)
+            params = {"name": name, "publish": self.publish, "commitment": upload.commitment}
+            params |= upload.reading.given() | {"allow_dropped": self.allow_dropped}
+            read = upload.read_here
+            require_consent(read.dropped if read else [], self.allow_dropped)
+            sent = self.transport.ask(
+                Contribution, "POST", route, params=params, content=upload.body
+            )
+        if read:  # The service never saw the rows that were left out here.
+            sent.rows_left_out, sent.notes = read.rows_left_out, read.notes + sent.notes
+        sent._own = list(upload.own)
+        return sent
+
+    def _upload(self) -> AbstractContextManager[_Upload]:
+        models, disclose = self.models, self.disclose
         if disclose not in get_args(Disclosure):
             raise InputError(f"Disclose series, sketch, maxima or histogram, not {disclose!r}.")
         if self.exact and disclose == "histogram":
             raise InputError("A histogram cannot be exact. Disclose maxima, or leave out exact.")
         if isinstance(models, str | os.PathLike) and _is_maxima_file(Path(models)):
-            return self._send_file(Path(models), disclose)
+            return nullcontext(self._from_file(Path(models)))
         if disclose != "series":
-            with self._reduced(models, disclose, reading, commit) as upload:
-                return self._post(upload)
-        if commit is not None:
+            return self._reduced()
+        if self.commit is not None:
             raise InputError("Series need no commitment: the service computes them itself.")
-        if not goes_whole(models, reading) and self._status.live:
-            return self._post(self._as_forecasts(with_reading(models, reading)))
-        with self._as_series(models, reading) as series:
-            return self._post(series)
+        if not goes_whole(models, self.reading) and self.transport.study(self.study).live:
+            # Frames, folders and batches go as one table, which has only what the study takes.
+            rounds = fetch_rounds(self.transport, self.study)
+            sent = read_submission(rounds.cases, rounds.comparison, self._source)
+            return nullcontext(_Upload(to_parquet(sent.table(rounds, sent.rows)), read_here=sent))
+        return self._as_series()
 
-    def prepare(
-        self, models: Any, disclose: Disclosure, reading: Reading, commit: Path | None
-    ) -> str:
-        if disclose not in UNNAMED:
+    def prepare(self) -> str:
+        if self.disclose not in UNNAMED:
             raise InputError("Only maxima or a histogram are saved to be sent later. Disclose one.")
-        with self._reduced(models, disclose, reading, commit) as upload:
+        with self._reduced() as upload:
             assert isinstance(upload.body, bytes)
             return upload.body.decode()
 
-    def _send_file(self, file: Path, disclose: Disclosure) -> Contribution:
+    def _from_file(self, file: Path) -> _Upload:
         """One that `prepare` wrote goes as it is. What any other exposes cannot be measured."""
         maxima, body = load_maxima(file), file.read_bytes()
-        if disclose == "histogram" or not MaximaDocument.model_validate_json(body).checked:
-            if disclose == "histogram" or not (self.exact or self.publish):
+        if self.disclose == "histogram" or not MaximaDocument.model_validate_json(body).checked:
+            if self.disclose == "histogram" or not (self.exact or self.publish):
                 maxima = histogram_of(maxima)
             body = MaximaDocument.of(maxima, names=self.send_names).model_dump_json().encode()
-        return self._post(_Upload(body, kind="maxima"))
+        return _Upload(body, kind="maxima")
 
-    @cached_property
-    def _status(self) -> Study:
-        return self.transport.ask(Study, "GET", path("studies", self.study))
+    @property
+    def _source(self) -> Any:
+        return with_reading(self.models, self.reading)
 
     @cached_property
     def _design(self) -> Design:
@@ -125,26 +139,24 @@ class Submission:
         return fetch_design(self.transport, self.study)
 
     @contextmanager
-    def _reduced(
-        self, models: Any, disclose: Disclosure, reading: Reading, commit: Path | None
-    ) -> Iterator[_Upload]:
+    def _reduced(self) -> Iterator[_Upload]:
         if self._design.sealed:
             raise InputError(SERIES_ONLY)
-        with Opening(commit) if commit else nullcontext() as opening:
-            first, source = None, with_reading(models, reading)
+        with Opening(Path(self.commit)) if self.commit else nullcontext() as opening:
+            first, source = None, self._source
             if opening:
-                with self._as_series(models, reading) as series:
+                with self._as_series() as series:
                     # Reduced from the very bytes that will be revealed, so that they must agree.
                     first, source = series.read_here, opening.stage(series.body, series.reading)
             intake = Intake(self._design, source, self._report)
-            if disclose == "sketch":
+            if self.disclose == "sketch":
                 body = self._as_sketch(intake)
                 require_consent((first or intake).dropped, self.allow_dropped)
                 commitment = opening.write() if opening else None
-                yield _Upload(body, AS_FOUND, first or intake, disclose, commitment)
+                yield _Upload(body, AS_FOUND, first or intake, "sketch", commitment)
                 return
             watch = Watch(intake, self._earlier_histograms())
-            document = self._as_maxima(watch, disclose)
+            document = self._as_maxima(watch)
             require_consent((first or intake).dropped, self.allow_dropped)
             more = {"checked": True, "commitment": opening.write() if opening else None}
             body = document.model_copy(update=more).model_dump_json().encode()
@@ -177,7 +189,8 @@ class Submission:
             and (shown := link.maxima or link.histogram)
         }
 
-    def _as_maxima(self, watch: Watch, disclose: Disclosure) -> MaximaDocument:
+    def _as_maxima(self, watch: Watch) -> MaximaDocument:
+        disclose = self.disclose
         deque(watch.sketches(), maxlen=0)
         is_guarded = disclose == "maxima" and not (self.exact or self.publish)
         if is_guarded and (exposed := watch.exposed(by_sketch=False)):
@@ -193,19 +206,13 @@ class Submission:
         document = MaximaDocument.of(maxima, names=self.send_names)
         return document.model_copy(update={"replaces": watch.covered})
 
-    def _as_forecasts(self, source: Any) -> _Upload:
-        """Frames, folders and batches as one table, which has only what the live study takes."""
-        rounds = fetch_rounds(self.transport, self.study)
-        sent = read_submission(rounds.cases, rounds.comparison, source)
-        return _Upload(to_parquet(sent.table(rounds, sent.rows)), read_here=sent)
-
     @contextmanager
-    def _as_series(self, models: Any, reading: Reading) -> Iterator[_Upload]:
-        if goes_whole(models, reading):
-            with table_body(models) as body:
-                yield _Upload(body, reading)
+    def _as_series(self) -> Iterator[_Upload]:
+        if goes_whole(self.models, self.reading):
+            with table_body(self.models) as body:
+                yield _Upload(body, self.reading)
             return
-        design, models = self._design, with_reading(models, reading)
+        design, models = self._design, self._source
         if design.panel:
             # An intake gives a panel's gains, and the service must work those out for itself.
             tables = list(Intake(design, models).sent())
@@ -230,17 +237,6 @@ class Submission:
                     "left out."
                 )
             yield _Upload(body, read_here=intake)
-
-    def _post(self, upload: _Upload) -> Contribution:
-        route = path("studies", self.study, "contributions", upload.kind)
-        params = {"name": self.name, "publish": self.publish, "commitment": upload.commitment}
-        params |= upload.reading.given() | {"allow_dropped": self.allow_dropped}
-        require_consent(upload.read_here.dropped if upload.read_here else [], self.allow_dropped)
-        sent = self.transport.ask(Contribution, "POST", route, params=params, content=upload.body)
-        if read := upload.read_here:  # The service never saw the rows that were left out here.
-            sent.rows_left_out, sent.notes = read.rows_left_out, read.notes + sent.notes
-        sent._own = list(upload.own)
-        return sent
 
     def _report(self, done: int, total: int | None) -> None:
         if self.progress:
@@ -274,7 +270,7 @@ def once_counted(
     """The finished contribution, with what this machine noted when it sent it."""
     if sent.status == "done":
         return sent
-    finished = follow(transport, Contribution, path("contributions", sent), None, progress)
+    finished = transport.follow(Contribution, path("contributions", sent), progress)
     finished.rows_left_out = finished.rows_left_out or sent.rows_left_out
     finished.notes = list(dict.fromkeys(sent.notes + finished.notes))
     return finished

@@ -8,6 +8,7 @@ import os
 import random
 import ssl
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -25,9 +26,10 @@ from tenacity import RetryCallState, Retrying, wait_exponential
 
 from snoopcheck import releases
 from snoopcheck.documents import Page
-from snoopcheck.errors import InputError, ServiceError
+from snoopcheck.errors import InputError, ServiceError, WorkFailed
 from snoopcheck.hosts import is_this_machine
-from snoopcheck.schemas.work import Work
+from snoopcheck.schemas.studies import Study
+from snoopcheck.schemas.work import UNFINISHED, Work
 
 _PROXY_SCHEMES = ("http", "https", "socks5", "socks5h")
 _PORTS = {"http": 80, "https": 443}
@@ -43,10 +45,13 @@ _UNSENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout, httpx.Pr
 # tenacity's jitter uses the global generator, which a user may have seeded alike in every process.
 _jitter = random.SystemRandom()
 DEFAULT_URL = "http://127.0.0.1:8000"
-_PAGE_SIZE = 1000
+_PAGE_SIZE, _POLL_SECONDS = 1000, 0.2
 _IN_DOUBT = " The request may have taken effect all the same, so look before you send it again."
 
 Document = TypeVar("Document", bound=BaseModel)
+Job = TypeVar("Job", bound=Work)
+# Told the share of the work that is done, or None where the total is not known.
+Watcher = Callable[[float | None], None]
 
 
 def proxy_for(url: httpx.URL) -> httpx.URL | None:
@@ -225,10 +230,6 @@ class Transport:
     def close(self) -> None:
         self._http.close()
 
-    @property
-    def has_token(self) -> bool:
-        return "Authorization" in self._http.headers
-
     def use_token(self, token: str) -> None:
         self._http.headers["Authorization"] = f"Bearer {token}"
 
@@ -285,6 +286,43 @@ class Transport:
             if page.next is None or not page.items:
                 return items
 
+    def study(self, name: str) -> Study:
+        return self.ask(Study, "GET", path("studies", name))
+
+    def study_once(
+        self, name: str, ready: Callable[[Study], bool], timeout: float | None = None
+    ) -> Study:
+        """The study once it is `ready`, or as it stands when the time is up."""
+        deadline = _deadline(timeout)
+        while not ready(study := self.study(name)) and time.monotonic() < deadline:
+            time.sleep(_POLL_SECONDS)
+        return study
+
+    def follow(
+        self,
+        kind: type[Job],
+        route: str,
+        progress: Watcher | None = None,
+        timeout: float | None = None,
+    ) -> Job:
+        """The work once it is done, or as it stands when the time is up."""
+        deadline = _deadline(timeout)
+        told = {None, ""}
+        patience = 0.5 if progress else 5
+        while True:
+            left = max(deadline - time.monotonic(), 0)
+            work = self.ask(kind, "GET", route, params={"wait": min(left, patience)})
+            if work.status == "failed":
+                raise WorkFailed(work.error)
+            if work.error not in told:  # It is held up, and says by what.
+                told.add(work.error)
+                warnings.warn(str(work.error), stacklevel=3)
+            if progress:
+                progress(work.progress)
+                patience = 2 if work.status == "queued" else 0.5  # Queued work has nothing to show.
+            if work.status not in UNFINISHED or time.monotonic() >= deadline:
+                return work
+
     def _answer(self, tries: Tries, method: str, route: str, **options: Any) -> httpx.Response:
         body: Any = options.get("content")
         start = body.tell() if hasattr(body, "seek") else None
@@ -323,6 +361,10 @@ class Transport:
             return str(info["version"]) if info["title"] == "snoopcheck" else None
         except (httpx.RequestError, ValueError, LookupError, TypeError):
             return None
+
+
+def _deadline(timeout: float | None) -> float:
+    return time.monotonic() + (float("inf") if timeout is None else timeout)
 
 
 def _detail(response: httpx.Response) -> str:

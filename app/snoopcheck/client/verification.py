@@ -127,10 +127,11 @@ def verify_export(file: str | os.PathLike[str], *, receipts: Receipts = ()) -> V
     return examine(read_export(Path(file)), receipts)
 
 
-def is_file(study: str | os.PathLike[str]) -> bool:
-    """Whether this names an export file. A plain study name never does."""
+def export_in(study: str | os.PathLike[str]) -> Export | None:
+    """The export, if this names a file. A plain study name never does."""
     text = os.fspath(study)
-    return not re.fullmatch(NAME_PATTERN, text) or ("." in text and Path(text).is_file())
+    is_file = not re.fullmatch(NAME_PATTERN, text) or ("." in text and Path(text).is_file())
+    return read_export(Path(study)) if is_file else None
 
 
 def read_export(file: Path) -> Export:

@@ -36,17 +36,15 @@ def verify(
 ) -> None:
     """Check a study's result against its ledger, the record of every step. Exits 1 on a fault."""
     from snoopcheck.cli import receipts
-    from snoopcheck.client import verification
+    from snoopcheck.client.verification import export_in
 
-    is_file, given = verification.is_file(study), receipt or []
     with output.progress_bar("Verifying"):
-        found = (
-            receipts.verify_file(Path(study), given)
-            if is_file
-            else receipts.verify_study(study, given, url, token)
-        )
+        if exported := export_in(study):
+            found = receipts.verify_export(exported, receipt or [])
+        else:
+            found = receipts.verify_study(study, receipt or [], url, token)
     text = "\n  ".join([found.summary, *found.problems])
-    if is_file and found.ok and found.head:
+    if exported and found.ok and found.head:
         text += (
             f"\nThe file is of the study {found.head.study!r}. Anyone can make up a chain, so "
             f"compare its head with one that you trust: {found.head}"
