@@ -72,7 +72,7 @@ def mirror(
     benchmark = settings.get("benchmark") or (study and study.benchmark)
     keys = fetch_rounds(client._transport, name).cases.keys if study else pl.DataFrame()
     if "horizon" in keys.columns and keys["horizon"].str.starts_with("-").any():
-        reading = reading.model_copy(update={"as_is": [*reading.as_is, "horizon"]})  # Rows stay.
+        reading = reading.but(as_is=[*reading.as_is, "horizon"])  # Rows stay.
     hub = HubHistory(folder, reading, str(benchmark) if benchmark else None, as_of)
     if study is None:
         settings = _DEFAULTS | settings | {"benchmark": hub.benchmark}

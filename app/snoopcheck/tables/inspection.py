@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
+from snoopcheck.documents import Answer
 from snoopcheck.tables.options import ReadingOptions
 from snoopcheck.tables.outputs import QUANTILE
 from snoopcheck.tables.parse.frequency import frequency_of
@@ -17,11 +18,7 @@ from snoopcheck.tables.words import OUTPUT_ID, OUTPUT_TYPE, OUTPUTS
 _SHOWN_VALUES, _SHOWN_ROWS, _SHOWN_COLUMNS = 6, 5, 8
 
 
-class _Part(BaseModel):
-    model_config = ConfigDict(extra="allow")
-
-
-class PeriodSummary(_Part):
+class PeriodSummary(Answer):
     column: str
     kind: str
     count: int
@@ -30,13 +27,13 @@ class PeriodSummary(_Part):
     per_year: float | None = Field(default=None, description="How many make a year, if dates tell.")
 
 
-class KeySummary(_Part):
+class KeySummary(Answer):
     name: str
     count: int
     examples: list[str]
 
 
-class ColumnSummary(_Part):
+class ColumnSummary(Answer):
     name: str
     role: str = Field(description="`numbers`, `text`, or `shared` for numbers that are no model.")
     reason: str | None = Field(default=None, description="Why numbers are not taken for a model.")
@@ -47,7 +44,7 @@ class ColumnSummary(_Part):
     most: float | None
 
 
-class Inspection(_Part):
+class Inspection(Answer):
     """What `snoopcheck.inspect` found. `preview` has the names and then the first rows, as read."""
 
     file: dict[str, str]
@@ -126,8 +123,8 @@ def _column(table: Table, name: str, is_model: bool) -> ColumnSummary:
     finite = np.isfinite(values)
     bad = np.flatnonzero(~finite & ~gaps & (role != "text"))
     first = None
-    if len(bad):
-        first = f"{str(table.column(name)[int(bad[0])])[:40]!r} in {table.place(int(bad[0]), name)}"
+    for row in bad[:1].tolist():
+        first = f"{str(table.column(name)[row])[:40]!r} in {table.place(row, name)}"
     return ColumnSummary(
         name=name,
         role=role,

@@ -4,7 +4,7 @@ import codecs
 import shlex
 import zoneinfo
 from numbers import Real
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -39,82 +39,80 @@ class Reading(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     sheet: Text | None = Field(
-        default=None,
+        None,
         description="The sheet of a workbook, the file in a zip, or one of several tables: its "
         "number, or words of its name.",
     )
     table: Text | None = Field(
-        default=None, description="Which of several tables in that sheet or file: number or title."
+        None, description="Which of several tables in that sheet or file: number or title."
     )
     header_row: int | None = Field(
-        default=None, ge=1, description="The row that holds the column names, counted from 1."
+        None, ge=1, description="The row that holds the column names, counted from 1."
     )
-    encoding: Text | None = Field(default=None, description="The text's encoding, such as cp1250.")
+    encoding: Text | None = Field(None, description="The text's encoding, such as cp1250.")
     separator: Text | None = Field(
-        default=None,
+        None,
         description="The column separator: comma, semicolon, tab, space or a character.",
     )
-    decimal: Literal["point", "comma"] | None = Field(default=None, description="The decimal mark.")
-    missing: Texts = Field(default=[], description="Values that stand for a gap, such as -99.99.")
-    percent: Texts = Field(default=[], description="Columns to divide by 100, or * for all.")
+    decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark.")
+    missing: Texts = Field([], description="Values that stand for a gap, such as -99.99.")
+    percent: Texts = Field([], description="Columns to divide by 100, or * for all.")
     dates: Literal["dmy", "mdy", "ymd", "excel", "unix", "none"] | None = Field(
-        default=None,
+        None,
         description="The order of day, month and year; excel for serial numbers; unix for Unix "
         "time; none for labels that only look like dates.",
     )
     first_year: int | None = Field(
-        default=None,
+        None,
         ge=1000,
         le=9000,
         description="The earliest year that a two-digit year can mean.",
     )
     timezone: Text | None = Field(
-        default=None, description="The zone of times that name none, such as Europe/Oslo."
+        None, description="The zone of times that name none, such as Europe/Oslo."
     )
     period_unit: Unit | None = Field(
-        default=None,
+        None,
         description="Label each row by the day, week, month, quarter or year it is in. By day, "
         "hourly rows get the key hour.",
     )
-    period_column: Text | None = Field(
-        default=None, description="The column that labels the periods."
-    )
+    period_column: Text | None = Field(None, description="The column that labels the periods.")
     keys: Texts = Field(
-        default=[], description="Columns that tell a period's rows apart: series, place, horizon."
+        [], description="Columns that tell a period's rows apart: series, place, horizon."
     )
     each_row: Literal["case", "model"] | None = Field(
-        default=None,
+        None,
         description="What a row is, if no period: an independent case, such as a game; or a "
         "model, with the periods or tasks along the header.",
     )
     model_column: Text | None = Field(
-        default=None, description="In a long table, the column that names the model."
+        None, description="In a long table, the column that names the model."
     )
     value_column: Text | None = Field(
-        default=None, description="In a long table, the column of forecasts or losses."
+        None, description="In a long table, the column of forecasts or losses."
     )
-    ignore: Texts = Field(default=[], description="Columns or models to leave out.")
+    ignore: Texts = Field([], description="Columns or models to leave out.")
     as_is: Texts = Field(
-        default=[],
+        [],
         description="Columns that are what they are given as, whatever they look like, or * for "
         "all. They count as models, and their units are not questioned.",
     )
     equity: Texts = Field(
-        default=[], description="Equity curves or prices to turn into returns, or * for all."
+        [], description="Equity curves or prices to turn into returns, or * for all."
     )
     compounded: Texts = Field(
-        default=[], description="Compounded returns to date to turn into returns, or * for all."
+        [], description="Compounded returns to date to turn into returns, or * for all."
     )
     cumulative: Texts = Field(
-        default=[], description="Running sums to turn into each period's own value, or * for all."
+        [], description="Running sums to turn into each period's own value, or * for all."
     )
     negate: Texts = Field(
-        default=[],
+        [],
         description="Columns or models whose sign is to be changed, such as value at risk written "
         "as a positive loss, or * for those that are nearly always above 0.",
     )
     initial: float | None = Field(
-        default=None,
+        None,
         allow_inf_nan=False,
         description="The value of equity curves or running sums before the first row. Without it, "
         "that row gives no return.",
@@ -158,6 +156,10 @@ class Reading(BaseModel):
         if value is not None and value not in zoneinfo.available_timezones():
             raise ValueError(f"There is no time zone {value!r}. Give one such as Europe/Oslo")
         return value
+
+    def but(self, **changes: Any) -> Self:
+        """These options with some `changes`, which are not checked."""
+        return self.model_copy(update=changes)
 
     def given(self) -> dict[str, Any]:
         """The options that were set, as a route's query takes them."""

@@ -21,13 +21,9 @@ POINT, QUANTILE, SAMPLE = "point", "quantile", "sample"
 Output = tuple[str, str]
 
 
-def level_label(level: float) -> str:
-    """A quantile level as text, rounded because R's seq() writes 0.15 as 0.15000000000000002."""
-    return repr(round(level, 9))
-
-
 def quantile_output(level: float) -> Output:
-    return QUANTILE, level_label(level)
+    """Its level is rounded, because R's seq() writes 0.15 as 0.15000000000000002."""
+    return QUANTILE, repr(round(level, 9))
 
 
 def output_keys(outputs: list[Output]) -> list[pl.Series]:
@@ -59,7 +55,7 @@ def normal_ids(types: pl.Series, ids: pl.Series, place: Callable[[int], str]) ->
                     f"The quantile level {text!r} in {place(row)} does not lie between 0 and 1."
                 )
             if number is not None:
-                label = level_label(float(number))
+                _, label = quantile_output(float(number))
                 spelt[text] = label if kind == QUANTILE else label.removesuffix(".0")
         ids = ids.replace(spelt).zip_with(is_kind, ids) if spelt else ids
     return ids.alias(OUTPUT_ID)

@@ -12,7 +12,7 @@ import polars as pl
 from snoopcheck.errors import InputError
 from snoopcheck.tables.detect.joining import joined
 from snoopcheck.tables.detect.layout import lay_out
-from snoopcheck.tables.detect.roles import Expected
+from snoopcheck.tables.detect.roles import ALONE, Expected
 from snoopcheck.tables.formats.files import read_file, tables_in, title_of
 from snoopcheck.tables.formats.frames import is_frame, read_frame
 from snoopcheck.tables.formats.hubs.hub import Hub
@@ -94,7 +94,7 @@ def read_table(
     if isinstance(source, bytes) or is_path(source):
         content = source if isinstance(source, bytes) else Path(source)
         # Of a hub's models, the data that they are matched to decide which horizons count.
-        whole = reading.model_copy(update={"as_is": [*reading.as_is, "horizon"]})
+        whole = reading.but(as_is=[*reading.as_is, "horizon"])
         sheet = read_file(content, reading if like is None else whole)
     elif is_frame(source):
         sheet = read_frame(source, labelled=labelled, named=bool(reading.period_column))
@@ -103,19 +103,12 @@ def read_table(
             f"Cannot read periods from {type(source).__name__}. Give a file, or a pandas or polars "
             "frame whose index or first column labels them."
         )
-    expected = None
+    expected = ALONE
     if like is not None:
         ids = like.keys.get_column(OUTPUT_ID, default=pl.Series()).unique().to_list()
         expected = Expected(like.period_column, like.keys.columns, ids)
-    return lay_out(
-        sheet,
-        reading,
-        panels=panels,
-        expected=expected,
-        faults=faults,
-        optional=optional,
-        sought=benchmark if alone else None,
-    )
+    sought = benchmark if alone else None
+    return lay_out(sheet, reading, expected, optional, panels=panels, faults=faults, sought=sought)
 
 
 def _read_together(

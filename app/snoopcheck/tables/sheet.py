@@ -67,6 +67,9 @@ class Sheet:
         """Whether it is known to have a column for each model, and which columns those are."""
         return self.keys is not None or self.task_ids is not None
 
+    def column(self, name: str) -> pl.Series:
+        return self.columns[self.names.index(name)]
+
     def place(self, row: int) -> str:
         return f"row {self.row_numbers[row]}" if self.task_ids is None else "a forecast of the hub"
 

@@ -77,6 +77,11 @@ class Table:
         """The same periods and keys, with these columns in place of its own."""
         return replace(self, cells=pl.DataFrame(list(columns)))
 
+    def changed(self, columns: Iterable[pl.Series]) -> "Table":
+        """With these columns in place of their namesakes, or else after the others."""
+        both = (*self.cells.get_columns(), *columns)
+        return self.with_cells({column.name: column for column in both}.values())
+
     def without(self, names: Container[str | None]) -> "Table":
         return self.with_cells(each for each in self.cells.get_columns() if each.name not in names)
 

@@ -48,6 +48,7 @@ SAMPLES = _names("sample sample_id draw member _rep")
 REMARKS = re.compile(r"(?:.*_)?(?:note|remark|comment)s?")
 # The column that a hub's configuration adds, and the periods' name where each row is one case.
 UNITS, CASE = "target_units", "case_of_row"
+HOUR = "hour"
 OUTPUT_TYPE, OUTPUT_ID = "output_type", "output_type_id"
 OUTPUTS = (OUTPUT_TYPE, OUTPUT_ID)
 # The output types that give a probability for each category or threshold, and the column that

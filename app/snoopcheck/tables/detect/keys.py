@@ -8,8 +8,8 @@ import polars as pl
 
 from snoopcheck.errors import InputError
 from snoopcheck.tables import words
-from snoopcheck.tables.detect.roles import Columns, Expected
-from snoopcheck.tables.options import Reading, option
+from snoopcheck.tables.detect.roles import Columns
+from snoopcheck.tables.options import option
 from snoopcheck.tables.outputs import POINT, QUANTILE, SAMPLE, normal_ids
 from snoopcheck.tables.parse.cells import DATE, TEXT, as_names, as_text, is_gap_mark
 from snoopcheck.tables.parse.matching import (
@@ -21,22 +21,15 @@ from snoopcheck.tables.parse.matching import (
 )
 from snoopcheck.tables.parse.period_labels import on_the_clock, parse_periods, spelt_dates
 from snoopcheck.tables.parse.periods import Periods
-from snoopcheck.tables.sheet import Sheet
 from snoopcheck.tables.table import Table
-from snoopcheck.tables.words import OUTPUT_ID, OUTPUT_TYPE, find_name, folded
+from snoopcheck.tables.words import HOUR, OUTPUT_ID, OUTPUT_TYPE, find_name, folded
 
 _SHOWN_DOUBLES = 5
 _REPEATS = words.FOLDS | {"iteration", "run", "trial", "replicate", "rep"}
-HOUR = "hour"
 
 
 def take_keys(
-    columns: Columns,
-    periods: Periods,
-    models: pl.Series | None,
-    reading: Reading,
-    expected: Expected | None,
-    panels: bool,
+    columns: Columns, periods: Periods, models: pl.Series | None, panels: bool
 ) -> list[pl.Series]:
     known = [periods.values, *([] if models is None else [models])]
     distinct = periods.count if models is None else len(grouped(known)[0])
@@ -44,26 +37,24 @@ def take_keys(
     if not (panels or repeats or models is not None):
         return []
     outputs = take_outputs(columns, repeats=repeats)
-    sheet = columns.sheet
+    sheet, reading = columns.sheet, columns.reading
     if sheet.keys is not None or reading.keys:
         named = reading.keys or [key for key in sheet.keys or [] if key not in words.OUTPUTS]
-        return [*(_key(columns, columns.named(name), reading) for name in named), *outputs]
+        return [*(_key(columns, columns.named(name)) for name in named), *outputs]
     if sheet.task_ids is not None:
-        return [*(_key(columns, at, reading) for at in columns.among(sheet.task_ids)), *outputs]
-    found = _usual_keys(
-        columns, expected, repeats=repeats, crowded=2 * len(periods) >= 3 * distinct
-    )
+        return [*(_key(columns, at) for at in columns.among(sheet.task_ids)), *outputs]
+    found = _usual_keys(columns, repeats=repeats, crowded=2 * len(periods) >= 3 * distinct)
     timing = _timing_keys(columns)
     if models is None or not repeats:
         found |= timing
-    keys = {index: _key(columns, index, reading) for index in sorted(found)}
-    if models is not None:
-        keys = {index: key for index, key in keys.items() if not _describes_models(key, models)}
+    keys = {index: _key(columns, index) for index in sorted(found)}
+    if models is not None:  # A column that describes the models, as a team does, is no key.
+        keys = {at: k for at, k in keys.items() if k.n_unique() < 2 or not describes(k, models)}
     # These may as well repeat what the other keys say, so they are keys only where needed.
     for spare in (timing - found, set(columns.among(_REPEATS))):
         if repeats and spare and len(grouped([*known, *keys.values(), *outputs])[0]) < len(periods):
-            keys |= {index: _key(columns, index, reading) for index in spare}
-    wanted = words.LABELS | {"target", *map(folded, expected.keys if expected else ())}
+            keys |= {index: _key(columns, index) for index in spare}
+    wanted = words.LABELS | {"target", *map(folded, columns.expected.keys)}
     for index in sorted(keys, key=lambda at: -keys[at].n_unique()):
         others = [key for at, key in keys.items() if at != index]
         if (
@@ -77,11 +68,9 @@ def take_keys(
     return [*(keys[index] for index in sorted(keys)), *outputs]
 
 
-def _usual_keys(
-    columns: Columns, expected: Expected | None, *, repeats: bool, crowded: bool
-) -> set[int]:
+def _usual_keys(columns: Columns, *, repeats: bool, crowded: bool) -> set[int]:
     """`repeats`: some period has two rows for a model. `crowded`: that is the rule, not a slip."""
-    wanted = (find_name(name, columns.names) for name in (expected.keys if expected else ()))
+    wanted = (find_name(name, columns.names) for name in columns.expected.keys)
     keys = {columns.names.index(name) for name in wanted if name} & set(columns.free)
     keys |= {at for at in columns.among(words.DAYS - {"date"}) if columns.kinds[at] == DATE}
     keys |= set(columns.among({"horizon", "unique_id"}))
@@ -106,16 +95,10 @@ def _is_remark(texts: pl.Series, labels: Sequence[pl.Series]) -> bool:
     return not any(describes(texts, other) for other in labels)
 
 
-def _describes_models(key: pl.Series, models: pl.Series) -> bool:
-    """Whether a column describes the models, as a team or family does, and so is no key."""
-    return key.n_unique() > 1 and describes(key, models)
-
-
-def _key(columns: Columns, index: int, reading: Reading) -> pl.Series:
+def _key(columns: Columns, index: int) -> pl.Series:
     texts = as_names(columns.column(columns.take(index)))
     if columns.kinds[index] == DATE or columns.folded[index] in words.DAYS:
-        as_written = reading.model_copy(update={"period_unit": None})
-        texts = spelt_dates(texts, columns.sheet.place, as_written)
+        texts = spelt_dates(texts, columns.sheet.place, columns.reading.but(period_unit=None))
     return texts.fill_null("")
 
 
@@ -162,14 +145,15 @@ def without_doubles(
     row = int(doubles[0])
     what = replace(table, row_numbers=None).place(row).replace("period", "Period", 1)
     whose = "" if models is None else f" for {models[row]!r}"
-    more = (
-        f" In all {len(doubles):,} rows repeat, also {'; '.join(pairs[1:])}." if pairs[1:] else ""
-    )
+    more = f" In all {len(doubles):,} rows repeat, also {'; '.join(pairs[1:])}." * (len(pairs) > 1)
     label = table.periods.text[row]
     local = table.periods.kind == "date" and "T" in label and not label.endswith("Z")
+    clocks = f"; if the clocks went back, set {option('timezone')}" * local
+    column, it = ("another", "them all") if table.keys.width else ("a", "it")
     fault = (
-        f"{what} appears more than once{whose}, in {pairs[0]}.{more} "
-        f"{_advice_on_doubles(bool(table.keys.width), local)}"
+        f"{what} appears more than once{whose}, in {pairs[0]}.{more} If {column} column tells such "
+        f"rows apart, name {it} with {option('keys')}{clocks}. If each row is a case of its own, "
+        f"such as a game, say so with {option('each_row', 'case')}. Otherwise remove one of them."
     )
     if faults is None:
         raise InputError(fault)
@@ -178,31 +162,8 @@ def without_doubles(
     return table.take(kept), None if models is None else models.gather(kept)
 
 
-def _advice_on_doubles(has_keys: bool, has_times: bool) -> str:
-    advice = (
-        f"If {'another' if has_keys else 'a'} column tells such rows apart, name "
-        f"{'them all' if has_keys else 'it'} with {option('keys')}"
-    )
-    clocks = f"; if the clocks went back, set {option('timezone')}" if has_times else ""
-    return (
-        f"{advice}{clocks}. If each row is a case of its own, such as a game, say so with "
-        f"{option('each_row', 'case')}. Otherwise remove one of them."
-    )
-
-
-def as_expected(reading: Reading, sheet: Sheet, expected: Expected | None) -> Reading:
-    """Models for data that were read by the day, or by the case, are read so without being told."""
-    if expected and HOUR in expected.keys and not find_name(HOUR, sheet.names):
-        reading = reading.model_copy(update={"period_unit": reading.period_unit or "day"})
-    if find_name(words.CASE, sheet.names):
-        return reading.model_copy(update={"each_row": None})
-    if expected and expected.period == words.CASE:
-        return reading.model_copy(update={"each_row": "case"})
-    return reading
-
-
 def time_of_day_keys(
-    labels: pl.Series, sheet: Sheet, reading: Reading, others: Sequence[pl.Series | None]
+    columns: Columns, labels: pl.Series, others: Sequence[pl.Series | None]
 ) -> list[pl.Series]:
     """Hourly data that are read by the day get the hour as a key, and the minute if it is needed.
 
@@ -211,7 +172,7 @@ def time_of_day_keys(
     known = [column for column in others if column is not None]
     if len(grouped(known)[0]) == len(labels) or find_name(HOUR, [each.name for each in known]):
         return []
-    moments = parse_periods(labels, sheet.place, reading.model_copy(update={"period_unit": None}))
+    moments = parse_periods(labels, columns.sheet.place, columns.reading.but(period_unit=None))
     clock = on_the_clock(moments).text
     hour, minute = (
         clock.str.slice(start, 2).str.pad_start(2, "0")

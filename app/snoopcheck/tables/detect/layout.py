@@ -9,24 +9,24 @@ import polars as pl
 from snoopcheck.errors import InputError
 from snoopcheck.tables import words
 from snoopcheck.tables.detect import reshaping, roles
-from snoopcheck.tables.detect.extract import NO_ROWS
+from snoopcheck.tables.detect.blocks import NO_ROWS
 from snoopcheck.tables.detect.forecast_parts import parts_of, with_output_rows
 from snoopcheck.tables.detect.keys import (
-    as_expected,
     take_keys,
     time_of_day_keys,
     without_doubles,
     without_twins,
 )
-from snoopcheck.tables.detect.pivot import pivoted
 from snoopcheck.tables.detect.producers import with_producer
-from snoopcheck.tables.detect.roles import Columns, Expected
+from snoopcheck.tables.detect.reshaping import pivoted
+from snoopcheck.tables.detect.roles import ALONE, Columns, Expected
 from snoopcheck.tables.meaning.non_models import bookkeeping
 from snoopcheck.tables.meaning.running_totals import without_totals
 from snoopcheck.tables.meaning.units import negated
 from snoopcheck.tables.options import Reading, option
 from snoopcheck.tables.parse.cells import DATE, NUMBER, TEXT, as_names, as_text, is_gap_mark
 from snoopcheck.tables.parse.dates import proven_order
+from snoopcheck.tables.parse.matching import end_to_end
 from snoopcheck.tables.parse.numbers import in_percent, read_numbers
 from snoopcheck.tables.parse.period_labels import parse_periods
 from snoopcheck.tables.parse.periods import Periods
@@ -38,11 +38,11 @@ from snoopcheck.tables.words import find_name, folded, require_name
 def lay_out(
     sheet: Sheet,
     reading: Reading,
+    expected: Expected = ALONE,
+    optional: Container[str] = (),
     *,
     panels: bool,
-    expected: Expected | None = None,
     faults: list[str] | None = None,
-    optional: Container[str] = (),
     sought: object = None,
 ) -> Table:
     """Unless `panels`, a period has one row. Doubled rows go to `faults`, if given, and are cut.
@@ -55,12 +55,12 @@ def lay_out(
     sheet.as_is = [*sheet.as_is, *reading.as_is]
     if not sheet.is_wide and "*" not in reading.as_is:
         reading = with_producer(sheet, reading)
-    reading = as_expected(_fitted(reading, sheet, optional), sheet, expected)
+    reading = _as_expected(_fitted(reading, sheet, optional), sheet, expected)
     if not sheet.is_wide:
         reading = reshaping.with_model_found(sheet, reading, sought)
         if reading.each_row == "model":
             reading = reshaping.stack_models(sheet, reading)
-    table, models = _long_or_wide(sheet, reading, panels, expected, optional)
+    table, models = _long_or_wide(Columns(sheet, reading, expected), panels, optional)
     if reading.each_row == "case":
         table = reshaping.as_cases(table, models)
     table, models = without_doubles(table, models, faults)
@@ -81,6 +81,17 @@ def lay_out(
     return negated(without_totals(table, reading, optional), reading.negate, optional)
 
 
+def _as_expected(reading: Reading, sheet: Sheet, expected: Expected) -> Reading:
+    """Models for data that were read by the day, or by the case, are read so without being told."""
+    if words.HOUR in expected.keys and not find_name(words.HOUR, sheet.names):
+        reading = reading.but(period_unit=reading.period_unit or "day")
+    if find_name(words.CASE, sheet.names):
+        return reading.but(each_row=None)
+    if expected.period == words.CASE:
+        return reading.but(each_row="case")
+    return reading
+
+
 def _fitted(reading: Reading, sheet: Sheet, optional: Container[str]) -> Reading:
     """The options without the `optional` names that are another table's."""
 
@@ -89,59 +100,48 @@ def _fitted(reading: Reading, sheet: Sheet, optional: Container[str]) -> Reading
             sheet.account.named.add(name)
         return bool(found) or name == "*" or name not in optional
 
-    fitted: dict[str, object] = {
-        setting: name if (name := getattr(reading, setting)) and applies(name) else None
-        for setting in ("period_column", "model_column", "value_column")
+    single = {
+        each: getattr(reading, each) for each in ("period_column", "model_column", "value_column")
     }
+    fitted = {each: name if name and applies(name) else None for each, name in single.items()}
     fitted |= {each: list(filter(applies, getattr(reading, each))) for each in ("keys", "percent")}
-    for name in [
-        reading.period_column,
-        reading.model_column,
-        reading.value_column,
-        *reading.keys,
-        *reading.as_is,
-    ]:
+    for name in [*single.values(), *reading.keys, *reading.as_is]:
         sheet.account.set_aside.pop(find_name(name or "", sheet.names) or "", None)
-    return reading.model_copy(update=fitted)
+    return reading.but(**fitted)
 
 
 def _long_or_wide(
-    sheet: Sheet,
-    reading: Reading,
-    panels: bool,
-    expected: Expected | None,
-    optional: Container[str],
+    columns: Columns, panels: bool, optional: Container[str]
 ) -> tuple[Table, pl.Series | None]:
     """The table with the sheet's own rows and, if it is a long one, each row's model."""
-    columns = Columns(sheet)
+    sheet, reading = columns.sheet, columns.reading
     unknown = _take_ignored(columns, reading.ignore)
     aside = [
         columns.take(at) for at in list(columns.free) if sheet.names[at] in sheet.account.set_aside
     ]
-    model = roles.take_model(columns, reading, expected)
+    model = roles.take_model(columns)
     if model is not None:
-        _keep_forecasts(columns, model, reading, unknown, optional)
+        _keep_forecasts(columns, model, unknown, optional)
     models = None if model is None else as_names(columns.column(model))
-    period = roles.take_period(columns, reading, expected, models)
-    labels = columns.column(period) if isinstance(period, int) else period
-    reading = _with_date_order(columns, labels, reading)
+    labels = roles.take_period(columns, models)
+    columns.reading = reading = _with_date_order(columns, labels)
     periods = parse_periods(labels, sheet.place, reading, sheet.account)
     if model is None and not reading.each_row and 2 * len(periods) >= 3 * periods.count:
-        model = roles.take_lone_name(columns, reading, expected)
+        model = roles.take_lone_name(columns)
         if model is not None:  # Now that its job is known, the table is read as any long one.
-            named = reading.model_copy(update={"model_column": columns.names[model]})
-            return _long_or_wide(sheet, named, panels, expected, optional)
-    keys = take_keys(columns, periods, models, reading, expected, panels)
+            named = reading.but(model_column=columns.names[model])
+            return _long_or_wide(Columns(sheet, named, columns.expected), panels, optional)
+    keys = take_keys(columns, periods, models, panels)
     if panels and reading.period_unit == "day":
-        keys += time_of_day_keys(labels, sheet, reading, [periods.values, *keys, models])
+        keys += time_of_day_keys(columns, labels, [periods.values, *keys, models])
     if (keys or models is not None) and sheet.keys is None:
         known = [periods.values, *keys, *([] if models is None else [models])]
         spelt, *keys = without_twins(known, sheet.account.notes)
         periods = Periods("text", spelt) if periods.kind == "text" else periods
         models = None if models is None else keys.pop()
     columns.free = dict.fromkeys(sorted([*columns.free, *aside]))
-    _take_namesakes(columns, reading, is_long=models is not None)
-    cells = _cells(columns, reading)
+    _take_namesakes(columns, is_long=models is not None)
+    cells = _cells(columns)
     check_names([column.name for column in (*cells, *keys)])
     table = Table(
         "" if labels.name == "__index_level_0__" else labels.name,
@@ -166,10 +166,10 @@ def _take_ignored(columns: Columns, names: Sequence[str]) -> list[str]:
     return [name for name in names if found[name] is None]
 
 
-def _take_namesakes(columns: Columns, reading: Reading, *, is_long: bool) -> None:
+def _take_namesakes(columns: Columns, *, is_long: bool) -> None:
     """Drop the columns that share a name, where they cannot be models."""
     counts = Counter(columns.names[index] for index in columns.free)
-    value = folded(reading.value_column or "")
+    value = folded(columns.reading.value_column or "")
     for index in [at for at in columns.free if counts[columns.names[at]] > 1]:
         is_value = columns.folded[index] in ({value} if value else words.VALUES) | words.OUTCOMES
         if not is_value and (value or is_long or columns.kinds[index] == TEXT):
@@ -177,10 +177,10 @@ def _take_namesakes(columns: Columns, reading: Reading, *, is_long: bool) -> Non
 
 
 def _keep_forecasts(
-    columns: Columns, model: int, reading: Reading, ignored: list[str], optional: Container[str]
+    columns: Columns, model: int, ignored: list[str], optional: Container[str]
 ) -> None:
     """Leave out the rows of ignored models, and those that hold only an observation."""
-    sheet = columns.sheet
+    sheet, reading = columns.sheet, columns.reading
     models = as_names(columns.column(model))
     known = models.drop_nulls().unique(maintain_order=True).to_list()
     ignored = [name for name in ignored if name not in optional or find_name(name, known)]
@@ -202,19 +202,19 @@ def _keep_forecasts(
         sheet.keep_rows(kept.to_numpy())
 
 
-def _with_date_order(columns: Columns, labels: pl.Series, reading: Reading) -> Reading:
+def _with_date_order(columns: Columns, labels: pl.Series) -> Reading:
     """The reading options with the order of day and month, if any column of dates shows it."""
+    reading = columns.reading
     if columns.sheet.labels_are_final:
-        return reading.model_copy(update={"dates": "none"})
+        return reading.but(dates="none")
     others = [columns.column(index) for index in columns.of_kind(DATE)]
     if reading.dates is None and others and all(c.dtype == pl.String for c in (labels, *others)):
-        order = proven_order(pl.concat([column.alias("") for column in (labels, *others)]))
-        return reading.model_copy(update={"dates": order})
+        return reading.but(dates=proven_order(end_to_end(labels, *others)))
     return reading
 
 
-def _cells(columns: Columns, reading: Reading) -> list[pl.Series]:
-    numeric = columns.of_kind(NUMBER)
+def _cells(columns: Columns) -> list[pl.Series]:
+    numeric, reading = columns.of_kind(NUMBER), columns.reading
     read = read_numbers([columns.column(index) for index in numeric], columns.sheet, reading)
     cells = dict(zip(numeric, read, strict=True))
     for index in numeric if "*" in reading.percent else map(columns.named, reading.percent):
@@ -229,9 +229,7 @@ def _cells(columns: Columns, reading: Reading) -> list[pl.Series]:
     return [column if column.name == name else column.alias(name) for column, name in named]
 
 
-def _wide(
-    table: Table, sheet: Sheet, reading: Reading, panels: bool, expected: Expected | None
-) -> Table:
+def _wide(table: Table, sheet: Sheet, reading: Reading, panels: bool, expected: Expected) -> Table:
     """The table without the columns that are not models, or with them as parts of forecasts."""
     if sheet.is_wide:
         return table
@@ -241,7 +239,7 @@ def _wide(
     aside = table.account.set_aside
     doubted = [name for name in table.names if name not in aside and not table.is_as_given(name)]
     has_outputs = words.OUTPUT_TYPE in table.keys.columns
-    ids = expected.output_ids if expected else ()
+    ids = expected.output_ids
     parts, other_parts = ({}, {}) if has_outputs else parts_of(table, doubted, reading.ignore, ids)
     aside |= bookkeeping(table, doubted) | other_parts
     if table.keys.width and panels:  # Nixtla's output brings its target along.

@@ -2,7 +2,7 @@
 
 Each function knows one tool by its column names. It sets aside the columns that are not models,
 reshapes the sheet if need be, and gives the reading options that the layout implies. Suffixes such
-as Nixtla's and darts' are in `forecast_parts`, and headers of several rows in `headers`.
+as Nixtla's and darts' are in `forecast_parts`, and headers of several rows in `grid`.
 """
 
 import re
@@ -14,6 +14,7 @@ import polars as pl
 from snoopcheck.tables.limits import check_shape
 from snoopcheck.tables.options import Reading
 from snoopcheck.tables.parse.cells import NUMBER, TEXT, as_text, is_gap_mark, kind_of_column
+from snoopcheck.tables.parse.matching import turns
 from snoopcheck.tables.sheet import Sheet
 from snoopcheck.tables.words import TASKS, folded
 
@@ -28,16 +29,12 @@ def with_producer(sheet: Sheet, reading: Reading) -> Reading:
         if (implied := producer(sheet, known)) is not None:
             sheet.account.facts["written by"] = title
             unset = {name: value for name, value in implied.items() if not getattr(reading, name)}
-            return reading.model_copy(update=unset)
+            return reading.but(**unset)
     return reading
 
 
 def _set_aside(sheet: Sheet, names: Iterable[str], reason: str) -> None:
     sheet.account.set_aside |= dict.fromkeys(names, reason)
-
-
-def _column(sheet: Sheet, name: str) -> pl.Series:
-    return sheet.columns[sheet.names.index(name)]
 
 
 def _prophet(sheet: Sheet, names: dict[str, str]) -> dict[str, str] | None:
@@ -97,12 +94,12 @@ def _search_results(sheet: Sheet, names: dict[str, str]) -> dict[str, str] | Non
     height = len(sheet.row_numbers)
     rows = np.tile(np.arange(height), len(folds))
     # Halving and random searches try some settings again.
-    settings = as_text(_column(sheet, names["params"])).to_frame("model")
-    turn = pl.int_range(1, pl.len() + 1).over("model")
-    named = pl.when(turn > 1).then(pl.format("{} #{}", "model", turn)).otherwise("model")
+    settings = as_text(sheet.column(names["params"])).alias("model")
+    turn = turns([settings])
+    models = settings.zip_with(turn == "1", settings + " #" + turn)
     columns = [
         pl.Series("fold", np.repeat(folds, height)),
-        settings.select(model=named).to_series().gather(rows),
+        models.gather(rows),
         *(sheet.stacked([f"split{k}_{metric}" for k in folds]).alias(metric) for metric in metrics),
     ]
     sheet.replace_columns(columns, sheet.row_numbers[rows])
@@ -147,7 +144,7 @@ def _competition(sheet: Sheet, names: dict[str, str]) -> dict[str, str] | None:
         return None
     # A column of numbers beside the steps would be a model, in a table of another kind.
     others = [name for name in steps if not re.fullmatch(r"(v|f|h_?|step_)\d+", name)]
-    if len(steps) - len(others) < 2 or any(_has_numbers(_column(sheet, names[n])) for n in others):
+    if len(steps) - len(others) < 2 or any(_has_numbers(sheet.column(names[n])) for n in others):
         return None
     steps = [name for name in steps if name not in others]
     start, prefixes = (2, ["v"]) if first == "v1" else (1, ["f", "h", "h_", "step_"])
@@ -157,7 +154,7 @@ def _competition(sheet: Sheet, names: dict[str, str]) -> dict[str, str] | None:
     if (
         names[steps[0]] in sheet.as_is
         or kind_of_column(series) != TEXT
-        or not series.is_unique().all()
+        or series.is_duplicated().any()
     ):
         return None
     if first == "v1" and not series.str.contains("^[YQMWDH][0-9]+$").all():
@@ -183,7 +180,7 @@ def _investing(sheet: Sheet, names: dict[str, str]) -> dict[str, str] | None:
     """Price sites write a volume as 1.19B."""
     found = None
     for name in names.keys() & {"vol_", "vol", "volume", "market_cap"}:
-        column = _column(sheet, names[name])
+        column = sheet.column(names[name])
         if column.dtype == pl.String and column.str.contains(r"\d ?[KkMBT]$").any():
             for letter, power in zip(("[Kk]", "M", "B", "T"), (3, 6, 9, 12), strict=True):
                 column = column.str.replace(rf"(\d) ?{letter}$", f"${{1}}e{power}")

@@ -1,4 +1,4 @@
-"""Tables whose rows are not periods: a row for each model or case, a column for each category."""
+"""Tables of another shape: a row for each model, forecast or case, a column for each category."""
 
 import re
 from collections import defaultdict
@@ -12,24 +12,26 @@ from snoopcheck.tables import words
 from snoopcheck.tables.detect.roles import Columns
 from snoopcheck.tables.limits import check_shape
 from snoopcheck.tables.meaning import units
+from snoopcheck.tables.meaning.non_models import TIMING
 from snoopcheck.tables.options import Reading, option
-from snoopcheck.tables.outputs import output_rows
+from snoopcheck.tables.outputs import SAMPLE, output_rows
 from snoopcheck.tables.parse.cells import NUMBER, TEXT, as_names
-from snoopcheck.tables.parse.matching import grouped
+from snoopcheck.tables.parse.matching import first_in_group, gathered, grouped, turns
 from snoopcheck.tables.parse.periods import Periods, as_number
-from snoopcheck.tables.sheet import Sheet
+from snoopcheck.tables.sheet import Rows, Sheet
 from snoopcheck.tables.table import Table, check_names
-from snoopcheck.tables.words import find_name, folded, listed
+from snoopcheck.tables.words import OUTPUT_ID, OUTPUT_TYPE, find_name, folded, listed, require_name
 
 _CATEGORY = re.compile(r"(?:(.*?)[-_. ]?(?=\d+$)|(.*)[-_. ])?(.+)")
 _OVERALL = re.compile(r"(?:.*_)?(?:total|sum|mean|average|avg|median|overall|rank|wins)")
+_TIMING = re.compile(f"duration|{TIMING.pattern}")
 
 
 def with_model_found(sheet: Sheet, reading: Reading, model: object) -> Reading:
     """The options under which a `model` that heads no column is found, if some cell names it."""
     if not isinstance(model, str) or as_number(model) is not None or find_name(model, sheet.names):
         return reading
-    columns = Columns(sheet)
+    columns = Columns(sheet, reading)
     likeliest = sorted(columns.of_kind(TEXT), key=lambda at: columns.folded[at] not in words.MODELS)
     for index in [] if reading.model_column else likeliest:
         if (column := columns.column(index)).dtype not in (pl.String, pl.Categorical, pl.Enum):
@@ -38,14 +40,13 @@ def with_model_found(sheet: Sheet, reading: Reading, model: object) -> Reading:
         if names.n_unique() > 1 and find_name(model, names.unique().to_list()):
             turned = names.is_unique().all() and not reading.value_column
             each_row = reading.each_row or ("model" if turned else None)
-            found = {"model_column": columns.names[index], "each_row": each_row}
-            return reading.model_copy(update=found)
+            return reading.but(model_column=columns.names[index], each_row=each_row)
     return reading
 
 
 def stack_models(sheet: Sheet, reading: Reading) -> Reading:
     """Make a long table of one that has a row for each model, and give the options to read it."""
-    columns = Columns(sheet)
+    columns = Columns(sheet, reading)
     named = [columns.named(reading.model_column)] if reading.model_column else columns.of_kind(TEXT)
     ignored = {find_name(name, sheet.names): name for name in reading.ignore}
     numeric = [sheet.names[at] for at in columns.of_kind(NUMBER) if at not in named[:1]]
@@ -71,9 +72,10 @@ def stack_models(sheet: Sheet, reading: Reading) -> Reading:
         sheet.stacked(labels).alias("value"),
     ]
     sheet.replace_columns(stacked, sheet.row_numbers[rows])
-    roles = {"period_column": "header", "model_column": "model", "value_column": "value"}
     models = [name for name in reading.ignore if not find_name(name, columns.names)]
-    return reading.model_copy(update=roles | {"ignore": models})
+    return reading.but(
+        period_column="header", model_column="model", value_column="value", ignore=models
+    )
 
 
 def as_cases(table: Table, models: pl.Series | None) -> Table:
@@ -85,16 +87,14 @@ def as_cases(table: Table, models: pl.Series | None) -> Table:
     outputs = [key for key in keys if key.name in words.OUTPUTS]
     own = [table.periods.text.alias(table.period_column)]
     own += [key for key in keys if key.name not in words.OUTPUTS]
-    groups = grouped([*own, *outputs, *([] if models is None else [models])])[1]
-    turns = pl.DataFrame({"of": groups}).select(pl.int_range(1, pl.len() + 1).over("of"))
     labels = "case " + own[0]
     for key in sorted(own[1:], key=lambda key: folded(key.name)):
         labels += " " + key
-    labels += " #" + turns.to_series().cast(pl.String)
+    labels += " #" + turns([*own, *outputs, *([] if models is None else [models])])
     kept = {each.name: each for each in own if each.name.strip() and each.name not in table.names}
     table.account.set_aside |= dict.fromkeys(kept, "")
     return replace(
-        table.with_cells([*table.cells.get_columns(), *kept.values()]),
+        table.changed(kept.values()),
         period_column=words.CASE,
         periods=Periods("text", labels),
         keys=pl.DataFrame(outputs),
@@ -121,7 +121,7 @@ def with_category_rows(table: Table, models: pl.Series | None) -> tuple[Table, p
     table.account.set_aside |= dict.fromkeys(shared, "") | table.account.set_aside
     table.account.notes.append(f"Took {listed(parts)} for probabilities of categories, in order.")
     cells = [pl.Series(name, values, nan_to_null=True) for name, values in added.items()]
-    tall = replace(tall.with_cells([*tall.cells.get_columns(), *cells]), extras=frozenset(shared))
+    tall = replace(tall.changed(cells), extras=frozenset(shared))
     return tall, None if models is None else models.gather(rows)
 
 
@@ -146,3 +146,87 @@ def _categories(table: Table) -> dict[str, dict[str, str]]:
 def _are_shares(column: pl.Series) -> bool:
     first = column.head(1000).drop_nans()
     return first.is_between(0, 1).all() and not first.is_in([0.0, 1.0]).all()
+
+
+def pivoted(long: Table, models: pl.Series, reading: Reading) -> Table:
+    """`long` has no doubled keys. Its other columns stay if all models agree on them."""
+    long = _with_samples_counted(long, models)
+    firsts, units = grouped([long.periods.values, *long.keys.get_columns()])
+    model_firsts, codes = grouped([models])
+    check_shape(len(firsts), len(model_firsts))
+    sources = {name: _source_rows(long, name, units, len(firsts)) for name in long.names}
+    clashes = {name: _clashes(long, name, sources[name][units]) for name in long.names}
+    value = _value_column(long, reading, [name for name in clashes if len(clashes[name])])
+    long.account.facts["layout"] = f"long: models in {models.name!r}, values in {value!r}"
+    others = [name for name in long.names if name != value]
+    shared = [name for name in others if not len(clashes[name])]
+    for name in others:
+        if name not in shared and folded(name) in words.OUTCOMES:
+            row = int(clashes[name][0])
+            first, column = int(sources[name][units[row]]), long.column(name)
+            raise InputError(
+                f"Column {name!r} has {column[first]} in {long.place(first)} but {column[row]} in "
+                f"{long.place(row)}. All models must be judged on the same outcome."
+            )
+    long.account.set_aside |= dict.fromkeys(others, "")
+    rows = np.full((len(model_firsts), len(firsts)), -1)
+    rows[codes, units] = np.arange(len(units))
+    names: list[str] = models.gather(model_firsts).to_list()
+    check_names([*shared, *names, *long.keys.columns])
+    cells = [gathered(long.column(name), sources[name]).alias(name) for name in shared]
+    cells += [gathered(long.column(value), at).alias(n) for n, at in zip(names, rows, strict=True)]
+    assert long.row_numbers is not None
+    numbers = np.append(long.row_numbers, 0)[rows]
+    return replace(
+        long.with_cells().take(firsts),
+        cells=pl.DataFrame(cells),
+        extras=frozenset(shared),
+        cell_rows=dict(zip(names, numbers, strict=True)),
+    )
+
+
+def _source_rows(long: Table, name: str, units: Rows, count: int) -> Rows:
+    """For each unit, the first row in which a column is filled, or −1."""
+    known, column = ~long.gaps(name), long.column(name)
+    if column.dtype == pl.String and folded(name) in words.OUTCOMES:  # It may name a category.
+        known |= column.eq_missing("none").to_numpy()
+    return first_in_group(units, count, known)
+
+
+def _clashes(long: Table, name: str, sources: Rows) -> Rows:
+    column = long.column(name)
+    differs = column.ne_missing(gathered(column, sources)).to_numpy()
+    if column.dtype.is_float():  # Teams save the same outcome with different digits.
+        values = long.doubles(name)
+        differs = differs & ~np.isclose(values, values[sources], rtol=1e-9, atol=0)
+    return np.flatnonzero(differs & ~long.gaps(name))
+
+
+def _value_column(long: Table, reading: Reading, varying: list[str]) -> str:
+    if reading.value_column:
+        return require_name(reading.value_column, long.names)
+    numeric = [name for name in long.models if folded(name) not in words.OUTCOMES] or long.models
+    likely = (
+        [name for name in numeric if folded(name) in words.VALUES]
+        or [name for name in numeric if name in varying and not _TIMING.fullmatch(folded(name))]
+        or [name for name in numeric if name in varying]
+        or numeric
+    )
+    if len(likely) != 1:
+        found = f"could be in any of {listed(likely)}" if likely else "are in no column"
+        raise InputError(
+            f"The table has a row for each model, whose values {found}. Name the column with "
+            f"{option('value_column')}."
+        )
+    return likely[0]
+
+
+def _with_samples_counted(long: Table, models: pl.Series) -> Table:
+    """Number each model's samples, since models name them in their own ways."""
+    if OUTPUT_TYPE not in long.keys.columns or not (long.keys[OUTPUT_TYPE] == SAMPLE).any():
+        return long
+    keys = [key for key in long.keys.get_columns() if key.name != OUTPUT_ID]
+    ids = turns([long.periods.values, models, *keys]).zip_with(
+        long.keys[OUTPUT_TYPE] == SAMPLE, long.keys[OUTPUT_ID]
+    )
+    return replace(long, keys=pl.DataFrame([*keys, ids.alias(OUTPUT_ID)]))

@@ -13,7 +13,7 @@ from snoopcheck.tables.meaning.units import are_unequal
 from snoopcheck.tables.options import Reading
 from snoopcheck.tables.parse.cells import DATE, NUMBER, TEXT, as_text, kinds_of_columns
 from snoopcheck.tables.parse.matching import describes, grouped
-from snoopcheck.tables.parse.numeric_dates import dates_from_numbers, names_a_time
+from snoopcheck.tables.parse.period_labels import dates_from_numbers, names_a_time
 from snoopcheck.tables.parse.periods import Periods
 from snoopcheck.tables.sheet import Sheet
 from snoopcheck.tables.words import folded, require_name
@@ -25,20 +25,24 @@ _CLOCK = "^[0-9]{1,2}:[0-9]{2}"
 
 @dataclass(frozen=True)
 class Expected:
-    """The names in the data that a contribution will be matched to."""
+    """The names in the data that a contribution will be matched to, if there are any."""
 
-    period: str
+    period: str | None = None
     keys: Sequence[str] = ()
     output_ids: Collection[str] = ()
+
+
+ALONE = Expected()
 
 
 class Columns:
     """A sheet's columns, each of which is taken for one job. Names may repeat or be blank."""
 
-    def __init__(self, sheet: Sheet) -> None:
-        self.sheet = sheet
+    def __init__(self, sheet: Sheet, reading: Reading, expected: Expected = ALONE) -> None:
+        self.sheet, self.reading, self.expected = sheet, reading, expected
         self.names = sheet.names
         self.folded = [folded(name) for name in self.names]
+        self.known_keys = set(map(folded, (*reading.keys, *expected.keys)))
         self.kinds = kinds_of_columns(sheet.columns)
         self.free = dict.fromkeys(range(len(self.names)))
 
@@ -70,46 +74,44 @@ class Columns:
         )
 
 
-def take_period(
-    columns: Columns, reading: Reading, expected: Expected | None, models: pl.Series | None
-) -> pl.Series | int:
+def take_period(columns: Columns, models: pl.Series | None) -> pl.Series:
     """The column of labels, or labels put together from a year and a month, a day and a time."""
     if not columns.free:
         raise InputError("The table has no columns.")
-    first = next(iter(columns.free))
+    first, reading, wanted = next(iter(columns.free)), columns.reading, columns.expected.period
     if reading.period_column:
         chosen = columns.named(reading.period_column)
     elif columns.sheet.keys is not None:
-        return columns.take(first)
+        return columns.column(columns.take(first))
     elif (joined := _year_and_part(columns)) is not None:
-        _drop_row_numbers(columns, first, reading)
+        _drop_row_numbers(columns, first)
         return joined
-    elif (rounds := columns.sheet.round_column) and not expected:
+    elif (rounds := columns.sheet.round_column) and wanted is None:
         chosen = columns.named(rounds)
     else:
-        chosen = _likeliest_period(columns, first, expected)
-        if not (expected and folded(expected.period) == columns.folded[chosen]):
+        chosen = _likeliest_period(columns, first)
+        if wanted is None or folded(wanted) != columns.folded[chosen]:
             chosen = chosen if models is None else _task_instead(columns, chosen, models)
             chosen = _series_instead(columns, chosen, models)
         is_label = columns.folded[chosen] in words.LABELS or _is_row_names(columns, chosen)
         if reading.each_row == "case" and columns.kinds[chosen] == NUMBER and not is_label:
             return pl.repeat("row", len(columns.column(chosen)), eager=True).alias("")
-    columns.take(chosen)
+    labels = columns.column(columns.take(chosen))
     if columns.sheet.task_ids is not None:
-        return chosen
-    _drop_row_numbers(columns, first, reading)
+        return labels
+    _drop_row_numbers(columns, first)
     for index in columns.among({"time"}) if columns.kinds[chosen] == DATE else []:
         clocks = as_text(columns.column(index))
         if not reading.period_column and not reading.keys and clocks.str.contains(_CLOCK).all():
             columns.take(index)
-            return as_text(columns.column(chosen)) + " " + clocks
-    return chosen
+            return as_text(labels) + " " + clocks
+    return labels
 
 
-def _likeliest_period(columns: Columns, first: int, expected: Expected | None) -> int:
+def _likeliest_period(columns: Columns, first: int) -> int:
     dated = columns.of_kind(DATE) or _numeric_dates(columns)
     origins, targets = columns.among(words.ORIGINS), columns.among(words.TARGET_DATES)
-    if expected and expected.period:
+    if (expected := columns.expected).period:
         wanted = folded(expected.period)
         for index in columns.among({wanted}):
             if index == first or index in dated or wanted in words.PERIODS or expected.keys:
@@ -123,13 +125,8 @@ def _likeliest_period(columns: Columns, first: int, expected: Expected | None) -
         one_horizon = pairs == origin.n_unique() == target.n_unique()
         return min(origins[0], targets[0]) if one_horizon else origins[0]
     is_part = columns.folded[first] in _DATE_PARTS and not columns.column(first).is_unique().all()
-    if (
-        columns.folded[first] in words.PERIODS
-        and columns.kinds[first] != TEXT
-        and not (is_part and dated)
-    ):
-        return first
-    if first in dated:
+    is_named = columns.folded[first] in words.PERIODS and columns.kinds[first] != TEXT
+    if first in dated or (is_named and not (is_part and dated)):
         return first
     named = columns.among(words.PERIODS)
     # A model may be called "t" or "day", so its name alone does not make a column the periods.
@@ -198,19 +195,17 @@ def _is_row_names(columns: Columns, index: int) -> bool:
     return name == _PANDAS_INDEX or bool(words.ROW_NUMBERS.fullmatch(columns.folded[index]))
 
 
-def _drop_row_numbers(columns: Columns, first: int, reading: Reading) -> None:
+def _drop_row_numbers(columns: Columns, first: int) -> None:
     """Drop a column that only counts the rows, so that it is not taken for a model."""
-    keys = set(map(folded, reading.keys))
+    keys = set(map(folded, columns.reading.keys))
     for index in [at for at in columns.free if at < first + 3 and columns.folded[at] not in keys]:
         name = columns.folded[index]
-        is_first = index == first
-        if is_first and not name and (columns.kinds[index] == TEXT or columns.is_whole(index)):
-            is_count = True
-        elif (is_first or re.fullmatch(r"unnamed:_\d+|\.\.\.1|index|row", name)) and (
-            columns.is_whole(index)
-        ):
-            is_count = columns.counts_rows(index) or (
-                _is_row_names(columns, index) and columns.column(index).is_unique().all()
+        if index == first and not name:
+            is_count = columns.kinds[index] == TEXT or columns.is_whole(index)
+        elif index == first or re.fullmatch(r"unnamed:_\d+|\.\.\.1|index|row", name):
+            is_count = columns.is_whole(index) and (
+                columns.counts_rows(index)
+                or (_is_row_names(columns, index) and columns.column(index).is_unique().all())
             )
         else:
             continue
@@ -238,30 +233,28 @@ def _year_and_part(columns: Columns) -> pl.Series | None:
     return None
 
 
-def take_model(columns: Columns, reading: Reading, expected: Expected | None) -> int | None:
+def take_model(columns: Columns) -> int | None:
     """The column that names each row's model, if the table is a long one."""
-    if reading.model_column and columns.sheet.task_ids is None:
-        return columns.take(columns.named(reading.model_column))
-    keys = {folded(name) for name in (*reading.keys, *(expected.keys if expected else ()))}
-    if not columns.sheet.is_wide:
-        for index in columns.among(words.MODELS - keys):
-            column = columns.column(index)
-            numbered = columns.is_whole(index) and bool(columns.among(words.VALUES))
-            labels = columns.column((columns.of_kind(DATE) or [0])[0])
-            # Several models would share their periods.
-            if index and column.n_unique() > 1 and labels.n_unique() == len(labels):
-                continue
-            if columns.kinds[index] == TEXT or (numbered and column.n_unique() < len(column)):
-                return columns.take(index)
+    if columns.reading.model_column and columns.sheet.task_ids is None:
+        return columns.take(columns.named(columns.reading.model_column))
+    for index in [] if columns.sheet.is_wide else columns.among(words.MODELS - columns.known_keys):
+        column = columns.column(index)
+        numbered = columns.is_whole(index) and bool(columns.among(words.VALUES))
+        labels = columns.column((columns.of_kind(DATE) or [0])[0])
+        # Several models would share their periods.
+        if index and column.n_unique() > 1 and labels.n_unique() == len(labels):
+            continue
+        if columns.kinds[index] == TEXT or (numbered and column.n_unique() < len(column)):
+            return columns.take(index)
     return None
 
 
-def take_lone_name(columns: Columns, reading: Reading, expected: Expected | None) -> int | None:
+def take_lone_name(columns: Columns) -> int | None:
     """Where periods repeat, one column of words beside one of numbers names the models."""
-    keys = {folded(name) for name in (*reading.keys, *(expected.keys if expected else ()))}
-    named = [at for at in columns.of_kind(TEXT) if columns.folded[at] not in keys | words.LABELS]
+    others = columns.known_keys | words.LABELS
+    named = [at for at in columns.of_kind(TEXT) if columns.folded[at] not in others]
     numbers = set(columns.of_kind(NUMBER)) - set(columns.among(words.LABELS | words.OUTCOMES))
-    lone = len(named) == 1 and (len(numbers) == 1 or reading.value_column)
+    lone = len(named) == 1 and (len(numbers) == 1 or columns.reading.value_column)
     if lone and not columns.sheet.is_wide and not columns.among(words.OUTPUTS):
         column = columns.column(named[0])
         if 2 * column.n_unique() <= len(column) and not column.has_nulls():

@@ -24,9 +24,8 @@ def read_parquet(content: Content, account: Account) -> Sheet:
     os.environ.setdefault(_ANY_ZONE, "1")
     with opened(content) as stream:
         metadata = pl.read_parquet_metadata(stream)
-    sheet = _sheet(
-        _collected(pl.scan_parquet(content, glob=False)), metadata.get("pandas"), account
-    )
+    frame = _collected(pl.scan_parquet(content, glob=False))
+    sheet = _sheet(frame, metadata.get("pandas"), account)
     layout = recorded_layout(metadata)
     if "keys" in layout:
         sheet.keys, sheet.extras = layout["keys"], layout.get("extras", [])

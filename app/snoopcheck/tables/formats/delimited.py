@@ -1,5 +1,6 @@
 """Delimited text. Its first rows show the dialect; a tidy rest goes to polars in one call."""
 
+import codecs
 import csv
 import io
 import re
@@ -12,28 +13,73 @@ import numpy as np
 import polars as pl
 
 from snoopcheck.errors import InputError
-from snoopcheck.tables.detect.blocks import Block
-from snoopcheck.tables.detect.extract import (
+from snoopcheck.tables.detect.blocks import (
+    Block,
     choose_block,
     declared_gaps,
-    named_sheet,
+    named,
     names_of,
     sheet_from,
 )
 from snoopcheck.tables.detect.grid import Grid
-from snoopcheck.tables.formats.archives import Content, opened, pieces, size_of, spooled, start_of
-from snoopcheck.tables.formats.encodings import WrongEncoding, encoding_of, recoded
+from snoopcheck.tables.formats.archives import (
+    PIECE,
+    Content,
+    opened,
+    pieces,
+    size_of,
+    spooled,
+    start_of,
+)
 from snoopcheck.tables.limits import LIMITS, TooLarge, check_limit, check_shape, most_rows
 from snoopcheck.tables.options import Reading, option
 from snoopcheck.tables.parse.cells import DATE, EMPTY, NUMBER, TEXT, kinds_of
 from snoopcheck.tables.sheet import Account, Sheet
 from snoopcheck.tables.words import LABELS, folded
 
+# A few accented names cannot tell one code page from another, so only Windows' Western is offered.
+_CANDIDATES = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spaces"}
 _END = "\0end"
 _DATE_AND_TIME = re.compile(r'(?<!["\S])(\d+[-/.]\d+[-/.]\d+ \d\d?:\d\d\S*)')
 _QUOTED = re.compile(r'"(?<![^,;|\s]")(?:[^"]++|"")*+"')
 HEAD_BYTES, _HEAD_ROWS = 2**16, 5
+
+
+class WrongEncoding(InputError):
+    """A file is not text in the encoding that was tried. `sample` has bytes that show it."""
+
+    def __init__(self, message: str, sample: bytes = b"") -> None:
+        super().__init__(message)
+        self.sample = sample
+
+
+def encoding_of(sample: bytes) -> str | None:
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_CANDIDATES, preemptive_behaviour=False).best()
+    return None if best is None else codecs.lookup(best.encoding).name
+
+
+def recoded(content: Content, encoding: str) -> Iterator[bytes]:
+    """The text as UTF-8 with plain line ends, in pieces."""
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
+    rows = 1
+    try:
+        with opened(content) as stream:
+            while True:
+                text = decoder.decode(piece := stream.read(PIECE), final=not piece)
+                rows += text.count("\n")
+                yield text.encode()
+                if not piece:
+                    return
+    except UnicodeError as error:
+        if isinstance(error, UnicodeDecodeError):
+            rows += error.object[: error.start].count(b"\n")
+        raise WrongEncoding(
+            f"Row {rows} is not {encoding} text. Name the right one with {option('encoding')}.",
+            piece,
+        ) from None
 
 
 def lines_of(content: Content) -> Iterator[str]:
@@ -194,11 +240,7 @@ def _check_rows(content: Content, head: list[str], separator: str) -> None:
 
 
 def _read_tidy(
-    content: Content,
-    head: list[str],
-    separator: str,
-    reading: Reading,
-    account: Account,
+    content: Content, head: list[str], separator: str, reading: Reading, account: Account
 ) -> Sheet | None:
     """The table if it is the file's only one and all of its rows are like the first."""
     # polars would take the two bytes for zlib's mark, and unpack the file without a limit.
@@ -237,9 +279,8 @@ def _read_tidy(
         columns = _without_blank_end(frame).get_columns()
         if not _is_regular(columns, block, f'{separator} "' in "".join(head)):
             return None
-        sheet = named_sheet(names, columns, np.arange(len(columns[0])) + first + 1, account)
-        sheet.missing = declared_gaps(grid, block)
-        return sheet
+        rows = np.arange(len(columns[0])) + first + 1
+        return Sheet(named(names, columns), rows, account, missing=declared_gaps(grid, block))
     return None
 
 
@@ -263,11 +304,7 @@ def _plain_columns(
 
 def _without_blank_end(frame: pl.DataFrame) -> pl.DataFrame:
     labels, height = frame.to_series(0), frame.height
-    while (
-        height
-        and labels[height - 1] is None
-        and not any(cell is not None for cell in frame.row(height - 1))
-    ):
+    while height and labels[height - 1] is None and all(c is None for c in frame.row(height - 1)):
         height -= 1
         if frame.height - height > 100:
             break

@@ -2,33 +2,21 @@
 
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
-from snoopcheck.errors import InputError
-from snoopcheck.tables.formats import archives
+from snoopcheck.errors import InputError, file_errors
+from snoopcheck.tables.formats import archives, columnar, workbooks
 from snoopcheck.tables.formats.archives import GZIP, ZIP, Content, spooled
-from snoopcheck.tables.formats.columnar import (
-    ARROW,
-    ARROW_STREAM,
-    PARQUET,
-    read_arrow,
-    read_parquet,
-)
 from snoopcheck.tables.formats.delimited import read_text
 from snoopcheck.tables.formats.hubs.files import HubFiles
 from snoopcheck.tables.formats.hubs.hub import Hub
 from snoopcheck.tables.formats.json_lines import JSON, read_json_lines
-from snoopcheck.tables.formats.workbooks import (
-    OLD_EXCEL,
-    check_workbook,
-    is_workbook,
-    read_workbook,
-)
 from snoopcheck.tables.limits import check_limit
 from snoopcheck.tables.options import Reading, option
 from snoopcheck.tables.sheet import Account, Sheet
@@ -88,10 +76,8 @@ def tables_in(folder: Path) -> dict[str, Path] | None:
 @contextmanager
 def _read_errors(source: Content) -> Iterator[None]:
     try:
-        yield
-    except OSError as error:
-        name = source if isinstance(source, Path) else "the table"
-        raise InputError(f"Cannot read {name}: {error.strerror or error}.") from error
+        with file_errors("read", source if isinstance(source, Path) else "the table"):
+            yield
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"The table cannot be read ({cause}).") from error
@@ -106,13 +92,12 @@ def _read(content: Content, reading: Reading, account: Account, packed: tuple[st
         raise InputError("The file is empty.")
     if start.startswith(ZIP):
         with archives.open_zip(content) as archive:
-            if is_workbook(archive):
+            if workbooks.is_workbook(archive):
                 found("Excel")
-                check_workbook(archive)
-                return read_workbook(content, reading, account)
+                workbooks.check_workbook(archive)
+                return workbooks.read_workbook(content, reading, account)
             _refuse_nesting(packed)
             names = archives.files_in(archive)
-
             if (hub := _zipped_hub(archive, reading)).forecasts:
                 return Hub.read(hub, reading).sheet()
             tables = [name for name in names if not _NOT_TABLES.fullmatch(name)] or names
@@ -122,7 +107,7 @@ def _read(content: Content, reading: Reading, account: Account, packed: tuple[st
             name = tables[choose(wanted, tables, "file", option("sheet"))]
             account.facts["file"] = name
             with hub.open(name) as inner:
-                rest = reading.model_copy(update={"sheet": None}) if wanted else reading
+                rest = reading.but(sheet=None) if wanted else reading
                 return _read(inner, rest, account, ("a zip",))
     if start.startswith(GZIP):
         _refuse_nesting(packed)
@@ -130,15 +115,15 @@ def _read(content: Content, reading: Reading, account: Account, packed: tuple[st
             return _read(inner, reading, account, ("gzip",))
     if start.startswith(_OTHER_ARCHIVES):
         raise InputError("This kind of archive cannot be read. Unpack it, or use gzip or zip.")
-    if start.startswith(OLD_EXCEL):
+    if start.startswith(workbooks.OLD_EXCEL):
         found("Excel")
-        return read_workbook(content, reading, account)
-    if start.startswith(PARQUET):
+        return workbooks.read_workbook(content, reading, account)
+    if start.startswith(columnar.PARQUET):
         found("Parquet")
-        return read_parquet(content, account)
-    if start.startswith((ARROW, ARROW_STREAM)):
+        return columnar.read_parquet(content, account)
+    if start.startswith((columnar.ARROW, columnar.ARROW_STREAM)):
         found("Arrow")
-        return read_arrow(content, account, stream=start.startswith(ARROW_STREAM))
+        return columnar.read_arrow(content, account, stream=not start.startswith(columnar.ARROW))
     if JSON.match(start):
         found("JSON Lines")
         return read_json_lines(content, account)
@@ -169,19 +154,16 @@ def read_hub(source: Content, reading: Reading, *, versioned: bool = False) -> H
         return Hub.read(files, reading, versioned=versioned)
 
 
-def _part_reader(reading: Reading) -> Callable[[Content], Sheet]:
-    def read(content: Content) -> Sheet:
-        with _read_errors(b""):
-            return _read(content, reading, Account(), ("a hub",))
-
-    return read
+def _read_part(reading: Reading, content: Content) -> Sheet:
+    with _read_errors(b""):
+        return _read(content, reading, Account(), ("a hub",))
 
 
 def _zipped_hub(archive: zipfile.ZipFile, reading: Reading) -> HubFiles:
     return HubFiles(
         archives.files_in(archive),
         lambda name: spooled(archives.unzipped(archive, name)),
-        _part_reader(reading),
+        partial(_read_part, reading),
     )
 
 
@@ -193,6 +175,6 @@ def _hub_in_folder(folder: Path, reading: Reading) -> HubFiles:
         return names
 
     hub = HubFiles(
-        within("hub-config"), lambda name: nullcontext(folder / name), _part_reader(reading)
+        within("hub-config"), lambda name: nullcontext(folder / name), partial(_read_part, reading)
     )
     return replace(hub, names=within("hub-config", hub.output_folder, "target-data"))

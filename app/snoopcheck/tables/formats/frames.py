@@ -30,7 +30,7 @@ def read_frame(source: Any, *, labelled: bool = True, named: bool = False) -> Sh
         raise InputError("The frame has no columns.")
     rows = np.arange(1, len((index or columns)[0]) + 1)
     check_shape(len(rows), len(columns))
-    if len(index) > 1 or (index and not _counts_rows(index[0])):
+    if len(index) > 1 or (index and (index[0].name or not index[0].dtype.is_integer())):
         columns = [*index, *columns]
     elif named or _has_labels(columns):
         pass
@@ -86,18 +86,10 @@ def _from_pandas(title: str, values: Any) -> pl.Series:
     return pl.Series(title, [None if absent else text for text, absent in texts], dtype=pl.String)
 
 
-def _is_numeric(column: pl.Series) -> bool:
-    return column.dtype.is_numeric() or column.dtype == pl.Boolean
-
-
 def _has_labels(columns: list[pl.Series]) -> bool:
     """Whether the first column is not numbers, or a later one is dates."""
-    others = [column for column in columns if not _is_numeric(column)]
+    others = [c for c in columns if not c.dtype.is_numeric() and c.dtype != pl.Boolean]
     return bool(others) and (others[0] is columns[0] or DATE in kinds_of_columns(others))
-
-
-def _counts_rows(index: pl.Series) -> bool:
-    return not index.name and index.dtype.is_integer()
 
 
 def _is_distinct_integers(column: pl.Series) -> bool:

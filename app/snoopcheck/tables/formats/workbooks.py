@@ -9,8 +9,7 @@ from typing import Any
 import python_calamine as calamine
 
 from snoopcheck.errors import InputError
-from snoopcheck.tables.detect.blocks import find_blocks
-from snoopcheck.tables.detect.extract import sheet_from
+from snoopcheck.tables.detect.blocks import find_blocks, sheet_from
 from snoopcheck.tables.detect.grid import Grid
 from snoopcheck.tables.formats.archives import Content, opened, unzipped
 from snoopcheck.tables.limits import check_limit
@@ -76,7 +75,7 @@ def read_workbook(content: Content, reading: Reading, account: Account) -> Sheet
                 if reading.table or [_table_count(grid) > 1 for grid in found.values()] != [True]:
                     raise
             else:
-                found, reading = {name: grid_of(name)}, reading.model_copy(update={"sheet": None})
+                found, reading = {name: grid_of(name)}, reading.but(sheet=None)
     except BaseException as error:
         # A panic in Rust arrives as a BaseException of a class that cannot be imported.
         if (

@@ -101,11 +101,8 @@ def _by_name(name: str, values: np.ndarray) -> str | None:
     if name in _CALENDAR:
         least, most = _CALENDAR[name]
         fits = least <= values.min() and values.max() <= most
-        return (
-            _DATE
-            if fits and (not could_be_positions or (least and len(set(values)) == 1))
-            else None
-        )
+        is_one_date = least and len(set(values)) == 1
+        return _DATE if fits and (not could_be_positions or is_one_date) else None
     steps = np.diff(values)
     is_steady = (steps >= 0).all() or (steps <= 0).all()
     if name in FOLDS and not could_be_positions and (is_steady or len(set(values)) <= 100):
@@ -214,11 +211,8 @@ def _is_error(values: Doubles, target: Doubles, forecast: Doubles) -> bool:
     for form in (error, -error, np.abs(error), error**2, *shares):
         size = np.abs(form[np.isfinite(form)]).max(initial=0)
         # The error of a forecast near 0 is the target, which a good model resembles too.
-        if (
-            size
-            and _is_close(values, form, 0.02 * size)
-            and not _is_close(form, target, 0.1 * size)
-        ):
+        is_target = _is_close(form, target, 0.1 * size)
+        if size and not is_target and _is_close(values, form, 0.02 * size):
             return True
     return False
 
@@ -231,9 +225,7 @@ def left_out_notes(reasons: Mapping[str, str]) -> list[str]:
     notes = []
     if words := by_reason.pop(NO_NUMBERS, None):
         notes.append(f"Left out the columns that hold no numbers: {listed(words)}.")
-    if groups := [
-        f"{listed(names, 5)} ({reason})" for reason, names in by_reason.items() if reason
-    ]:
+    if groups := [f"{listed(names, 5)} ({why})" for why, names in by_reason.items() if why]:
         more = f"; and {len(groups) - 8:,} more" * (len(groups) > 8)
         notes.append(
             f"Not taken for models: {'; '.join(groups[:8])}{more}. If one is a model, name it with "

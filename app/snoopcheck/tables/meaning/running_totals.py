@@ -39,9 +39,8 @@ def refuse_totals(
     if _overlap([table.doubles(name)[rows] for name in (curves or sums)[:20]]):
         return
     others = table.models[:_MOST_COLUMNS]
-    alike = [
-        n for n in others if _kind(table.doubles(n)[rows], score) == ("equity" if curves else "sum")
-    ]
+    kind = "equity" if curves else "sum"
+    alike = [name for name in others if _kind(table.doubles(name)[rows], score) == kind]
     alike = alike or curves or sums
     chosen = ["*"] if not curves or len(alike) == len(others) else alike
 
@@ -137,11 +136,9 @@ def without_totals(table: Table, reading: Reading, optional: Container[str]) -> 
     if reading.initial is None and len(table.periods) < 2:
         raise InputError("A return takes two rows, and the table has one.")
     table = table.take(table.periods.window())
-    columns = [
-        _steps(table, name, kinds[name], reading.initial) if name in kinds else column
-        for name, column in zip(table.names, table.cells.get_columns(), strict=True)
-    ]
-    table = table.with_cells(columns)
+    table = table.changed(
+        _steps(table, n, kinds[n], reading.initial) for n in table.names if n in kinds
+    )
     note = f"Turned the running totals in {listed(list(kinds))} into each period's own value."
     if reading.initial is None:
         note += f" Period {table.periods.text[0]} only gives their start."

@@ -89,10 +89,7 @@ def negated(table: Table, names: Sequence[str], optional: Container[str]) -> Tab
     for name in chosen:
         table.numbers([name], np.flatnonzero(~table.gaps(name)))  # No stray word becomes a gap.
     table.account.notes.append(f"Changed the sign of {listed(sorted(chosen))}.")
-    return table.with_cells(
-        pl.Series(name, -table.doubles(name), nan_to_null=True) if name in chosen else column
-        for name, column in zip(table.names, table.cells.get_columns(), strict=True)
-    )
+    return table.changed(pl.Series(name, -table.doubles(name), nan_to_null=True) for name in chosen)
 
 
 def _yearly_size(returns: Doubles, per_year: float) -> float:

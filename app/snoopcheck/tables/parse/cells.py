@@ -109,17 +109,12 @@ def as_text(column: pl.Series) -> pl.Series:
     if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object):
         raise InputError(f"Column {column.name!r} holds {column.dtype}, which labels nothing.")
     if column.dtype == pl.Duration:
-        return spelt_durations(column)
+        # As pandas writes them to CSV, so that both forms of one table have the same keys.
+        seconds = column.dt.total_seconds()
+        days = (seconds // DAY).cast(pl.String) + " days"
+        clock = (seconds % DAY * 10**9).cast(pl.Time).dt.strftime("%H:%M:%S")
+        return days if (seconds % DAY == 0).all() else days + " " + clock
     if column.dtype.is_float():
         return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     texts = column.cast(pl.String).str.strip_chars()
     return texts.set(texts.is_in(["", "NA"]).fill_null(False), None)
-
-
-def spelt_durations(column: pl.Series) -> pl.Series:
-    """As pandas writes them to CSV, so that both forms of one table have the same keys."""
-    seconds = column.dt.total_seconds()
-    days = (seconds // DAY).cast(pl.String) + " days"
-    if (seconds % DAY == 0).all():
-        return days
-    return days + " " + (seconds % DAY * 10**9).cast(pl.Time).dt.strftime("%H:%M:%S")

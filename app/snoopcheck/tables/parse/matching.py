@@ -110,6 +110,12 @@ def grouped(columns: Sequence[pl.Series]) -> tuple[Rows, Rows]:
     return np.flatnonzero(opens), (np.cumsum(opens) - 1)[firsts]
 
 
+def turns(columns: Sequence[pl.Series]) -> pl.Series:
+    """Each row's place among those that have the same cells, from 1 and as text."""
+    groups = pl.DataFrame({"group": first_rows(columns)})
+    return groups.select(pl.int_range(1, pl.len() + 1).over("group").cast(pl.String)).to_series()
+
+
 def describes(column: pl.Series, other: pl.Series) -> bool:
     """Whether the column has one value for each value of the other."""
     return len(grouped([other, column])[0]) == other.n_unique()

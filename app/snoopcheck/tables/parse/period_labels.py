@@ -1,8 +1,9 @@
 """From a column of period labels, however they are spelt, to `Periods`."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,7 +13,6 @@ from snoopcheck.errors import InputError
 from snoopcheck.tables.options import AS_FOUND, Reading, Unit, option
 from snoopcheck.tables.parse.cells import unescaped
 from snoopcheck.tables.parse.dates import respell
-from snoopcheck.tables.parse.numeric_dates import dates_from_numbers
 from snoopcheck.tables.parse.periods import (
     Kind,
     Periods,
@@ -20,9 +20,18 @@ from snoopcheck.tables.parse.periods import (
     as_number,
     moment_label,
     unit_label,
+    unix_unit,
 )
 from snoopcheck.tables.sheet import Account
+from snoopcheck.tables.words import DAYS, MADE_AT, folded
 
+_YEARS = (1700, 2200)
+# 1970 to 2099. Smaller numbers under the heading "date" are as likely to count days.
+_LIKELY_SERIALS = (25_569, 73_050)
+_SERIAL_ZERO = datetime(1899, 12, 30)
+_COMPACT = ["YYYYMM", "YYYYMMDD", "YYYYMMDDHH", "YYYYMMDDHHMM", "YYYYMMDDHHMMSS"]
+_UNIX_UNITS = {1: "seconds", 10**3: "milliseconds", 10**6: "microseconds", 10**9: "nanoseconds"}
+_TIME_NAME = re.compile(r"(?:.*_)?(?:date|time|datetime|timestamp|ts|t|unix|epoch|period)(?:_.*)?")
 Place = Callable[[int], str]
 _DATE = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}"
 _CLOCK = r"[0-9]{1,2}:[0-9]{2}(?::[0-9]{2})?(?:Z|[+-][0-9]{2}:[0-9]{2})?"
@@ -32,6 +41,70 @@ _INTERVALS = [
     rf"^({_DATE}[ T]{_CLOCK})(?:/|-)(?:{_DATE}|P).*$",
     rf"^[(\[]({_DATE}(?:[ T]{_CLOCK})?), *{_DATE}.*[)\]]$",
 ]
+
+
+def names_a_time(name: str) -> bool:
+    name = folded(name).strip("<>")  # Price files often head their columns <DATE> and <CLOSE>.
+    return name in DAYS | MADE_AT or bool(_TIME_NAME.fullmatch(name))
+
+
+def dates_from_numbers(periods: Periods, name: str, told: str | None) -> tuple[Periods, str] | None:
+    """The dates that numeric labels stand for, and their notation. `told` is the option `dates`."""
+    numbers = periods.values.cast(pl.Float64).to_numpy()
+    least, most = numbers.min(), numbers.max()
+    likely = folded(name) in DAYS and _LIKELY_SERIALS[0] <= most <= _LIKELY_SERIALS[1]
+    if told == "excel" or (likely and least > 60 and told != "unix"):
+        # Excel counts a 29 February 1900 that never was.
+        if least <= 60 or most > 2_900_000:
+            raise InputError(f"Column {name!r} has {least:g} to {most:g}: not all are Excel dates.")
+        seconds = np.round(numbers * 86_400).tolist()
+        labels = [moment_label(_SERIAL_ZERO + timedelta(seconds=each)) for each in seconds]
+        return Periods("date", labels), "Excel serial numbers"
+    if told != "unix" and (compact := _compact(periods, least, most)):
+        return compact
+    per_second = unix_unit(max(most, -least))
+    if told == "unix" and not per_second:
+        if max(most, -least) > 10**8:
+            raise InputError(f"Column {name!r} has {least:g} to {most:g}: that is no Unix time.")
+        per_second = 1
+    # Other long numbers, such as ids, do not all fall on whole minutes.
+    if per_second and (
+        told == "unix" or names_a_time(name) or not (numbers % (60 * per_second)).any()
+    ):
+        dates = _unix(periods, per_second)
+        if dates.count == periods.count:  # Labels go no finer than a microsecond.
+            return dates, f"Unix time in {_UNIX_UNITS[per_second]}"
+    return None
+
+
+def _compact(periods: Periods, least: float, most: float) -> tuple[Periods, str] | None:
+    for notation in _COMPACT:
+        scale = 10 ** (len(notation) - 4)
+        if _YEARS[0] * scale <= least and most < _YEARS[1] * scale:
+            whole = periods.text + "00000101000000"[len(notation) :]
+            moments = whole.str.to_datetime("%Y%m%d%H%M%S", strict=False)
+            if moments.has_nulls():
+                return None
+            if notation == "YYYYMM":
+                return Periods("month", moments.dt.strftime("%Y-%m")), notation
+            moments = moments.dt.date() if notation == "YYYYMMDD" else moments
+            return Periods("date", moments), notation
+    return None
+
+
+def _unix(periods: Periods, per_second: int) -> Periods:
+    whole = periods.values.cast(pl.Int64, strict=False)
+    if whole.has_nulls():
+        micros = (periods.values.cast(pl.Float64) * (10**6 / per_second)).round().cast(pl.Int64)
+    else:
+        micros = whole // 1000 if per_second > 10**6 else whole * (10**6 // per_second)
+    moments = micros.cast(pl.Datetime("us"))
+    if (micros % (86_400 * 10**6) == 0).all():
+        return Periods("date", moments.dt.date())
+    moments = moments.dt.replace_time_zone("UTC")
+    if (micros % 10**6 == 0).all():
+        return Periods("date", moments)
+    return Periods("date", list(map(moment_label, moments)))
 
 
 def parse_periods(
@@ -50,10 +123,9 @@ def parse_periods(
             where = f"Column {column.name!r}" if column.name else "The first column"
             raise InputError(f"{where} labels the periods, but {place(row)} has no label.")
         periods = _read_any(texts, place, reading, account)
-    if periods.kind == "number" and reading.dates != "none":
-        found = dates_from_numbers(periods, column.name, reading.dates)
-        if found:
-            periods, account.facts["dates"] = found
+    may_be_dates = periods.kind == "number" and reading.dates != "none"
+    if may_be_dates and (found := dates_from_numbers(periods, column.name, reading.dates)):
+        periods, account.facts["dates"] = found
     if reading.timezone and periods.kind == "date":
         periods = _zoned(periods, reading.timezone, place)
     return in_unit(periods, reading.period_unit) if reading.period_unit else periods
@@ -104,20 +176,16 @@ def _read_any(texts: pl.Series, place: Place, reading: Reading, account: Account
     def where(index: int) -> str:
         return place(int((texts == cells[index]).arg_true()[0]))
 
-    starts = distinct if reading.dates == "none" else _starts(distinct, account)
+    starts = distinct
+    for pattern in [] if reading.dates == "none" else _INTERVALS:
+        if distinct.head(10).str.contains(pattern).any():
+            account.facts["intervals"] = "labelled by their starts"
+            starts = distinct.str.replace(pattern, "$1")
+            break
     kind, labels = _infer(starts, where, reading, account)
     if len(distinct) == len(texts):
         return Periods(kind, labels)
     return Periods(kind, texts.replace_strict(distinct, pl.Series(labels, dtype=pl.String)))
-
-
-def _starts(labels: pl.Series, account: Account) -> pl.Series:
-    """Intervals are labelled by their starts."""
-    for pattern in _INTERVALS:
-        if labels.head(10).str.contains(pattern).any():
-            account.facts["intervals"] = "labelled by their starts"
-            return labels.str.replace(pattern, "$1")
-    return labels
 
 
 def _infer(

@@ -124,9 +124,8 @@ class Periods:
         elif self.kind == "date" and len(text) > len("2000-01-01") and (moment := as_moment(text)):
             label = moment_label(moment).removesuffix("Z")
             return 0, label.removesuffix("T00:00:00") if side == "start" else label
-        elif self.kind == "date" and _is_unix(text):
-            seconds = int(text) / (unix_unit(int(text)) or 1)
-            return self._bound(side, datetime.fromtimestamp(seconds, UTC).isoformat())
+        elif self.kind == "date" and _INTEGER.fullmatch(text) and (unit := unix_unit(int(text))):
+            return self._bound(side, datetime.fromtimestamp(int(text) / unit, UTC).isoformat())
         elif self.kind == "quarter" and re.fullmatch("[0-9]{4}:0?[1-4]", text):
             return self.key(f"{text[:4]}Q{text[-1]}")
         elif self.kind != "text" and (span := _span(text)):
@@ -142,10 +141,6 @@ class Periods:
 def unix_unit(number: float) -> int | None:
     """How many of this number's units make a second, if it is a Unix time from 1973 to 2099."""
     return next((unit for unit in (1, 10**3, 10**6, 10**9) if 1e8 < number / unit < 4.1e9), None)
-
-
-def _is_unix(text: str) -> bool:
-    return bool(_INTEGER.fullmatch(text) and unix_unit(int(text)))
 
 
 def _span(text: str) -> tuple[date, date] | None:

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+from dataclasses import replace
 
 import polars as pl
 
@@ -63,15 +64,8 @@ def normalized(table: Table) -> Table:
         else:
             texts = [None if cell is None else str(cell) for cell in column.gather(rows)]
             columns.append(pl.Series(name, texts, dtype=pl.String))
-    return Table(
-        table.period_column,
-        table.periods.take(rows),
-        pl.DataFrame(columns),
-        keys=table.keys[rows] if table.keys.width else table.keys,
-        extras=table.extras,
-        account=table.account,
-        as_is=table.as_is,
-    )
+    ordered = table.with_cells().take(rows).with_cells(columns)
+    return replace(ordered, row_numbers=None, cell_rows={}, counted=frozenset())
 
 
 def content_hash(table: Table) -> str:

@@ -1,13 +1,16 @@
-"""A hub: its forecasts and its target data apart, and the two joined as a sheet."""
+"""A hub: its rounds, its forecasts and its target data apart, and the two joined as a sheet."""
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import PurePosixPath
 from typing import Self
 
 import numpy as np
 import polars as pl
 
 from snoopcheck.errors import InputError
-from snoopcheck.tables.formats.hubs import rounds
 from snoopcheck.tables.formats.hubs.files import HubFiles, inside, objects
 from snoopcheck.tables.formats.hubs.forecasts import ForecastFiles
 from snoopcheck.tables.formats.hubs.targets import (
@@ -29,10 +32,74 @@ from snoopcheck.tables.words import (
     TARGET_DATES,
     UNITS,
     find_name,
+    folded,
     listed,
 )
 
+_ROUND = "round_id"
+_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _TIME_UNITS = {"day": "d", "week": "w", "month": "mo"}
+
+
+def round_column(files: HubFiles, columns: list[str]) -> str | None:
+    """The column that tasks.json names, else the one that has an origin's name."""
+    named = (folded(str(each.get(_ROUND))) for each in files.rounds)
+    origins = (name for name in columns if name in ORIGINS)
+    return next((name for name in (*named, *origins, _ROUND) if name in columns), None)
+
+
+def with_round(files: HubFiles, name: str, frame: pl.DataFrame) -> pl.DataFrame:
+    """A file whose round is only in its name gets a column for it: that date, else its deadline."""
+    if not files.rounds or round_column(files, frame.columns):
+        return frame
+    label = PurePosixPath(name).name.partition(f"-{files.forecasts[name]}.")[0]
+    own = next((each for each in files.rounds if each.get(_ROUND) == label), None)
+    if not _DAY.fullmatch(label):
+        if own is None:
+            return frame
+        label = end if _DAY.fullmatch(end := str(inside(own, "submissions_due", "end"))) else label
+    return frame.with_columns(pl.lit(label).alias(_ROUND))
+
+
+def deadlines(files: HubFiles, tasks: pl.DataFrame) -> dict[str, str]:
+    """The last day on which each round took forecasts.
+
+    A window that stays open for a week past its round is for late entries, and is no deadline.
+    """
+    found: dict[str, str] = {}
+    if (column := round_column(files, tasks.columns)) is None:
+        return found
+    for round_ in files.rounds:
+        due = inside(round_, "submissions_due", "end")
+        base = folded(str(inside(round_, "submissions_due", "relative_to")))
+        days = tasks.select(round=column, base=base if base in tasks.columns else column).unique()
+        lists = [inside(task, "task_ids", column) for task in objects(round_.get("model_tasks"))]
+        own = str([round_.get(_ROUND), *lists])
+        for label, day in days.drop_nulls().sort("round", "base").iter_rows():
+            with suppress(ValueError, TypeError, OverflowError):
+                end = due if isinstance(due, str) else str(date.fromisoformat(day) + timedelta(due))
+                is_soon = (date.fromisoformat(end) - date.fromisoformat(label)).days < 7
+                if is_soon and (label in own or len(files.rounds) == 1):
+                    found[label] = end
+    return found
+
+
+def with_units(tasks: pl.DataFrame, files: HubFiles) -> pl.DataFrame:
+    """Where the targets differ in their units, a column says so, for a check to refuse."""
+    units = pl.lit(None, pl.String)
+    described = (t for task in files.model_tasks() for t in objects(task.get("target_metadata")))
+    for unit, fits in {str(t): (t.get(UNITS), target_rows(t, tasks)) for t in described}.values():
+        if fits and isinstance(unit, str):
+            units = pl.coalesce(units, pl.when(*fits).then(pl.lit(unit.strip().lower())))
+    found = tasks.with_columns(units.alias(UNITS))
+    return found if found[UNITS].drop_nulls().n_unique() > 1 else tasks
+
+
+def target_rows(target: dict[str, object], tasks: pl.DataFrame) -> list[pl.Expr]:
+    """What picks out the rows of a target that tasks.json describes."""
+    keys = target.get("target_keys")
+    keys = {folded(k): str(v) for k, v in keys.items()} if isinstance(keys, dict) else {}
+    return [pl.col(name) == value for name, value in keys.items() if name in tasks.columns]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +116,7 @@ class Hub:
     targets: pl.DataFrame | None
     cell_rows: dict[str, Rows]
     facts: dict[str, str]
-    ignored: frozenset[str]
+    ignored: set[str]
     round_column: str | None
     deadlines: dict[str, str]
     foreseen: Flags
@@ -62,9 +129,8 @@ class Hub:
         gathered = ForecastFiles(reading, reading.ignore)
         names = [name for name, model in files.forecasts.items() if model not in unwanted]
         for name in names:
-            gathered.add(
-                files.forecasts[name], name, rounds.with_round(files, name, files.frame(name))
-            )
+            frame = with_round(files, name, files.frame(name))
+            gathered.add(files.forecasts[name], name, frame)
         tasks, forecasts, cell_rows = gathered.side_by_side()
         tasks = _with_one_column(_with_one_column(tasks, ORIGINS), TARGET_DATES)
         tasks = _with_category_order(_with_target_dates(tasks, files), files)
@@ -73,14 +139,12 @@ class Hub:
         if sources:
             facts["target data"] = ", ".join(sources[:3])
         ignored = {name for model, name in unwanted.items() if model} | gathered.targets_left_out
-        column, due = rounds.round_column(files, tasks.columns), rounds.deadlines(files, tasks)
+        column, due = round_column(files, tasks.columns), deadlines(files, tasks)
         foreseen = np.zeros(tasks.height, dtype=bool)
         if column and "horizon" in tasks.columns and not {"horizon", "*"} & set(reading.as_is):
             foreseen = _foreseen(tasks, files, tasks[column].replace(due))
-        tasks = rounds.with_units(tasks, files)
-        return cls(
-            tasks, forecasts, targets, cell_rows, facts, frozenset(ignored), column, due, foreseen
-        )
+        tasks = with_units(tasks, files)
+        return cls(tasks, forecasts, targets, cell_rows, facts, ignored, column, due, foreseen)
 
     @property
     def notes(self) -> list[str]:
@@ -109,9 +173,8 @@ class Hub:
         if self.targets is not None:
             columns.append(observations(self.tasks, self.targets, as_of))
             if self.vintages:
-                account.facts["target data"] += (
-                    f", as of {as_of}" if as_of else ", each as last revised"
-                )
+                when = f"as of {as_of}" if as_of else "each as last revised"
+                account.facts["target data"] += f", {when}"
         shared = [c.name for c in columns if c.name in OUTCOMES | {CATEGORY_ORDER, UNITS}]
         task_ids = [c.name for c in columns if c.name not in (*shared, *OUTPUTS)]
         sheet = Sheet(
@@ -136,8 +199,7 @@ class Hub:
                 )
             if not kept.all():
                 sheet.keep_rows(kept)
-            for model in [model for model, rows in sheet.cell_rows.items() if not rows.any()]:
-                sheet.drop([model])
+            sheet.drop([model for model, rows in sheet.cell_rows.items() if not rows.any()])
         return sheet
 
 
@@ -147,11 +209,8 @@ def _foreseen(tasks: pl.DataFrame, files: HubFiles, deadlines: pl.Series) -> Fla
     if past.all() or not past.any():
         return np.zeros(tasks.height, dtype=bool)
     early = first_published(files, tasks.filter(past)) <= deadlines.filter(past)
-    shares = (
-        pl.DataFrame([tasks["horizon"].filter(past), early.alias("early")])
-        .group_by("horizon")
-        .mean()
-    )
+    pairs = pl.DataFrame([tasks["horizon"].filter(past), early.alias("early")])
+    shares = pairs.group_by("horizon").mean()
     horizons = shares.filter(pl.col("early").fill_null(1) > 0.5)["horizon"]
     return tasks["horizon"].is_in(horizons.implode()).fill_null(False).to_numpy()
 
@@ -166,7 +225,7 @@ def _with_one_column(tasks: pl.DataFrame, synonyms: frozenset[str]) -> pl.DataFr
 
 def _with_target_dates(tasks: pl.DataFrame, files: HubFiles) -> pl.DataFrame:
     """Where forecasts give only an origin and a horizon, the configuration has the step."""
-    origin = rounds.round_column(files, tasks.columns)
+    origin = round_column(files, tasks.columns)
     if TARGET_DATES & set(tasks.columns) or not origin or "horizon" not in tasks.columns:
         return tasks
     described = (t for task in files.model_tasks() for t in objects(task.get("target_metadata")))
@@ -190,14 +249,11 @@ def _with_category_order(tasks: pl.DataFrame, files: HubFiles) -> pl.DataFrame:
         if len(lists) != 1 or not isinstance(lists[0], list):
             continue
         for target in objects(task.get("target_metadata")):
-            keys, fits = target.get("target_keys"), rounds.target_rows(target, tasks)
+            keys, fits = target.get("target_keys"), target_rows(target, tasks)
             if target.get("target_type") != "nominal" and (mark := str([keys, lists])) not in seen:
                 seen.add(mark)
                 ranks = {str(category): rank for rank, category in enumerate(lists[0], start=1)}
-                ranked = pl.col(OUTPUT_ID).replace_strict(
-                    ranks, default=None, return_dtype=pl.Float64
-                )
-                order = pl.coalesce(
-                    pl.when(pl.col(OUTPUT_TYPE) == "pmf", *fits).then(ranked), order
-                )
+                ranked = pl.col(OUTPUT_ID).replace_strict(ranks, default=None).cast(pl.Float64)
+                is_pmf = pl.col(OUTPUT_TYPE) == "pmf"
+                order = pl.coalesce(pl.when(is_pmf, *fits).then(ranked), order)
     return tasks.with_columns(order.alias(CATEGORY_ORDER)) if seen else tasks

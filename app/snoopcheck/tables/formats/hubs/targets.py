@@ -85,9 +85,7 @@ def _renamed(
     wanted = [name for name in task_ids if name in TARGET_DATES]
     if wanted and not set(wanted) & set(columns):
         declared = folded(str(files.config("target-data").get("date_col")))
-        dates = [
-            name for name in (declared, *sorted(TARGET_DATES), "date", "time") if name in columns
-        ]
+        dates = [n for n in (declared, *sorted(TARGET_DATES), "date", "time") if n in columns]
         names |= dict.fromkeys(dates[:1], wanted[0])
     return targets.rename(names)
 
@@ -147,9 +145,7 @@ def _check_join(tasks: pl.DataFrame, targets: pl.DataFrame, on: list[str]) -> No
 
 def _looked_up(tasks: pl.DataFrame, targets: pl.DataFrame, on: list[str]) -> pl.Series:
     def keyed(frame: pl.DataFrame) -> pl.DataFrame:
-        return pl.DataFrame(
-            [plain_keys(frame[name]).fill_null("").alias(f"\0{name}") for name in on]
-        )
+        return pl.DataFrame({f"\0{name}": plain_keys(frame[name]).fill_null("") for name in on})
 
     keys = [f"\0{name}" for name in on]
     targets = targets.hstack(keyed(targets))
