@@ -9,12 +9,8 @@ import pytest
 
 from snoopcheck import Plan, bootstrap, check, load_maxima, reality_check, verify_export
 from snoopcheck.formats.proofs import commitment_of, read_header
-from snoopcheck.formats.sketches import (
-    as_json,
-    sketch_from_bytes,
-    sketch_to_bytes,
-    sketch_to_document,
-)
+from snoopcheck.formats.sketches import as_json, sketch_from_bytes, sketch_to_bytes
+from tests.sketches import sketch_to_document
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 TABLE = b"day,y,a\n2025-01-03,0.25,1\n2025-01-02,-0.5,0\n2025-01-06,0.125,1\n2025-01-07,-0.0,-1\n"

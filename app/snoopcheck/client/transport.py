@@ -269,8 +269,7 @@ class Transport:
             return kind.model_validate_json(response.content)
         except ValidationError as error:
             raise ServiceError(
-                f"{response.url} did not answer as a snoopcheck service does.",
-                response.status_code,
+                f"{response.url} did not answer as a snoopcheck service does.", response.status_code
             ) from error
 
     def download(self, route: str, **params: Any) -> bytes:

@@ -40,7 +40,7 @@ def with_zero_target(table: Table, target: object) -> Table:
     if not isinstance(target, str | Real) or target not in (ZERO, 0) or table.find(ZERO):
         return table
     zeros = pl.Series(ZERO, np.zeros(len(table.periods)))
-    return table.with_cells([*table.cells.get_columns(), zeros])
+    return table.changed([zeros])
 
 
 def read_columns(table: Table, comparison: Comparison) -> Columns:
@@ -59,27 +59,20 @@ def read_columns(table: Table, comparison: Comparison) -> Columns:
     factors = [factor for factor in comparison.factors if factor != price]
     for name in (target, comparison.benchmark, comparison.risk_free, *factors):
         if isinstance(name, str) and name not in values:
-            values[name] = _complete(
-                table,
-                name,
-                rows,
-                fillable=name == comparison.risk_free,
-                can_leave_out=price is None and name not in factors,
-            )
+            table.column(name)
+            try:
+                values[name] = table.numbers([name], rows)[:, 0]
+            except InputError as error:
+                advice = _advice_on_gaps(name, comparison) * bool(table.gaps(name)[rows].any())
+                raise InputError(f"{error}{advice}") from None
     return Columns(rows, values, notes)
 
 
-def _complete(
-    table: Table, name: str, rows: Rows, *, fillable: bool, can_leave_out: bool
-) -> Floats:
-    table.column(name)
-    try:
-        return table.numbers([name], rows)[:, 0]
-    except InputError as error:
-        advice = f" To leave such rows out, choose a rule with {option('gaps')}." * can_leave_out
-        if fillable:
-            advice = " Set fill_risk_free to give gaps the last known rate, and 0 before the first."
-        raise InputError(f"{error}{advice if table.gaps(name)[rows].any() else ''}") from None
+def _advice_on_gaps(name: str, comparison: Comparison) -> str:
+    if name == comparison.risk_free:
+        return " Set fill_risk_free to give gaps the last known rate, and 0 before the first."
+    can_leave_out = comparison.price is None and name not in comparison.factors
+    return f" To leave such rows out, choose a rule with {option('gaps')}." * can_leave_out
 
 
 def _from_prices(
@@ -117,9 +110,8 @@ def split_warnings(table: Table, prices: Floats, rows: Rows) -> list[str]:
     """Name each jump by a factor near 3/2, or of about 2 or more."""
     growth = prices[1:] / prices[:-1]
     factor = np.maximum(growth, 1 / growth)
-    jumps = np.flatnonzero(
-        (np.abs(factor / 1.5 - 1) < _SPLIT_SLACK) | (factor > 2 - 4 * _SPLIT_SLACK)
-    )
+    is_split = (np.abs(factor / 1.5 - 1) < _SPLIT_SLACK) | (factor > 2 - 4 * _SPLIT_SLACK)
+    jumps = np.flatnonzero(is_split)
     warnings = [
         f"Warning: the price goes from {prices[jump]:g} to {prices[jump + 1]:g} on "
         f"{table.periods.labels[rows[jump + 1]]}, which looks like an unadjusted split. It counts "

@@ -65,21 +65,19 @@ class Design:
         rows = columns.rows
         Plan(len(rows))  # Too few periods is the first thing to report.
         data = table_of(table.period_column, table.periods.take(rows), columns.values)
+        series, zeros = _by_role(data, comparison), np.zeros(len(rows))
 
-        series = _by_role(data, comparison)
-        zeros = np.zeros(len(rows))
-        outcomes = series.get("target", series["benchmark"])
-        comparison = with_offset(comparison, outcomes, lambda row: table.place(int(rows[row])))
+        def place(row: int) -> str:
+            return table.place(int(rows[row]))
+
+        comparison = with_offset(comparison, series.get("target", series["benchmark"]), place)
         risk_free = None if comparison.per_period else series.get("risk_free", zeros)
         target = series.get("target", zeros)
         net_gains = NetGains(comparison.scoring, target, risk_free, comparison.cost)
-        if _is_hurdle(comparison):
-            benchmark_gain = series["benchmark"]
-        else:
-            benchmark_gain = net_gains(
-                series["benchmark"][:, None],
-                lambda row, _: ("The benchmark", table.place(int(rows[row]))),
-            )[:, 0]
+        benchmark_gain = series["benchmark"]
+        if not _is_hurdle(comparison):
+            values = benchmark_gain[:, None]
+            benchmark_gain = net_gains(values, lambda row, _: ("The benchmark", place(row)))[:, 0]
         plan = _plan(bootstrap, benchmark_gain)
         if comparison.counts_wins:
             net_gains, benchmark_gain = replace(net_gains, rival=benchmark_gain), zeros + TIE
@@ -99,12 +97,7 @@ class Design:
         series, settings = panel.hashed()
         mark = fingerprint(panel.periods.labels, plan, series, _settings(comparison) | settings)
         net_gains = NetGains(GAIN, np.zeros(len(gain)), None, 0.0)
-        notes = [
-            *table.account.notes,
-            *panel.averaging,
-            *panel.notes,
-            *overlap_notes(plan),
-        ]
+        notes = [*table.account.notes, *panel.averaging, *panel.notes, *overlap_notes(plan)]
         return cls(panel.data(), comparison, net_gains, Mean(gain), plan, mark, notes, panel)
 
     def on_log_scale(self) -> "Design":
@@ -134,6 +127,11 @@ class Design:
         return self.panel.periods if self.panel else self.data.periods
 
     @property
+    def cases(self) -> Table:
+        """A row for each thing that is forecast."""
+        return self.panel.cases if self.panel else self.data
+
+    @property
     def ordered(self) -> bool:
         """Whether the periods follow each other in time, as tasks or series do not."""
         return not lacks_time_order(self.data)
@@ -160,6 +158,11 @@ class Design:
         if self.net_gains.risk_free is not None and _is_hurdle(self.comparison):
             return values + self.net_gains.risk_free
         return values
+
+    @property
+    def benchmark_forecasts(self) -> Floats:
+        """The same for a panel too, with a row for each of the `cases`."""
+        return self.panel.benchmark.values if self.panel else self.benchmark_values[:, None]
 
     @property
     def benchmark_gain(self) -> Floats:
@@ -195,25 +198,17 @@ class Design:
 def is_panel(table: Table, comparison: Comparison) -> bool:
     """Whether the table is judged as a panel. Settings that do not suit it are refused."""
     score = score_named(comparison.score)
-    panel = _needs_panel(table, comparison, score)
-    if panel and _follows_one_series(comparison):
+    one_series = bool(not comparison.per_period or comparison.cost or comparison.price)
+    repeats = table.periods.count < len(table.periods)
+    panel = bool(score.takes_distributions or score.scaled_by == "series" or comparison.where)
+    panel |= bool(table.keys.width) and (repeats or not one_series)
+    if panel and one_series:
         raise InputError(
             "Sharpe ratios, alphas, costs and prices need one row a period, with no subgroup "
             "and a score of one number. Compare mean gains, or give a table with no keys."
         )
     check_settings(comparison, score)
     return panel
-
-
-def _needs_panel(table: Table, comparison: Comparison, score: Score) -> bool:
-    if score.takes_distributions or score.scaled_by == "series" or comparison.where:
-        return True
-    repeats = table.periods.count < len(table.periods)
-    return bool(table.keys.width) and (repeats or not _follows_one_series(comparison))
-
-
-def _follows_one_series(comparison: Comparison) -> bool:
-    return bool(not comparison.per_period or comparison.cost or comparison.price)
 
 
 def _is_hurdle(comparison: Comparison) -> bool:
@@ -233,11 +228,7 @@ def _by_role(data: Table, comparison: Comparison) -> dict[str, Floats]:
         "target": target_name(comparison),
         "risk_free": comparison.risk_free or None,
     }
-    series = {
-        role: _column_or_number(data, column)
-        for role, column in roles.items()
-        if column is not None
-    }
+    series = {role: _column_or_number(data, at) for role, at in roles.items() if at is not None}
     if comparison.factors:
         factors = [
             series["target"] - series.get("risk_free", 0.0)

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from snoopcheck.design.case_outputs import categorical_rows
 from snoopcheck.design.cases import case_keys
 from snoopcheck.design.design import Design
+from snoopcheck.design.forecast_columns import categorical_rows
 from snoopcheck.design.seals import Seal, sealed_fingerprint
 from snoopcheck.design.settings import Bootstrap, Comparison
 from snoopcheck.stats.arrays import Floats
@@ -41,8 +41,7 @@ def with_placeholders(
             values = _first_category(table)
         return np.where(table.gaps(name), np.nan, values) if keep_gaps else values
 
-    columns = [pl.Series(name, stand_in(name), nan_to_null=True) for name in names]
-    return replace(table, cells=table.cells.with_columns(columns))
+    return table.changed(pl.Series(name, stand_in(name), nan_to_null=True) for name in names)
 
 
 def _first_category(table: Table) -> Floats:
@@ -60,21 +59,16 @@ def emptied(table: Table, names: Collection[str], rows: np.ndarray | slice = sli
         values[rows] = np.nan
         return pl.Series(name, values, nan_to_null=True)
 
-    return replace(table, cells=table.cells.with_columns([column(name) for name in names]))
+    return table.changed(map(column, names))
 
 
 def study_design(
     data: Table, comparison: Comparison, bootstrap: Bootstrap, seal: Seal | None
 ) -> Design:
     """The design of a study's own data, whose sealed columns are empty until the seal is lifted."""
-    if seal is None:
-        return replace(Design.build(data, comparison, bootstrap), is_fixed=True)
-    if not seal.lifted:
+    if seal and not seal.lifted:
         data = with_placeholders(data, seal.columns, comparison, keep_gaps=False)
     design = Design.build(data, comparison, bootstrap)
-    return replace(
-        design,
-        fingerprint=design.fingerprint if seal.lifted else sealed_fingerprint(seal),
-        held_out=frozenset(seal.columns),
-        is_fixed=True,
-    )
+    mark = sealed_fingerprint(seal) if seal and not seal.lifted else design.fingerprint
+    held_out = frozenset(seal.columns if seal else ())
+    return replace(design, fingerprint=mark, held_out=held_out, is_fixed=True)

@@ -11,8 +11,11 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
-from snoopcheck.design.case_outputs import (
+from snoopcheck.design.cases import CaseIndex
+from snoopcheck.design.forecast_columns import (
     CaseOutputs,
+    Forecast,
+    Forecasts,
     bin_probabilities,
     check_central,
     indicators,
@@ -21,8 +24,6 @@ from snoopcheck.design.case_outputs import (
     own_levels,
     scored_cases,
 )
-from snoopcheck.design.cases import CaseIndex
-from snoopcheck.design.forecast_columns import Forecast, Forecasts
 from snoopcheck.design.gaps import Gaps
 from snoopcheck.design.horizons import lags_of, naive_scales, overlap
 from snoopcheck.design.net_gains import NetGains
@@ -40,8 +41,6 @@ from snoopcheck.tables.sheet import Flags
 from snoopcheck.tables.table import Table
 from snoopcheck.tables.words import CATEGORY_ORDER, folded, listed
 from snoopcheck.words import counted
-
-_NO_LEVELS = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -270,7 +269,7 @@ def considered_cases(table: Table, comparison: Comparison) -> CaseIndex:
 def quantile_levels(placed: CaseIndex, comparison: Comparison) -> Floats:
     score, benchmark = score_named(comparison.score), comparison.benchmark
     if not score.takes_levels:
-        return _NO_LEVELS
+        return np.empty(0)
     levels = np.array(sorted({round(level, 9) for level in comparison.quantiles}))
     if not len(levels):
         name = benchmark if isinstance(benchmark, str) else None
@@ -279,8 +278,7 @@ def quantile_levels(placed: CaseIndex, comparison: Comparison) -> Floats:
         raise InputError(
             f"The {score.name} score takes quantiles, and the benchmark has none. Give a column "
             "'quantile_level', or columns such as 'ETS-lo-90' and 'ETS-hi-90'. If each column is "
-            f"one quantile, give its level with "
-            f"{option('quantiles')}."
+            f"one quantile, give its level with {option('quantiles')}."
         )
     if score.takes != "quantiles":
         if len(levels) > 1 or levels[0] >= 0.5:

@@ -5,9 +5,8 @@ from collections.abc import Container, Sequence
 import numpy as np
 import polars as pl
 
-from snoopcheck.design.case_outputs import categorical_rows, on_scored_rows
 from snoopcheck.design.cases import CaseIndex
-from snoopcheck.design.forecast_columns import Forecast
+from snoopcheck.design.forecast_columns import Forecast, categorical_rows, on_scored_rows
 from snoopcheck.design.panel import Panel
 from snoopcheck.design.settings import Comparison
 from snoopcheck.errors import InputError
@@ -38,11 +37,8 @@ class PanelModels:
         for name, kept in panel.columns.items():
             if name not in held_out and (found := self.table.find(name)):
                 self._compare(found, panel.outcomes_in(self.placed, found), kept)
-        if (
-            isinstance(benchmark, str)
-            and benchmark not in held_out
-            and (found := self.table.find(benchmark))
-        ):
+        is_known = isinstance(benchmark, str) and benchmark not in held_out
+        if is_known and (found := self.table.find(str(benchmark))):
             sent, kept = self._forecasts.of(found).values, panel.benchmark.values
             if panel.score.takes == "samples":
                 sent, kept = (np.fmax.reduce(values, axis=1) for values in (sent, kept))
@@ -108,7 +104,5 @@ def shared_by(
         )
     # Rows outside the window stay, since a risk-free rate may be carried forward from them.
     cut = (panel.considered.case >= 0) & (kept.case < 0)
-    return data.take(np.flatnonzero(~cut)) if cut.any() else data, [
-        *panel.notes,
-        *gaps.notes("shared"),
-    ]
+    notes = [*panel.notes, *gaps.notes("shared")]
+    return data.take(np.flatnonzero(~cut)) if cut.any() else data, notes

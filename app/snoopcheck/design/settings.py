@@ -45,15 +45,8 @@ def _column_or_number(value: Any) -> Any:
     raise ValueError("Give the name of a column, or a finite number")
 
 
-def _as_tuple(value: Any) -> Any:
-    return (
-        (value,) if isinstance(value, str) else tuple(value) if isinstance(value, list) else value
-    )
-
-
 Criterion = Literal["mean", "win_rate", "sharpe", "alpha"]
 Betas = Literal["fixed", "refit"]
-Columns = Annotated[tuple[Label, ...], BeforeValidator(_as_tuple), Field(max_length=20)]
 ScoreName = Annotated[Label, AfterValidator(_own_name)]
 Bound = Annotated[Label, BeforeValidator(_as_label)]
 ColumnOrNumber = Annotated[Label | float, BeforeValidator(_column_or_number)]
@@ -79,8 +72,7 @@ Values = Annotated[
     BeforeValidator(_several),
     Field(min_length=1, max_length=10_000),
 ]
-
-
+Columns = Annotated[tuple[Label, ...], BeforeValidator(_several), Field(max_length=20)]
 Levels = Annotated[
     tuple[Annotated[float, Field(ge=1e-6, le=1 - 1e-6)], ...],
     BeforeValidator(_several),
@@ -211,13 +203,8 @@ class PlanDocument(Answer):
 
     @classmethod
     def of(cls, plan: "Plan", fingerprint: str | None) -> Self:
-        return cls(
-            scheme=plan.scheme,
-            replicates=plan.replicates,
-            block_length=plan.block_length,
-            seed=plan.seed,
-            fingerprint=fingerprint,
-        )
+        fields = {name: getattr(plan, name) for name in Bootstrap.model_fields}
+        return cls(**fields, fingerprint=fingerprint)
 
     def to_plan(self, periods: int) -> "Plan":
         from snoopcheck.stats.bootstrap.plan import Plan

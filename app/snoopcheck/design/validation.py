@@ -69,6 +69,7 @@ def _check_transform(comparison: Comparison, score: Score) -> None:
 
 def _check_criterion(comparison: Comparison, score: Score) -> None:
     criterion, benchmark = comparison.criterion, comparison.benchmark
+    is_constant = isinstance(benchmark, float) and benchmark != 0
     if criterion == "alpha" and not comparison.factors:
         raise InputError("Alpha needs factors: name one or more columns of excess returns.")
     if criterion != "alpha" and (comparison.factors or comparison.betas != "refit"):
@@ -95,12 +96,7 @@ def _check_criterion(comparison: Comparison, score: Score) -> None:
             f"The {criterion} criterion compares simple returns, which the {score.name} score does "
             "not give. Use the position score, or the gain score for returns."
         )
-    elif (
-        criterion == "sharpe"
-        and score.takes == "gains"
-        and isinstance(benchmark, float)
-        and benchmark
-    ):
+    elif criterion == "sharpe" and score.takes == "gains" and is_constant:
         raise InputError(
             f"A constant return of {benchmark:g} has no Sharpe ratio. Name a column of returns "
             "as the benchmark, or give 0 to test for a ratio above 0."

@@ -174,14 +174,13 @@ def entry_hash(fields: dict[str, Any]) -> str:
     return digest({name: fields[name] for name in _HASHED})
 
 
+def _spelt(form: object, parts: tuple[str, ...] = ("observed", *_CENTRINGS)) -> dict[str, Any]:
+    return {part: reals(getattr(form, part)) for part in parts}
+
+
 def maxima_digest(maxima: Maxima, salt: str) -> str:
     """The hash of maxima, salted so that a reader cannot confirm a guess at the models."""
-    forms = {
-        form: {
-            part: reals(getattr(getattr(maxima, form), part)) for part in ("observed", *_CENTRINGS)
-        }
-        for form in _FORMS
-    }
+    forms = {name: _spelt(getattr(maxima, name)) for name in _FORMS}
     leaders = {
         "best": {"model": maxima.best.model, "nominal": reals(maxima.best.nominal)},
         "strongest": {"model": maxima.strongest.model},
@@ -191,10 +190,7 @@ def maxima_digest(maxima: Maxima, salt: str) -> str:
 
 def histogram_digest(maxima: Maxima, salt: str) -> str:
     """The hash of what every reader is shown of maxima. The salt is the entry's `result_salt`."""
-    forms = {
-        name: {part: reals(getattr(form, part)) for part in ("observed", *_CENTRINGS)}
-        for name, form in histogram_of(maxima).forms.items()
-    }
+    forms = {name: _spelt(form) for name, form in histogram_of(maxima).forms.items()}
     return digest({"models": maxima.models, "uncorrected": maxima.uncorrected, **forms}, salt)
 
 
@@ -207,12 +203,7 @@ def result_digest(figures: Figures, salt: str) -> str:
         "best": {"model": best.model, "team": best.team, "advantage": reals(best.advantage)},
         "strongest": {"model": strongest.model, "team": strongest.team, "t": reals(strongest.t)},
         **{name: reals(getattr(figures, name)) for name in headline},
-        "p_values": {
-            form: {
-                name: reals(getattr(getattr(figures.p_values, form), name)) for name in _CENTRINGS
-            }
-            for form in _FORMS
-        },
+        "p_values": {name: _spelt(getattr(figures.p_values, name), _CENTRINGS) for name in _FORMS},
     }
     return digest(document, salt)
 
@@ -221,7 +212,7 @@ def robust_maxima_digest(maxima: Maxima, salt: str) -> str | None:
     """What `maxima_digest` leaves out, since that form was fixed before the robust one came."""
     if maxima.uncorrected == maxima.models:
         return None
-    form = {part: reals(getattr(maxima.robust, part)) for part in ("observed", *_CENTRINGS)}
+    form = _spelt(maxima.robust)
     leader = {"model": maxima.leader.model, "unstable": maxima.leader.unstable}
     return digest({"robust": form, "leader": leader, "uncorrected": maxima.uncorrected}, salt)
 

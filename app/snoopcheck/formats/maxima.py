@@ -150,35 +150,29 @@ class MaximaDocument(Request):
                 for part in maxima.parts
             )
             return ordered.model_copy(update={"version": 3, "added": added})
+
+        def named(leader: Leader) -> str | None:
+            return leader.model if names else None
+
         plan: dict[str, Any] = {name: getattr(maxima.plan, name) for name in FilePlan.model_fields}
         robust = None
         if maxima.uncorrected < maxima.models:
-            leader = maxima.leader
-            robust = RobustDocument(
-                **dict(FormDocument.of(maxima.robust)),
-                leader=LeaderDocument(
-                    model=leader.model if names else None, unstable=leader.unstable
-                ),
-                uncorrected=maxima.uncorrected,
-            )
+            leader = LeaderDocument(model=named(maxima.leader), unstable=maxima.leader.unstable)
+            form = dict(FormDocument.of(maxima.robust))
+            robust = RobustDocument(**form, leader=leader, uncorrected=maxima.uncorrected)
+        is_newest = maxima.has_signs or maxima.histograms or about
         origins = [OriginDocument(**asdict(origin)) for origin in maxima.origins]
         setting = dict(maxima.setting) if maxima.setting else None
         return cls(
             about=About(origins=origins, setting=setting) if about else None,
             format="snoopcheck-maxima",
-            version=3
-            if maxima.has_signs or maxima.histograms or about
-            else 1
-            if robust is None
-            else 2,
+            version=3 if is_newest else 1 if robust is None else 2,
             plan=FilePlan(**plan),
             fingerprint=maxima.fingerprint,
             probe=probe(maxima.plan).tolist(),
             models=maxima.models,
-            best=BestDocument(
-                model=maxima.best.model if names else None, nominal=maxima.best.nominal
-            ),
-            strongest=StrongestDocument(model=maxima.strongest.model if names else None),
+            best=BestDocument(model=named(maxima.best), nominal=maxima.best.nominal),
+            strongest=StrongestDocument(model=named(maxima.strongest)),
             raw=FormDocument.of(maxima.raw),
             studentized=FormDocument.of(maxima.studentized),
             robust=robust,

@@ -123,17 +123,6 @@ def packed_records(sketch: Sketch) -> memoryview:
     return records.view(np.uint8).data
 
 
-def sketch_to_document(sketch: Sketch) -> SketchDocument:
-    correction, header = _whole_correction(sketch), header_of(sketch)
-    flips = correction.flips[correction.flipped] if correction else ()
-    return SketchDocument(
-        **dict(header),
-        deviations=sketch.deviations.T.tolist(),
-        spreads=correction.spreads.T.tolist() if correction else None,
-        flips=[each.tolist() for each in flips] if header.version == 3 else None,
-    )
-
-
 def as_json(stored: Callable[[], Iterator[bytes]], replicates: int) -> Iterator[bytes]:
     """The JSON form of a stored sketch, piece by piece: whole, it takes 15 times the memory."""
     for version, name in enumerate(("deviations", "spreads", "flips"), 1):

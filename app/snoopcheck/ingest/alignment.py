@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from snoopcheck.design import means, new_design
+from snoopcheck.design import new_design
 from snoopcheck.design.cases import CaseIndex
 from snoopcheck.design.design import Design
 from snoopcheck.design.forecast_columns import Forecasts
@@ -22,11 +22,9 @@ from snoopcheck.design.summary import summary
 from snoopcheck.errors import InputError
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.scoring.scores import Score
-from snoopcheck.tables.meaning.non_models import (
-    Values,
-    check_copy,
-    left_out_notes,
-)
+from snoopcheck.tables.meaning.non_models import Values, check_copy, left_out_notes
+from snoopcheck.tables.meaning.running_totals import refuse_totals
+from snoopcheck.tables.meaning.time_order import lacks_time_order
 from snoopcheck.tables.parse.matching import plain_keys
 from snoopcheck.tables.sheet import Flags, Rows
 from snoopcheck.tables.table import Table, table_of
@@ -84,11 +82,8 @@ class Aligner:
         self._cases, self._counted = cases, counted
         self._design, self.faults, self._rule = design, faults, design.comparison.gaps
         labels = design.periods.text
-        self.gaps = (
-            design.panel.new_gaps()
-            if design.panel
-            else Gaps(len(labels), "period", lambda row: f"period {labels[row]}")
-        )
+        by_period = Gaps(len(labels), "period", lambda row: f"period {labels[row]}")
+        self.gaps = design.panel.new_gaps() if design.panel else by_period
         self._notes: dict[str, None] = {}
         # The models, and the columns that are none with the reason.
         self._read: list[str] = []
@@ -150,7 +145,7 @@ class Aligner:
                 if self._rule == "refuse" and forecast.gaps.all():
                     entries.check_outputs(name)
                 if not self._design.held_out:  # A refusal must not depend on sealed outcomes.
-                    means.check_quantiles(panel, table, name, forecast.values)
+                    new_design.check_quantiles(panel, table, name, forecast.values)
                 if self.gaps.add(name, forecast.gaps):
                     gapped.add(name)
                 if name not in gapped or self._rule != "drop":
@@ -161,14 +156,12 @@ class Aligner:
                         self._cases.coverage[name] = panel.coverage(forecast)
         if gapped:
             in_window = table.periods.text.is_in(panel.periods.text.implode()).to_numpy()
-            self._strays += stray_rows(
-                table, (entries.placed.case < 0) & in_window, panel.comparison.where
-            )
+            strays = (entries.placed.case < 0) & in_window
+            self._strays += stray_rows(table, strays, panel.comparison.where)
         names = self._after_gaps(list(gains), gapped, lambda: "", table)
         scored = table_of(table.period_column, panel.periods, {name: gains[name] for name in names})
-        return AlignedTable(
-            scored, np.arange(len(panel.periods)), names, entries.placed.rows_left_out
-        )
+        left_out = entries.placed.rows_left_out
+        return AlignedTable(scored, np.arange(len(panel.periods)), names, left_out)
 
     def _on_periods(self, table: Table) -> AlignedTable:
         design = self._design
@@ -179,15 +172,15 @@ class Aligner:
         rows = table.rows_or_gaps(design.periods)
         if (rows < 0).all():
             table.rows_for(design.periods)
-        names, gapped = self._model_names(table, rows), set()
-        absent = rows < 0
-        names = self._without_copies(
-            table,
-            names,
-            lambda name, at: np.where(absent[at], np.nan, table.doubles(name)[rows[at]]),
-        )
-        with self.noting_faults():
-            new_design.check_models(design, table, names, rows[~absent])
+        absent, gapped = rows < 0, set()
+
+        def values(name: str, at: slice) -> Floats:
+            return np.where(absent[at], np.nan, table.doubles(name)[rows[at]])
+
+        names = self._without_copies(table, self._model_names(table, rows), values)
+        if table.was_read and not lacks_time_order(table):
+            with self.noting_faults():
+                refuse_totals(table, names, rows[~absent], design.score.name)
         for name in names:
             if not absent.any() and not table.has_gaps(name):
                 self.gaps.models += 1
@@ -227,11 +220,8 @@ class Aligner:
         self, names: list[str], gapped: set[str], lead: Callable[[], str], table: Table
     ) -> list[str]:
         if gapped and self._rule in ("benchmark", "shared"):
-            empty = {
-                name
-                for name in gapped
-                if self.gaps.is_empty(name) and not (self._counted(name) or name in table.counted)
-            }
+            empty = set(filter(self.gaps.is_empty, gapped)) - table.counted
+            empty = {name for name in empty if not self._counted(name)}
             # A table of nothing but such models may be waiting for later periods.
             if len(empty) < len(names):
                 names, gapped = [name for name in names if name not in empty], gapped - empty
@@ -266,9 +256,8 @@ class Aligner:
         copies = {found: name for name in data.names if (found := table.find(name))}
         for found, name in sorted(copies.items()):
             # A column whose gaps were filled no longer equals its source.
-            if comparison.fill_risk_free and name == comparison.risk_free:
-                continue
-            if name in self._design.held_out:
+            is_filled = comparison.fill_risk_free and name == comparison.risk_free
+            if is_filled or name in self._design.held_out:
                 continue
             known = np.flatnonzero((rows >= 0) & ~table.gaps(found)[rows])
             with self.noting_faults():

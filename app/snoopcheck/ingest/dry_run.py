@@ -9,7 +9,7 @@ from snoopcheck.design.design import Design
 from snoopcheck.design.settings import DryRun
 from snoopcheck.errors import InputError
 from snoopcheck.ingest.alignment import Aligner
-from snoopcheck.ingest.intake import Intake
+from snoopcheck.ingest.intake import Intake, locator
 from snoopcheck.stats.defaults import LARGEST_VALUE
 from snoopcheck.tables.options import option
 from snoopcheck.tables.sheet import Rows
@@ -60,9 +60,7 @@ def sound_models(design: Design, source: Any, problems: list[str]) -> tuple[Inta
 
 
 def _try_model(design: Design, table: Table, rows: Rows, name: str) -> None:
-    def locate(row: int, _: int) -> tuple[str, str]:
-        return f"Model {name!r}", table.place(int(rows[row]), name)
-
+    locate = locator(table, rows, [name])
     earned = design.net_gains(table.numbers([name], rows), locate)[:, 0]
     for row in np.flatnonzero(np.abs(earned) >= LARGEST_VALUE):
         raise InputError("{} scores too much to be resampled in {}.".format(*locate(int(row), 0)))

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +14,6 @@ from snoopcheck.stats.bootstrap.sketch import Sketch, ratio
 # The models that set the most replicates are the ones that maxima could give away.
 _SUSPECTS = 20
 _DECIMALS = 8
-
-
-class _Suspect(NamedTuple):
-    series: Floats
-    deviations: Floats
 
 
 class Watch:
@@ -35,7 +29,8 @@ class Watch:
     def __init__(
         self, intake: Intake, earlier: Mapping[str, Sequence[float]] | None = None
     ) -> None:
-        self._intake, self._suspects = intake, dict[str, _Suspect]()
+        # The suspects' series and deviations.
+        self._intake, self._suspects = intake, dict[str, tuple[Floats, Floats]]()
         self._unmet = {name: np.round(luck, _DECIMALS) for name, luck in (earlier or {}).items()}
 
     def sketches(self) -> Iterator[Sketch]:
@@ -43,9 +38,8 @@ class Watch:
         design, winners, self.models = self._intake.design, None, []
         for names, values, locate in self._intake.values():
             sketch = self._intake.sketch(names, values, locate)
-            self.models += zip(
-                names, sketch.advantage.tolist(), sketch.robust_t.tolist(), strict=True
-            )
+            figures = sketch.advantage.tolist(), sketch.robust_t.tolist()
+            self.models += zip(names, *figures, strict=True)
             maxima, places = reduce_sketch(sketch)
             own = np.array(names, dtype=object)[places]
             if winners is not None:
@@ -53,13 +47,11 @@ class Watch:
                 maxima = merge_all([self.maxima, maxima])
             self.maxima, winners = maxima, own
             leading = dict(Counter(own.flat).most_common(_SUSPECTS))
-            self._suspects = {
-                name: each for name, each in self._suspects.items() if name in leading
-            }
+            self._suspects = {k: v for k, v in self._suspects.items() if k in leading}
             for place in (place for place, name in enumerate(names) if name in leading):
                 gains = design.net_gains(np.asarray(values[:, [place]], np.float64), locate)[:, 0]
                 deviations = sketch.deviations[:, place].copy()
-                self._suspects[names[place]] = _Suspect(gains - design.benchmark_gain, deviations)
+                self._suspects[names[place]] = gains - design.benchmark_gain, deviations
             if self._unmet:
                 luck = np.round(ratio(sketch.deviations, sketch.standard_error), _DECIMALS)
                 for name, unmet in self._unmet.items():
@@ -75,9 +67,7 @@ class Watch:
     def exposed(self, *, by_sketch: bool) -> str | None:
         """What the service's operator could recover, in words, if it is too much."""
         design, suspects = self._intake.design, self._suspects
-        series, deviations = (
-            np.column_stack(each) for each in zip(*suspects.values(), strict=True)
-        )
+        series, deviations = map(np.column_stack, zip(*suspects.values(), strict=True))
         public = np.column_stack([design.benchmark_gain, design.net_gains.target])
         sent = deviations if by_sketch else _lists(self.maxima).T
         found, model = exposure(sent, series, public, design.plan)

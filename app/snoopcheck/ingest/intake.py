@@ -131,10 +131,7 @@ class Intake:
 
 
 def locator(table: Table, rows: Rows, names: Sequence[str]) -> Locate:
-    return lambda row, column: (
-        f"Model {names[column]!r}",
-        table.place(int(rows[row]), names[column]),
-    )
+    return lambda row, at: (f"Model {names[at]!r}", table.place(int(rows[row]), names[at]))
 
 
 def as_codes(table: Table, names: Sequence[str], rows: Rows) -> Codes | None:

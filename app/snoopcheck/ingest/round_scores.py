@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from snoopcheck.design.design import Design
-from snoopcheck.design.horizons import lags_of
 from snoopcheck.design.panel import Panel, padded
 from snoopcheck.design.panel_entries import PanelModels
 from snoopcheck.ingest.alignment import Aligner
 from snoopcheck.ingest.intake import Intake, batches, locator
-from snoopcheck.stats.arrays import Floats, Integers
+from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.scoring.scores import Score
 from snoopcheck.tables.sheet import Flags
 from snoopcheck.tables.table import Table
@@ -38,15 +37,10 @@ class RoundScores:
     def __init__(self, design: Design, chosen: Flags | None = None) -> None:
         """Only the `chosen` forecasts count, if any are."""
         self.design, self._panel = design, design.panel
-        cases = self._panel.cases if self._panel else design.data
-        self._rounds = cases.periods.text.rle_id().to_numpy()
+        self._rounds = design.cases.periods.text.rle_id().to_numpy()
         self._chosen = np.ones(len(self._rounds), bool) if chosen is None else chosen
         self._sizes = np.bincount(self._rounds, self._chosen)
-
-    @cached_property
-    def _lags(self) -> Integers:
-        panel = self._panel
-        return lags_of(panel.cases, panel.placed.table) if panel else np.ones(1, np.int64)
+        self._lags = design.panel.lags if design.panel else np.ones(1, np.int64)
 
     @property
     def lag(self) -> int:
@@ -70,8 +64,7 @@ class RoundScores:
 
     @cached_property
     def benchmark(self) -> ScoredModel:
-        panel = self._panel
-        values = panel.benchmark.values if panel else self.design.benchmark_values[:, None]
+        values = self.design.benchmark_forecasts
         return ScoredModel("benchmark", np.zeros(len(values)), values, np.zeros(len(values), bool))
 
     def models(self, source: Any) -> Iterator[ScoredModel]:
@@ -85,12 +78,8 @@ class RoundScores:
 
     def advantages(self, models: Sequence[ScoredModel]) -> Floats:
         """Rounds × models, NaN where a model has no forecast in the round."""
-        return np.column_stack(
-            [
-                np.where(self._means(~model.gaps) > 0, self._means(model.advantages), np.nan)
-                for model in models
-            ]
-        )
+        made = np.column_stack([self._means(~model.gaps) > 0 for model in models])
+        return np.where(made, np.column_stack([self._means(m.advantages) for m in models]), np.nan)
 
     def bounds(
         self, models: Sequence[ScoredModel], rival: ScoredModel | None = None

@@ -5,6 +5,7 @@ import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -159,9 +160,11 @@ class EncodedSeries(Stream):
         """Each batch, and where its values start."""
         with self._open() as stream:
             _read_header(stream)
-            for batch in _batches(stream):
+            while (batch := _read_line(stream, _Batch)).models:
                 yield batch, stream.tell()
                 stream.seek(batch.bytes, io.SEEK_CUR)
+            if stream.read(1):
+                raise InputError("The stream of series goes on after its last line.")
 
     def __iter__(self) -> Iterator[Table]:
         return self.tables(slice(None))
@@ -184,8 +187,11 @@ def opened(source: Any) -> Any:
     """A file or bytes in this encoding as a stream; anything else as it is."""
     if isinstance(source, bytes) and _is_encoded(source):
         return EncodedSeries(lambda: io.BytesIO(source))
-    if is_path(source) and _starts_with_magic(path := Path(source)):
-        return EncodedSeries(lambda: path.open("rb"))
+    with suppress(OSError):  # The reader of tables says why.
+        if is_path(source) and (path := Path(source)).is_file():  # A pipe cannot be rewound.
+            with path.open("rb") as stream:
+                if _is_encoded(stream.read(2 * len(MAGIC))):
+                    return EncodedSeries(lambda: path.open("rb"))
     if isinstance(source, list) and any(isinstance(opened(part), Stream) for part in source):
         parts = map(opened, source)
         return chain.from_iterable(part if isinstance(part, Stream) else [part] for part in parts)
@@ -195,19 +201,9 @@ def opened(source: Any) -> Any:
 def read_series(source: Any, like: Table, reading: ReadingOptions = None) -> Table | Stream:
     """A table or a stream, either of which can be gone through again and again."""
     found = opened(source)
-    return (
-        found if isinstance(found, Stream) else read_table(found, reading, panels=True, like=like)
-    )
-
-
-def _starts_with_magic(path: Path) -> bool:
-    try:
-        if not path.is_file():  # A pipe cannot be rewound.
-            return False
-        with path.open("rb") as stream:
-            return _is_encoded(stream.read(2 * len(MAGIC)))
-    except OSError:  # The reader of tables says why.
-        return False
+    if isinstance(found, Stream):
+        return found
+    return read_table(found, reading, panels=True, like=like)
 
 
 def _is_encoded(start: bytes) -> bool:
@@ -229,13 +225,6 @@ def _read_line(stream: BinaryIO, kind: type[Line]) -> Line:
         raise InputError("The stream of series is cut short. Send it again.")
     with input_errors():
         return kind.model_validate_json(line)
-
-
-def _batches(stream: BinaryIO) -> Iterator[_Batch]:
-    while (batch := _read_line(stream, _Batch)).models:
-        yield batch
-    if stream.read(1):
-        raise InputError("The stream of series goes on after its last line.")
 
 
 def _unpack(batch: _Batch, payload: bytes, periods: int) -> Floats | Codes:

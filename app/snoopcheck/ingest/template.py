@@ -6,19 +6,15 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from snoopcheck.design.case_outputs import CaseOutputs
 from snoopcheck.design.design import Design
-from snoopcheck.design.panel import Panel
+from snoopcheck.design.forecast_columns import CaseOutputs
+from snoopcheck.design.panel import Panel, padded
 from snoopcheck.design.panel_entries import PanelModels
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.scoring.criteria import Alpha, Sharpe
 from snoopcheck.stats.scoring.scores import Score
 from snoopcheck.tables.limits import check_shape
-from snoopcheck.tables.outputs import (
-    SAMPLE,
-    output_rows,
-    quantile_output,
-)
+from snoopcheck.tables.outputs import SAMPLE, output_rows, quantile_output
 from snoopcheck.tables.table import Table, table_of
 
 _SAMPLES = 10
@@ -66,12 +62,7 @@ def with_forecasts(panel: Panel, values: Mapping[str, Floats]) -> Table:
 def side_by_side(cases: Table, score: Score, levels: Floats, values: Mapping[str, Floats]) -> Table:
     """A table with a column for each model's cases × P values."""
     width = max(each.shape[1] for each in values.values())
-    columns = [
-        pl.Series(
-            name, np.pad(each, [(0, 0), (0, width - each.shape[1])], constant_values=np.nan).ravel()
-        )
-        for name, each in values.items()
-    ]
+    columns = [pl.Series(name, padded(each, width).ravel()) for name, each in values.items()]
     return rows_of(cases, score, levels, width).with_cells(columns)
 
 

@@ -6,14 +6,7 @@ import zoneinfo
 from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    field_validator,
-)
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
 
 from snoopcheck.errors import InputError
 
@@ -51,8 +44,7 @@ class Reading(BaseModel):
     )
     encoding: Text | None = Field(None, description="The text's encoding, such as cp1250.")
     separator: Text | None = Field(
-        None,
-        description="The column separator: comma, semicolon, tab, space or a character.",
+        None, description="The column separator: comma, semicolon, tab, space or a character."
     )
     decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark.")
     missing: Texts = Field([], description="Values that stand for a gap, such as -99.99.")
@@ -63,10 +55,7 @@ class Reading(BaseModel):
         "time; none for labels that only look like dates.",
     )
     first_year: int | None = Field(
-        None,
-        ge=1000,
-        le=9000,
-        description="The earliest year that a two-digit year can mean.",
+        None, ge=1000, le=9000, description="The earliest year that a two-digit year can mean."
     )
     timezone: Text | None = Field(
         None, description="The zone of times that name none, such as Europe/Oslo."

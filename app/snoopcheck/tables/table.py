@@ -43,6 +43,11 @@ class Table:
     def names(self) -> list[str]:
         return list(self._columns)
 
+    @property
+    def was_read(self) -> bool:
+        """Whether it came from a file or frame. A stream's models were checked by their maker."""
+        return self.row_numbers is not None
+
     @cached_property
     def models(self) -> list[str]:
         """The columns that may be models: neither extras, nor words or dates throughout."""

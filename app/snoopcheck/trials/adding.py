@@ -1,12 +1,15 @@
 """Reading what `add` is given, and scoring it on the search's periods."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from snoopcheck.design.design import Design
 from snoopcheck.design.new_design import without_flags
+from snoopcheck.design.panel_entries import PanelModels
 from snoopcheck.errors import InputError
 from snoopcheck.ingest.alignment import Aligner
 from snoopcheck.methods.shared.frames import by_position, is_pandas, lines_up
@@ -17,21 +20,12 @@ from snoopcheck.tables.reader import is_table, read_table
 from snoopcheck.tables.table import Table
 from snoopcheck.tables.words import listed
 from snoopcheck.tables.write.serialize import to_parquet
-from snoopcheck.trials.series import advantages, values_in
-from snoopcheck.trials.stage import Stage
+from snoopcheck.trials.stage import Stage, advantages
 
 LONE = "this trial"
 _OF_DATES = {"dates", "first_year", "timezone", "period_unit"}
-_OF_VALUES = {
-    "negate",
-    "missing",
-    "percent",
-    "equity",
-    "compounded",
-    "cumulative",
-    "initial",
-    "as_is",
-}
+_OF_TOTALS = {"equity", "compounded", "cumulative", "initial"}
+_OF_VALUES = {"negate", "missing", "percent", "as_is", *_OF_TOTALS}
 
 
 def read_trials(stage: Stage, given: Any, reading: Reading) -> dict[str, tuple[Floats, float]]:
@@ -56,12 +50,30 @@ def read_trials(stage: Stage, given: Any, reading: Reading) -> dict[str, tuple[F
     if len(aligned.names) == 1 and search.ordered and not search.panel:
         rows = table.rows_or_gaps(search.periods)
         refuse_totals(table, aligned.names, rows[rows >= 0], search.score.name, fewest=1)
-    found = values_in(stage.whole, table, aligned.names) if values is None else {LONE: values}
+    found = _values_in(stage.whole, table, aligned.names) if values is None else {LONE: values}
     for name, each in found.items():
         if stage.settings.gaps == "refuse" and np.isnan(each).all(axis=1).any():
             raise InputError(f"This log was made to refuse gaps, and {name!r} has some. Fill them.")
     scores = advantages(search, aligned)
     return {name: (found[name], float(stage.measure.of(scores[name]))) for name in found}
+
+
+def _values_in(design: Design, table: Table, names: Iterable[str]) -> dict[str, Floats]:
+    """Only what is wrong whatever the outcomes is refused, so an error tells nothing of them."""
+    values = {}
+    if panel := design.panel:
+        entries = PanelModels(panel, table)
+        for name in names:
+            forecast = entries.forecast(name)
+            panel.forecasts(entries.placed).check_order(name, forecast)
+            values[name] = np.where(forecast.gaps[:, None], np.nan, forecast.values)
+        return values
+    rows = table.rows_or_gaps(design.periods)
+    for name in names:
+        known = (rows >= 0) & ~table.gaps(name)[rows]
+        values[name] = np.full((len(rows), 1), np.nan)
+        values[name][known] = table.numbers([name], rows[known])
+    return values
 
 
 def _lone(stage: Stage, series: Any, reading: Reading) -> tuple[Table, Floats | None]:

@@ -13,7 +13,6 @@ from snoopcheck.design.cases import CaseIndex
 from snoopcheck.design.design import Design
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.tables.words import folded
-from snoopcheck.trials.series import cases_of
 from snoopcheck.trials.stage import Stage
 
 UNNAMED = "trial"
@@ -50,10 +49,10 @@ def distinct_trials(stage: Stage, only: Container[str] | None = None) -> list[Tr
         for row, values in zip(frame.drop("values").rows(), frame["values"], strict=True)
         if row[0] <= stage.state.data and (only is None or row[2] in only)
     ]
-    cases = cases_of(stage.whole)
+    cases = stage.whole.cases
     # Where the cases of earlier data are now. One that has gone points at a spare last row.
     places = {
-        step: CaseIndex.on(cases_of(stage.at(step).whole), cases).case
+        step: CaseIndex.on(stage.at(step).whole.cases, cases).case
         for step in sorted({record[0] for record in records} - {stage.state.data}, reverse=True)
     }
     trials: list[Trial] = []
@@ -85,9 +84,8 @@ def distinct_trials(stage: Stage, only: Container[str] | None = None) -> list[Tr
 def _named_apart(trials: list[Trial], design: Design) -> list[Trial]:
     """A model with the name of one of the data's columns would be taken for that column."""
     taken, uses = set[str](), Counter[str]()
-    reserved = set(
-        map(folded, [*design.data.names, *design.data.keys.columns, design.comparison.price or ""])
-    )
+    own = [*design.data.names, *design.data.keys.columns, design.comparison.price or ""]
+    reserved = set(map(folded, own))
     for at, trial in enumerate(trials):
         name = trial.name
         while name in taken or folded(name) in reserved:

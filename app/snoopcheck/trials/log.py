@@ -26,7 +26,7 @@ from snoopcheck.trials import opening
 from snoopcheck.trials.adding import LONE, read_trials
 from snoopcheck.trials.counting import UNNAMED, distinct_trials, series_id
 from snoopcheck.trials.folder import Folder, digest
-from snoopcheck.trials.sending import Send, send_log
+from snoopcheck.trials.opening import Send, send_log
 from snoopcheck.trials.stage import Settings, Stage, create, grow
 from snoopcheck.words import counted
 

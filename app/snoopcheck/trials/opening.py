@@ -1,26 +1,32 @@
 """Opening the holdout: for `check`, and for a study."""
 
+import logging
+from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
+from snoopcheck.design.design import Design
+from snoopcheck.design.panel import padded
 from snoopcheck.errors import InputError
+from snoopcheck.formats.ledger import UNNAMED
 from snoopcheck.methods.check import Check, check
+from snoopcheck.schemas.contributions import Contribution
 from snoopcheck.schemas.studies import Study
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.tables.table import Table
 from snoopcheck.tables.words import listed
 from snoopcheck.tables.write.serialize import from_stored, to_parquet
 from snoopcheck.trials.counting import Trial, distinct_trials
-from snoopcheck.trials.folder import Opening
-from snoopcheck.trials.series import as_table, cases_of
-from snoopcheck.trials.stage import FEWEST_HELD, Stage
+from snoopcheck.trials.folder import Opening, digest
+from snoopcheck.trials.stage import FEWEST_HELD, Stage, as_table
 from snoopcheck.words import counted
 
 LEADERS = 5
 # An opening uses its periods up, and each is one more chance of a false alarm.
 _FEWEST_NEW = 20
+Send = Callable[[Table], Contribution]
 
 
 class StaysShut(InputError):
@@ -41,7 +47,7 @@ def ranked(stage: Stage, trials: list[Trial]) -> dict[str, float]:
 
 def reaches(stage: Stage, values: Floats, first: str) -> bool:
     """Whether a trial has any value from that period on."""
-    return not np.isnan(values[cases_of(stage.whole).periods.positions[first] :]).all()
+    return not np.isnan(values[stage.whole.cases.periods.positions[first] :]).all()
 
 
 def open_holdout(stage: Stage, author: str) -> None:
@@ -71,9 +77,8 @@ def open_holdout(stage: Stage, author: str) -> None:
         notes.append(f"Passed over {listed(passed)}, for having no value in the holdout.")
     offset = stage.search.comparison.offset
     leaders = {name: values[name] for name in names}
-    scored = stage.advantages(
-        stage.settings.scorer(stage.data, start=held[0], offset=offset), leaders
-    )
+    holdout = stage.settings.scorer(stage.data, start=held[0], offset=offset)
+    scored = stage.advantages(holdout, leaders)
     if failed := [name for name in names if name not in scored]:
         notes.append(f"The holdout's score is not finite for {listed(failed)}, which cannot win.")
         leaders |= {name: values[name] * np.nan for name in failed}
@@ -149,3 +154,51 @@ def opening_for(stage: Stage, study: Study) -> Opening | None:
         f"log's holdout from {start} to {end}. A log with a holdout goes only to a study of those "
         "periods, since its search has seen the earlier ones."
     )
+
+
+def send_log(
+    present: Callable[[], Stage], study: Study, author: str, disclose: str | None, send: Send
+) -> Contribution | None:
+    """Send the trials that the study lacks, if there are any."""
+    stage = present()
+    ours, theirs = stage.whole.score.takes, study.scoring.takes
+    if study.ending or study.closed:
+        raise InputError(f"The study {study.name!r} takes no more contributions.")
+    if ours != theirs:
+        raise InputError(f"The study {study.name!r} takes {theirs}, and this log holds {ours}.")
+    trials, first = distinct_trials(stage), stage.whole.periods.labels[0]
+    if stage.settings.holdout:
+        while (opening := opening_for(stage, study)) is None:
+            open_holdout(stage, author)
+            stage = present()
+        known = known_at(stage, opening)
+        if later := sum(known.isdisjoint(trial.ids) for trial in trials):
+            logging.getLogger("snoopcheck").warning(
+                f"Kept back {counted(later, 'trial')} that came after the study's periods were "
+                "opened. Only a study of later periods can test those."
+            )
+        stage, first = stage.at(opening.step), study.first_period
+        trials = distinct_trials(stage, known)
+    key = digest([study.name, study.created_at.timestamp()])
+    trials = [
+        each for each in trials if each.values is not None and reaches(stage, each.values, first)
+    ]
+    for_good, in_histogram = stage.folder.sent(key), stage.folder.sent(f"sorted-{key}")
+    trials = [trial for trial in trials if for_good.isdisjoint(trial.ids)]
+    if not (new := [trial for trial in trials if in_histogram.isdisjoint(trial.ids)]):
+        return None
+    # Bounds add up, so the trials of an earlier histogram go again, and it is replaced.
+    chosen = trials if disclose in UNNAMED else new
+    values = {name: _filled(stage.whole, each) for name, each in with_series(chosen).items()}
+    table = as_table(stage.whole, values)
+    sent = send(table.take(table.periods.window(first)))
+    mark = f"sorted-{key}" if sent.kind == "histogram" else key
+    stage.folder.mark_sent(mark, (each for trial in chosen for each in trial.ids))
+    return sent
+
+
+def _filled(design: Design, values: Floats) -> Floats:
+    """With the benchmark's values in its gaps."""
+    benchmark = design.benchmark_forecasts
+    gaps, width = np.isnan(values).all(1, keepdims=True), max(values.shape[1], benchmark.shape[1])
+    return np.where(gaps, padded(benchmark, width), padded(values, width))

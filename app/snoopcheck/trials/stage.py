@@ -1,5 +1,6 @@
 """A log's data at one step of its history: the periods that the search sees, and the holdout."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -12,18 +13,21 @@ from snoopcheck.design.panel import considered_cases
 from snoopcheck.design.settings import Bootstrap, Comparison, GapRule
 from snoopcheck.documents import Label, input_errors
 from snoopcheck.errors import InputError
-from snoopcheck.ingest.alignment import Aligner
+from snoopcheck.ingest.alignment import AlignedTable, Aligner
+from snoopcheck.ingest.intake import batches, locator
+from snoopcheck.ingest.template import with_forecasts
 from snoopcheck.methods.check import SETTINGS, design_of
 from snoopcheck.methods.shared.measure import Measure, measure_of
 from snoopcheck.methods.shared.method import Keys
 from snoopcheck.methods.shared.parts import labels_of
+from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 from snoopcheck.tables.options import Reading, option
-from snoopcheck.tables.table import Table
+from snoopcheck.tables.table import Table, table_of
 from snoopcheck.tables.write.serialize import from_stored, to_parquet
 from snoopcheck.trials.folder import Folder, State
-from snoopcheck.trials.series import Values, advantages, as_table
 
+Values = Mapping[str, Floats]
 FEWEST_HELD = 5  # Fewer can prove nothing at the 5% level.
 _FEWEST_SEARCHED = 3
 _NO_RESAMPLES = {"replicates": 1, "block_length": 1.0}
@@ -54,9 +58,8 @@ class Settings(Comparison, Bootstrap):
     def scorer(self, table: Table, **changes: Any) -> Design:
         """A design that only scores, and that gives a trial's gaps the benchmark's score."""
         design = self.design(table, **_NO_RESAMPLES, **changes)
-        return replace(
-            design, comparison=design.comparison.model_copy(update={"gaps": "benchmark"})
-        )
+        comparison = design.comparison.model_copy(update={"gaps": "benchmark"})
+        return replace(design, comparison=comparison)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +104,7 @@ class Stage:
     @property
     def held(self) -> tuple[str, ...]:
         """The holdout. It skips the periods whose forecasts overlap with the search's."""
-        overlap = self.whole.panel.overlap if self.whole.panel else 1
-        return self.whole.periods.labels[len(self.search.periods) + overlap - 1 :]
+        return self.whole.periods.labels[len(self.search.periods) + self.whole.plan.overlap - 1 :]
 
     def advantages(self, design: Design, values: Values) -> dict[str, float]:
         """On some of the periods, of those trials that can be scored there."""
@@ -113,6 +115,26 @@ class Stage:
             items = list(values.items())
             halves = (items[::2], items[1::2]) if len(items) > 1 else ()
             return {k: v for half in halves for k, v in self.advantages(design, dict(half)).items()}
+
+
+def as_table(design: Design, values: Values) -> Table:
+    if design.panel:
+        return with_forecasts(design.panel, values)
+    columns = {name: each[:, 0] for name, each in values.items()}
+    return table_of(design.data.period_column, design.periods, columns)
+
+
+def advantages(design: Design, aligned: AlignedTable) -> dict[str, float]:
+    """By the design's criterion, with no resampling."""
+    table, rows, criterion = aligned.table, aligned.rows, design.criterion
+    found: dict[str, float] = {}
+    for batch in batches(aligned.names, len(rows)):
+        gains = design.net_gains(table.numbers(batch, rows), locator(table, rows, batch))
+        still = np.zeros((design.plan.replicates, len(batch)))
+        with np.errstate(all="ignore"):
+            means = [(series.mean(axis=0), still) for series in criterion.series(gains)]
+            found |= zip(batch, criterion.combine(means)[0].tolist(), strict=True)
+    return found
 
 
 def create(folder: Folder, data: Table, settings: Settings, reading: Reading) -> None:

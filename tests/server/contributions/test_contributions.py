@@ -7,13 +7,14 @@ import pytest
 
 from snoopcheck import ServiceError, WorkFailed, running_maxima, save_maxima
 from snoopcheck.formats.maxima import MaximaDocument
-from snoopcheck.formats.sketches import sketch_to_bytes, sketch_to_document
+from snoopcheck.formats.sketches import sketch_to_bytes
 from snoopcheck.server.contributions.recording import Reduction, record
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.platform.database import make_engine, open_database
 from snoopcheck.server.platform.queue import work
 from tests import market
 from tests.market import RULES, alone, figures, rules
+from tests.sketches import sketch_to_document
 
 
 @pytest.fixture(scope="module")

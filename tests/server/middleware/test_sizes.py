@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from snoopcheck import InputError, ServiceError, WorkFailed
-from snoopcheck.formats.sketches import sketch_to_bytes, sketch_to_document
+from snoopcheck.formats.sketches import sketch_to_bytes
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.limits.sizes import check_json
 from snoopcheck.server.platform.settings import Limits
@@ -27,6 +27,7 @@ from tests.server.middleware.asking import (
     maxima_document,
     send_head,
 )
+from tests.sketches import sketch_to_document
 
 
 def refusal(answer):

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 from snoopcheck import InputError, Plan, bootstrap, merge, running_maxima
 from snoopcheck.formats.maxima import MaximaDocument
-from snoopcheck.formats.sketches import sketch_from_bytes, sketch_to_bytes, sketch_to_document
+from snoopcheck.formats.sketches import sketch_from_bytes, sketch_to_bytes
 from snoopcheck.stats.bootstrap.probe import check_probe, probe
+from tests.sketches import sketch_to_document
 
 PLAN = Plan(40, 100, 3, 1)
 

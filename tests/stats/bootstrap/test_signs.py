@@ -20,13 +20,13 @@ from snoopcheck.formats.sketches import (
     packed_records,
     sketch_from_bytes,
     sketch_to_bytes,
-    sketch_to_document,
 )
 from snoopcheck.ingest.proofs import difference
 from snoopcheck.stats.bootstrap.sketch import ratio, robust_replicates
 from snoopcheck.stats.inference.by_team import Team, part_of
 from snoopcheck.stats.inference.stepm import step_down
 from tests import slow
+from tests.sketches import sketch_to_document
 from tests.vector import PLAN, SIGNS
 
 

@@ -43,8 +43,7 @@ def create_study(
         bool, Option("--publish", help="Take only published contributions.")
     ] = False,
     rivals: Annotated[
-        bool,
-        Option("--rivals", help="Lower the default quota to 10 contributions a team."),
+        bool, Option("--rivals", help="Lower the default quota to 10 contributions a team.")
     ] = False,
     follows: Annotated[
         bool, Option("--live", help="Follow the data set as it grows, round by round.")

@@ -10,14 +10,7 @@ import polars as pl
 
 from snoopcheck.errors import InputError
 from snoopcheck.tables.limits import check_shape
-from snoopcheck.tables.outputs import (
-    POINT,
-    QUANTILE,
-    SAMPLE,
-    Output,
-    output_rows,
-    quantile_output,
-)
+from snoopcheck.tables.outputs import POINT, QUANTILE, SAMPLE, Output, output_rows, quantile_output
 from snoopcheck.tables.table import Table
 from snoopcheck.tables.words import VALUES, folded
 
