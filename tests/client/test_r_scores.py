@@ -19,7 +19,7 @@ def _panel_scores():
     miss = pl.col("y") - pl.col("value")
     loss = 2 * miss * (pl.col("output_type_id").cast(float) - (miss < 0).cast(float))
     scored = QUANTILES.with_columns(loss=loss)
-    return scored.pivot("model", index="forecast_date", values="loss", aggregate_function="mean")
+    return scored.pivot("model", index="reference_date", values="loss", aggregate_function="mean")
 
 
 _RATES = market.DATA.with_columns(rate=pl.col("secret") / 1e4, size=pl.col("secret") / 50 - 0.008)
@@ -66,7 +66,7 @@ def test_the_r_script_refuses_scores_unlike_the_studys(
 ):
     study, scores = new_study(QUANTILES, **settings("wis")), _panel_scores()
     for wrong, cause in [
-        (scores.with_columns(pl.exclude("forecast_date") / 2), "2024-01-06 column 'base' has"),
+        (scores.with_columns(pl.exclude("reference_date") / 2), "2024-01-06 column 'base' has"),
         (scores.drop("base"), "Add a column 'benchmark'"),
     ]:
         wrong.write_csv(tmp_path / "scores.csv")
