@@ -56,7 +56,7 @@ def test_names_are_escaped_and_files_stay_utf8(redirect):
 def test_the_service_says_that_it_needs_unix(cli, monkeypatch, command):
     for name in [name for name in sys.modules if name.startswith("snoopcheck.server")]:
         monkeypatch.delitem(sys.modules, name)
-    import snoopcheck.cli.commands.demo_study  # noqa: F401 (its libraries must see the real platform)
+    import snoopcheck.cli.commands.demos  # noqa: F401 (its libraries must see the real platform)
 
     monkeypatch.setattr(sys, "platform", "win32")
     status, _, errors = cli(*command)

@@ -12,7 +12,6 @@ from snoopcheck.cli.commands import (
     check,
     contribute,
     datasets,
-    inspect,
     live,
     rules,
     serve,
@@ -34,9 +33,9 @@ app = Group(
 )
 
 _COMMANDS: dict[str, tuple[Callable[..., object], ...]] = {
-    "On your own files": (check.check, rules.rules, inspect.inspect, check.merge, inspect.samples),
+    "On your own files": (check.check, rules.rules, check.inspect, check.merge, check.samples),
     "In a study": (
-        inspect.template,
+        contribute.template,
         contribute.submit,
         contribute.status,
         live.mirror,

@@ -17,9 +17,9 @@ from snoopcheck.client.designs import fetch_rounds
 from snoopcheck.client.transport import Watcher
 from snoopcheck.design.cases import CaseIndex
 from snoopcheck.design.new_design import check_alike
-from snoopcheck.design.offsets import with_offset_in_view
 from snoopcheck.design.panel import considered_cases, padded
 from snoopcheck.design.settings import Bootstrap, Comparison
+from snoopcheck.design.validation import with_offset_in_view
 from snoopcheck.documents import input_errors
 from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.ingest.template import side_by_side

@@ -8,30 +8,14 @@ import polars as pl
 
 from snoopcheck.errors import InputError
 from snoopcheck.stats.arrays import Floats
+from snoopcheck.tables import words
 from snoopcheck.tables.options import option
+from snoopcheck.tables.parse import matching
 from snoopcheck.tables.parse.cells import as_text
-from snoopcheck.tables.parse.matching import (
-    common_keys,
-    common_spelling,
-    end_to_end,
-    first_in_group,
-    first_rows,
-    gathered,
-    grouped,
-    plain_keys,
-    why_none_match,
-)
+from snoopcheck.tables.parse.matching import first_rows, gathered, grouped, plain_keys
 from snoopcheck.tables.sheet import Flags, Rows
 from snoopcheck.tables.table import Table, in_order
-from snoopcheck.tables.words import (
-    ORIGINS,
-    OUTPUTS,
-    TARGET_DATES,
-    find_name,
-    folded,
-    listed,
-    require_name,
-)
+from snoopcheck.tables.words import OUTPUTS, find_name, folded, listed, require_name
 
 
 def case_keys(table: Table) -> list[pl.Series]:
@@ -64,9 +48,12 @@ class CaseIndex:
             for key in cases.keys.get_columns()
             if (name := find_name(key.name, table.keys.columns))
         ]
-        sent, wanted = common_spelling(table.periods, cases.periods)
+        sent, wanted = matching.common_spelling(table.periods, cases.periods)
         check_period_columns(table, cases)
-        both = [end_to_end(wanted, sent), *(common_keys(ours, its) for its, ours in pairs)]
+        both = [
+            matching.end_to_end(wanted, sent),
+            *(matching.common_keys(ours, its) for its, ours in pairs),
+        ]
         firsts, count = first_rows(both), len(wanted)
         if (firsts[:count] != np.arange(count)).any():
             found = {ours.name for _, ours in pairs}
@@ -82,7 +69,7 @@ class CaseIndex:
     def _check_matches(self, cases: Table, shares_periods: bool) -> None:
         table, rows = self.table, np.flatnonzero(self.case >= 0)
         if not shares_periods:
-            advice = why_none_match(table.periods, cases.periods)
+            advice = matching.why_none_match(table.periods, cases.periods)
             raise InputError(f"The table has none of the data's periods. {advice}")
         if not len(rows):
             raise InputError(
@@ -104,7 +91,7 @@ class CaseIndex:
 
     def first_rows(self, among: Flags | bool = True) -> Rows:
         """Each case's first row, or its first `among` some rows; −1 where it has none."""
-        return first_in_group(self.case, self.count, (self.case >= 0) & among)
+        return matching.first_in_group(self.case, self.count, (self.case >= 0) & among)
 
     def cases(self) -> Table:
         """A row for each case, with its period and keys."""
@@ -157,8 +144,8 @@ def _without_outputs(table: Table) -> Table:
 def check_period_columns(table: Table, cases: Table) -> None:
     """Refuse a table labelled by another date column, such as the target date."""
     sent, ours = folded(table.period_column), folded(cases.period_column)
-    crossed = (sent in ORIGINS and ours in TARGET_DATES) or (
-        sent in TARGET_DATES and ours in ORIGINS
+    crossed = (sent in words.ORIGINS and ours in words.TARGET_DATES) or (
+        sent in words.TARGET_DATES and ours in words.ORIGINS
     )
     if crossed or find_name(table.period_column, cases.keys.columns):
         raise InputError(

@@ -11,12 +11,11 @@ import numpy as np
 from snoopcheck.design.columns import read_columns, target_name, without_holidays
 from snoopcheck.design.horizons import block_for, overlap_notes
 from snoopcheck.design.net_gains import Locate, NetGains, every_case, with_previous
-from snoopcheck.design.offsets import with_offset
 from snoopcheck.design.panel import Panel
 from snoopcheck.design.panel_entries import shared_by
 from snoopcheck.design.seals import SEALED
 from snoopcheck.design.settings import Bootstrap, Comparison, PlanDocument
-from snoopcheck.design.validation import check_settings
+from snoopcheck.design.validation import check_settings, with_offset
 from snoopcheck.errors import InputError
 from snoopcheck.formats.canonical import digest, reals
 from snoopcheck.stats.arrays import Codes, Floats

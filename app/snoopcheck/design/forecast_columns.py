@@ -15,23 +15,14 @@ from snoopcheck.design.settings import Comparison
 from snoopcheck.errors import InputError
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.scoring.scores import Score, score_named, score_names
+from snoopcheck.tables import words
 from snoopcheck.tables.limits import check_shape
 from snoopcheck.tables.outputs import POINT, QUANTILE, SAMPLE, Output, output_keys, quantile_output
 from snoopcheck.tables.parse.cells import as_text
 from snoopcheck.tables.parse.matching import gathered, grouped, looked_up, plain_keys
 from snoopcheck.tables.sheet import Flags, Rows
 from snoopcheck.tables.table import Table
-from snoopcheck.tables.words import (
-    CATEGORICAL,
-    CATEGORY_ORDER,
-    DAYS,
-    MADE_AT,
-    OUTPUT_ID,
-    OUTPUT_TYPE,
-    OUTPUTS,
-    folded,
-    listed,
-)
+from snoopcheck.tables.words import OUTPUT_ID, OUTPUT_TYPE, OUTPUTS, folded, listed
 
 # Squared errors reward the mean, and absolute errors the median.
 _MEAN_FIRST = [(POINT, ""), ("mean", ""), ("median", ""), (QUANTILE, "0.5")]
@@ -82,7 +73,7 @@ def own_levels(placed: CaseIndex, benchmark: str, levels: Floats) -> CaseOutputs
     has = ~np.append(table.gaps(benchmark), True)[CaseOutputs(distinct, every).rows_in(placed)]
     some = has.any(axis=1)
     best, fewest = None, int((~has[some].all(axis=1)).sum())
-    keys = [key for key in case_keys(table) if folded(key.name) not in DAYS | MADE_AT]
+    keys = [key for key in case_keys(table) if folded(key.name) not in words.DAYS | words.MADE_AT]
     for key in sorted(keys, key=lambda key: folded(key.name)) if fewest else []:
         firsts, groups = grouped([key.gather(placed.first_rows())])
         own = np.zeros((len(firsts), len(levels)), dtype=bool)
@@ -106,7 +97,7 @@ def check_central(levels: Floats, outputs: CaseOutputs | None, score: str) -> No
 def categorical_rows(table: Table) -> np.ndarray:
     if OUTPUT_TYPE not in table.keys.columns:
         return np.zeros(len(table.periods), dtype=bool)
-    return table.keys[OUTPUT_TYPE].is_in(CATEGORICAL).to_numpy()
+    return table.keys[OUTPUT_TYPE].is_in(words.CATEGORICAL).to_numpy()
 
 
 def on_scored_rows(placed: CaseIndex, score: Score) -> CaseIndex:
@@ -144,7 +135,9 @@ def own_categories(placed: CaseIndex, benchmark: str | float, score: Score) -> C
         raise InputError(f"The benchmark of {score.name} is a model, not a number.")
     table = placed.table
     rows = np.flatnonzero((placed.case >= 0) & ~table.gaps(benchmark))
-    order = table.doubles(CATEGORY_ORDER)[rows] if table.find(CATEGORY_ORDER) else np.nan
+    order = (
+        table.doubles(words.CATEGORY_ORDER)[rows] if table.find(words.CATEGORY_ORDER) else np.nan
+    )
     ids, is_pmf = pl.col(OUTPUT_ID), pl.col(OUTPUT_TYPE) == "pmf"
     # Dates and epidemiological weeks are in order as text.
     is_date = ids.str.contains(r"^(?:\d{4}-\d\d-\d\d|EW\d{6}|\d{4}-?W\d\d)$")
@@ -165,8 +158,8 @@ def own_categories(placed: CaseIndex, benchmark: str | float, score: Score) -> C
         raise InputError(
             f"The {score.name} score needs the order of the categories "
             f"{listed(unranked[OUTPUT_ID].unique(maintain_order=True).to_list())}. Number them in "
-            f"a column {CATEGORY_ORDER!r}; a hub lists them in hub-config/tasks.json. Categories "
-            "that have no order take the categorical_log_score."
+            f"a column {words.CATEGORY_ORDER!r}; a hub lists them in hub-config/tasks.json. "
+            "Categories that have no order take the categorical_log_score."
         )
     counts = np.bincount(wanted["case"].to_numpy(), minlength=placed.count)
     width = max(int(counts.max()), 1)

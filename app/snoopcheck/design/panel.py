@@ -11,19 +11,9 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
+from snoopcheck.design import forecast_columns
 from snoopcheck.design.cases import CaseIndex
-from snoopcheck.design.forecast_columns import (
-    CaseOutputs,
-    Forecast,
-    Forecasts,
-    bin_probabilities,
-    check_central,
-    indicators,
-    observed_bins,
-    own_categories,
-    own_levels,
-    scored_cases,
-)
+from snoopcheck.design.forecast_columns import CaseOutputs, Forecast, Forecasts
 from snoopcheck.design.gaps import Gaps
 from snoopcheck.design.horizons import lags_of, naive_scales, overlap
 from snoopcheck.design.net_gains import NetGains
@@ -174,7 +164,7 @@ class Panel:
     def _earned(self, table: Table, name: str, forecast: Forecast, who: str) -> Floats:
         cases, values = np.flatnonzero(~forecast.gaps), forecast.values
         if self.outputs and self.score.takes_categories:
-            values = bin_probabilities(values, self.outputs)
+            values = forecast_columns.bin_probabilities(values, self.outputs)
         values, outcomes = values[cases], self.target[cases]
 
         def locate(index: int, _: int) -> tuple[str, str]:
@@ -224,7 +214,9 @@ class Panel:
             rows = rows[np.argsort(case[rows], kind="stable")]
         cells = {name: values[case[rows]] for name, values in self.columns.items()} | cells
         if self.outputs and self.score.takes_categories:
-            cells[str(comparison.target)] = indicators(self.target, self.outputs)[self.outputs.used]
+            cells[str(comparison.target)] = forecast_columns.indicators(self.target, self.outputs)[
+                self.outputs.used
+            ]
             if table.find(CATEGORY_ORDER):
                 cells[CATEGORY_ORDER] = table.doubles(CATEGORY_ORDER)[rows]
         for name in comparison.where:
@@ -260,7 +252,9 @@ class Panel:
 
 def considered_cases(table: Table, comparison: Comparison) -> CaseIndex:
     """The table on its own cases within the comparison's window and subgroup."""
-    placed = scored_cases(CaseIndex.within(table, comparison.start, comparison.end), comparison)
+    placed = forecast_columns.scored_cases(
+        CaseIndex.within(table, comparison.start, comparison.end), comparison
+    )
     for name, values in sorted(comparison.where.items()):
         placed = placed.where(name, list(values))
     return placed
@@ -298,18 +292,18 @@ def case_outputs(placed: CaseIndex, comparison: Comparison, levels: Floats) -> C
     """The benchmark's categories, or its levels where they differ between targets."""
     score, benchmark = score_named(comparison.score), comparison.benchmark
     if score.takes_categories:
-        return own_categories(placed, benchmark, score)
+        return forecast_columns.own_categories(placed, benchmark, score)
     outputs = None
     if score.takes == "quantiles" and not comparison.quantiles and isinstance(benchmark, str):
-        outputs = own_levels(placed, benchmark, levels)
+        outputs = forecast_columns.own_levels(placed, benchmark, levels)
     if score.central_intervals:
-        check_central(levels, outputs, score.name)
+        forecast_columns.check_central(levels, outputs, score.name)
     return outputs
 
 
 def _outcomes(placed: CaseIndex, name: str, outputs: CaseOutputs | None) -> Floats:
     if outputs and outputs.key is None:
-        return observed_bins(placed, name, outputs)
+        return forecast_columns.observed_bins(placed, name, outputs)
     return placed.outcomes(name)
 
 

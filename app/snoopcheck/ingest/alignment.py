@@ -237,9 +237,8 @@ class Aligner:
         """Fill each gap with the benchmark's value, so that it has no advantage there."""
         columns = {}
         for name in names:
-            known = (rows >= 0) & ~table.gaps(name)[rows]
-            columns[name] = self._design.benchmark_values.copy()
-            columns[name][known] = table.numbers([name], rows[known])[:, 0]
+            values = table.with_gaps(name, rows)
+            columns[name] = np.where(np.isnan(values), self._design.benchmark_values, values)
         return table_of(table.period_column, self._design.periods, columns)
 
     def _without_copies(self, table: Table, names: list[str], values: Values) -> list[str]:
@@ -259,9 +258,10 @@ class Aligner:
             is_filled = comparison.fill_risk_free and name == comparison.risk_free
             if is_filled or name in self._design.held_out:
                 continue
-            known = np.flatnonzero((rows >= 0) & ~table.gaps(found)[rows])
             with self.noting_faults():
-                _check_copy(table, found, rows[known], data.doubles(name)[known])
+                sent = table.with_gaps(found, rows)
+                kept = np.where(np.isnan(sent), np.nan, data.doubles(name))
+                check_copy(found, sent, kept, lambda row: f"in {table.place(int(rows[row]))}")
         price = comparison.price and table.find(comparison.price)
         return [name for name in table.models if name not in copies and name != price]
 
@@ -276,11 +276,6 @@ def stray_rows(table: Table, rows: Flags, where: Mapping[str, Sequence[str]]) ->
         return []
     first, count = table.place(int(rows.argmax())), counted(int(rows.sum()), "row")
     return [f"The study has no place for {count}, beginning with {first}."]
-
-
-def _check_copy(table: Table, name: str, rows: Rows, kept: np.ndarray) -> None:
-    sent = table.numbers([name], rows)[:, 0]
-    check_copy(name, sent, kept, lambda row: f"in {table.place(int(rows[row]))}")
 
 
 def _points(table: Table, score: Score) -> Table:

@@ -16,7 +16,6 @@ from snoopcheck.design.columns import HISTORICAL_MEAN, read_columns, target_name
 from snoopcheck.design.design import Design, is_panel
 from snoopcheck.design.forecast_columns import Forecasts
 from snoopcheck.design.horizons import lags_of
-from snoopcheck.design.offsets import with_offset_in_view
 from snoopcheck.design.panel import (
     benchmark_forecast,
     case_outputs,
@@ -25,6 +24,7 @@ from snoopcheck.design.panel import (
     quantile_levels,
 )
 from snoopcheck.design.settings import Bootstrap, Comparison
+from snoopcheck.design.validation import with_offset_in_view
 from snoopcheck.errors import InputError
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.scoring.scales import wins

@@ -149,6 +149,13 @@ class Table:
                 raise self.bad_cell(name, rows[~finite])
         return values
 
+    def with_gaps(self, name: str, rows: Rows | None = None) -> Doubles:
+        """A column at these rows, with NaN for a gap or for row −1. All else must be finite."""
+        rows = np.arange(len(self.periods)) if rows is None else rows
+        known, values = (rows >= 0) & ~self.gaps(name)[rows], np.full(len(rows), np.nan)
+        values[known] = self.numbers([name], rows[known])[:, 0]
+        return values
+
     def doubles(self, name: str) -> Doubles:
         """A whole column, with NaN for each cell that is not a number."""
         numbers = as_numbers(column := self.column(name))

@@ -69,11 +69,7 @@ def _values_in(design: Design, table: Table, names: Iterable[str]) -> dict[str, 
             values[name] = np.where(forecast.gaps[:, None], np.nan, forecast.values)
         return values
     rows = table.rows_or_gaps(design.periods)
-    for name in names:
-        known = (rows >= 0) & ~table.gaps(name)[rows]
-        values[name] = np.full((len(rows), 1), np.nan)
-        values[name][known] = table.numbers([name], rows[known])
-    return values
+    return {name: table.with_gaps(name, rows)[:, None] for name in names}
 
 
 def _lone(stage: Stage, series: Any, reading: Reading) -> tuple[Table, Floats | None]:

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -10,11 +10,16 @@ import snoopcheck
 from snoopcheck.cli import render
 from snoopcheck.cli.options import common, comparison
 from snoopcheck.cli.render import output
+from snoopcheck.cli.render.output import Shown
 from snoopcheck.cli.render.paper import PaperFiles
 from snoopcheck.errors import InputError
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Order
 from snoopcheck.tables.options import Reading
 
+if TYPE_CHECKING:
+    from snoopcheck.tables.inspection import Inspection
+
+_SHOWN_COLUMNS = 60
 Save = Annotated[
     Path | None,
     Option(
@@ -114,3 +119,61 @@ def conclude(outcome: "snoopcheck.Check", as_json: bool, save: Path | None, **sa
         output.say(str(outcome))
     if save is not None:
         snoopcheck.save_maxima(outcome.maxima, save, **saving)
+
+
+def inspect(
+    file: Annotated[
+        Path, Argument(help="A table, a hub's folder, or a folder with a table for each model.")
+    ],
+    *,
+    reading: Reading,
+) -> Shown:
+    """Show how a file is read: its format, dates, columns and missing values."""
+    with output.progress_bar(file.name):
+        found = snoopcheck.inspect(file, reading)
+    return Shown(found, lambda: _show_inspection(found), status=2 * bool(found.problems))
+
+
+def _show_inspection(found: "Inspection") -> None:
+    periods = found.periods
+    source = f"column {periods.column!r}" if periods.column else "the column with no name"
+    facts = [
+        *([name.capitalize(), fact] for name, fact in found.file.items()),
+        ["Rows", f"{found.rows:,}"],
+        ["Periods", f"{periods.count:,} ({periods.kind}), {periods.first} to {periods.last}"],
+        ["", f"from {source}" + (f"; {periods.per_year:,g} a year" if periods.per_year else "")],
+    ]
+    for key in found.keys:
+        more = ", …" if key.count > len(key.examples) else ""
+        facts.append(["Key", f"{key.name} ({key.count:,}): {', '.join(key.examples)}{more}"])
+    if found.outputs:
+        facts.append(["Outputs", ", ".join(found.outputs)])
+    if found.quantiles:
+        facts.append(["Quantiles", " ".join(f"{level:g}" for level in found.quantiles)])
+    output.say_table(facts)
+    output.say()
+    rows = [
+        [
+            column.name,
+            column.reason or column.role,
+            f"{column.gaps:,}",
+            *("" if end is None else f"{end:.6g}" for end in (column.least, column.most)),
+            f"{column.bad_cells:,}, first {column.first_bad_cell}" if column.bad_cells else "",
+        ]
+        for column in found.columns[:_SHOWN_COLUMNS]
+    ]
+    output.say_table([["column", "holds", "gaps", "least", "most", "bad cells"], *rows], "  ")
+    if len(found.columns) > _SHOWN_COLUMNS:
+        output.say(f"  and {len(found.columns) - _SHOWN_COLUMNS:,} more, which --json lists")
+    output.say()
+    output.say_table(found.preview, "  ")
+    output.say_remarks(found.notes, found.problems)
+
+
+def samples(
+    folder: Annotated[Path, Argument(help="Where to write them.", show_default="here")] = Path(),
+) -> None:
+    """Write the sample files that the tutorials use. Nothing is downloaded or overwritten."""
+    paths = snoopcheck.write_samples(folder)
+    names = dict.fromkeys(path.relative_to(folder).parts[0] for path in paths)
+    output.say(f"Wrote to {folder.resolve()}: {', '.join(names)}.")

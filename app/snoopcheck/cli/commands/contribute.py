@@ -13,12 +13,11 @@ from typer import Argument, Option
 import snoopcheck
 from snoopcheck.cli import render
 from snoopcheck.cli.commands.group import Client, Group
-from snoopcheck.cli.commands.inspect import remarks
 from snoopcheck.cli.options import common
 from snoopcheck.cli.render import output
 from snoopcheck.cli.render.output import Shown
 from snoopcheck.cli.render.paper import PaperFiles
-from snoopcheck.errors import ConsentNeeded, DisclosureWarning
+from snoopcheck.errors import ConsentNeeded, DisclosureWarning, InputError, file_errors
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 from snoopcheck.tables.options import Reading
 from snoopcheck.words import counted
@@ -67,6 +66,28 @@ def plain_warnings() -> Iterator[None]:
         yield
 
 
+def template(
+    client: Client,
+    study: common.StudyName,
+    out: Annotated[
+        Path | None,
+        Option(help="Write a .csv, .xlsx or .parquet file.", show_default="CSV on standard output"),
+    ] = None,
+) -> None:
+    """Give an empty table of what a study takes: fill a column for each model, and submit it."""
+    form = out.suffix.lower().removeprefix(".") if out else "csv"
+    if form not in ("csv", "xlsx", "parquet"):
+        raise InputError(f"Name a file that ends in .csv, .xlsx or .parquet, not {out}.")
+    content = client.template(study, format=form)
+    if out is None:
+        typer.echo(content, nl=False)
+        return
+    # The name may be that of a template already filled.
+    with file_errors("write", out), out.open("xb") as stream:
+        stream.write(content)
+    output.say(f"Wrote {out}.")
+
+
 def submit(
     study: Annotated[str, Argument(help="The study's name. With --save, also its export's file.")],
     file: Annotated[
@@ -104,35 +125,29 @@ def submit(
     """Contribute models to a study, disclosing as much or as little as you choose."""
     from snoopcheck.client.files import write_private
 
-    sending: dict[str, Any] = {
-        "disclose": disclose,
-        "name": name,
-        "publish": publish,
-        "exact": exact,
-        "send_names": send_names,
-        "commit": commit,
-        "allow_dropped": allow_dropped,
-    }
+    sending: dict[str, Any] = {"disclose": disclose, "send_names": send_names, "commit": commit}
+    sending |= {"allow_dropped": allow_dropped, "reading": reading}
     with snoopcheck.Client(url, token) as client:
         if dry_run:
             tried = client.dry_run(study, file, reading=reading, allow_dropped=allow_dropped)
             found = f"It has {counted(len(tried.problems), 'problem')}."
             would = f"The study would count {counted(tried.models, 'model')}."
-            lines = [f"{would if tried.ok else found} Nothing was sent."]
-            lines += remarks(tried.notes, tried.problems)
-            Shown(tried, "\n".join(lines), status=0 if tried.ok else 2).print(as_json)
+
+            def describe() -> None:
+                output.say(f"{would if tried.ok else found} Nothing was sent.")
+                output.say_remarks(tried.notes, tried.problems)
+
+            Shown(tried, describe, status=0 if tried.ok else 2).print(as_json)
         elif save:
-            del sending["name"]
-            sending["exact"] |= sending.pop("publish")
             with plain_warnings():
-                body = client.prepare(study, file, reading=reading, **sending)
+                body = client.prepare(study, file, exact=exact or publish, **sending)
             if str(save) == "-":
                 output.say(body)
             else:
                 write_private(save, body.encode())
                 output.say(f"Wrote {save}, and sent nothing. Submit that file to send just that.")
         else:
-            sending |= {"wait": wait, "reading": reading}
+            sending |= {"name": name, "publish": publish, "exact": exact, "wait": wait}
             contribute(client, study, file, file.name, sending, token, yes=yes, as_json=as_json)
 
 

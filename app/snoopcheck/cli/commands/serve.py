@@ -124,12 +124,12 @@ def demo(
     if live and (prices or save_rules):
         raise InputError("--paper and --save-rules are for trading rules, and not for --live.")
     output.say("Starting Postgres, the API and the workers…")
-    from snoopcheck.cli.commands import demo_season, demo_study
+    from snoopcheck.cli.commands import demos
     from snoopcheck.server.platform.settings import Settings
     from snoopcheck.server.runtime.supervisor import Service, listen
     from snoopcheck.server.teams.service import new_token
 
-    story = None if live else demo_study.story_of(prices)
+    story = None if live else demos.story_of(prices)
     try:
         listener = listen(LOOPBACK, port if port is not None else 0 if exit_after else DEFAULT_PORT)
     except ServiceError:
@@ -154,16 +154,16 @@ def demo(
             settings = settings.model_copy(update={"max_refreshed_models": 0})
         with Service(settings, listener, DEFAULT_WORKERS) as service:
             if story is None:
-                token, agreed = demo_season.run_season(service.url, admin_token)
+                token, agreed = demos.run_season(service.url, admin_token)
             else:
-                token, agreed = demo_study.run_study(story, service.url, admin_token, save_rules)
+                token, agreed = demos.run_study(story, service.url, admin_token, save_rules)
             if agreed and not exit_after:
                 if story is not None:
-                    demo_study.fill_page(story, service.url, token)
+                    demos.fill_page(story, service.url, token)
                 output.say(
                     f"\nServing at {service.url} until Ctrl-C, which discards the study. Try:\n\n"
                     f"  export SNOOPCHECK_URL={service.url} SNOOPCHECK_TOKEN={token}\n"
-                    f"  snoopcheck status {story.study if story else demo_season.STUDY}"
+                    f"  snoopcheck status {story.study if story else demos.STUDY}"
                 )
                 service.supervise()
     if not agreed:

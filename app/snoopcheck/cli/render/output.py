@@ -46,6 +46,12 @@ def say_table(rows: Iterable[Sequence[object]], indent: str = "") -> None:
         say(text)
 
 
+def say_remarks(notes: Sequence[str], problems: Sequence[str]) -> None:
+    for label, remarks in (("Note", notes), ("Problem", problems)):
+        for remark in remarks:
+            say(f"\n{label}: {remark}")
+
+
 @dataclass(frozen=True)
 class Shown:
     """A command's answer: a `document` for --json, and else a text or a function that prints."""

@@ -15,10 +15,10 @@ from snoopcheck.design.gaps import rule_in_words
 from snoopcheck.design.holdout import emptied, study_design, with_placeholders
 from snoopcheck.design.horizons import block_for
 from snoopcheck.design.new_design import bootstrap_for, check_signs, new_design
-from snoopcheck.design.offsets import with_offset_in_view
 from snoopcheck.design.seals import Seal, sealed_fingerprint
 from snoopcheck.design.settings import Bootstrap, Comparison, PlanDocument
 from snoopcheck.design.summary import summary
+from snoopcheck.design.validation import with_offset_in_view
 from snoopcheck.errors import InputError
 from snoopcheck.methods.shared.measure import measure_of
 from snoopcheck.schemas.studies import StudyRequest, comparison_in

@@ -8,30 +8,16 @@ import numpy as np
 import polars as pl
 
 from snoopcheck.errors import InputError
+from snoopcheck.tables import words
 from snoopcheck.tables.limits import check_shape
 from snoopcheck.tables.options import option
 from snoopcheck.tables.outputs import POINT
-from snoopcheck.tables.parse.matching import (
-    common_spelling,
-    gathered,
-    grouped,
-    looked_up,
-    plain_keys,
-    why_none_match,
-)
+from snoopcheck.tables.parse import matching
+from snoopcheck.tables.parse.matching import gathered, grouped, looked_up, plain_keys
 from snoopcheck.tables.parse.periods import Periods
 from snoopcheck.tables.sheet import Account, Rows
 from snoopcheck.tables.table import Table, check_names
-from snoopcheck.tables.words import (
-    ORIGINS,
-    OUTCOMES,
-    OUTPUT_ID,
-    OUTPUT_TYPE,
-    TARGET_DATES,
-    VALUES,
-    folded,
-    listed,
-)
+from snoopcheck.tables.words import OUTCOMES, OUTPUT_ID, OUTPUT_TYPE, folded, listed
 
 
 def joined(tables: Mapping[str, Table], value: str | None, data: Container[str] = ()) -> Table:
@@ -107,7 +93,7 @@ def _one_model(table: Table, title: str, value: str | None) -> Table:
         return table
     models = [name for name in table.models if folded(name) not in OUTCOMES]
     chosen = table.find(value) if value else None
-    if chosen is None and len(models) == 1 and folded(models[0]) in VALUES:
+    if chosen is None and len(models) == 1 and folded(models[0]) in words.VALUES:
         chosen = models[0]
     if chosen is None or (chosen != title and title in table.names):
         return table
@@ -182,12 +168,14 @@ def _rows_in(table: Table, title: str, base: Table) -> Rows:
     ]:
         raise InputError(f"Only {title!r} has the keys {listed(extra)}. Give every file the same.")
     periods, own = base.periods, folded(table.period_column)
-    if folded(base.period_column) in ORIGINS and own not in ORIGINS:  # Outcomes go by their dates.
-        dates = next((key for name, key in wanted.items() if name in TARGET_DATES), None)
+    if (
+        folded(base.period_column) in words.ORIGINS and own not in words.ORIGINS
+    ):  # Outcomes go by their dates.
+        dates = next((key for name, key in wanted.items() if name in words.TARGET_DATES), None)
         periods = periods if dates is None else Periods(periods.kind, dates)
-    theirs, ours = common_spelling(table.periods, periods)
+    theirs, ours = matching.common_spelling(table.periods, periods)
     if not theirs.is_in(ours.implode()).any():
-        advice = why_none_match(table.periods, periods)
+        advice = matching.why_none_match(table.periods, periods)
         raise InputError(f"{title!r} has none of the other files' periods. {advice}")
     shared = list(sent.keys() & wanted.keys())
     return looked_up(

@@ -11,14 +11,9 @@ from snoopcheck.tables import words
 from snoopcheck.tables.detect.roles import Columns
 from snoopcheck.tables.options import option
 from snoopcheck.tables.outputs import POINT, QUANTILE, SAMPLE, normal_ids
+from snoopcheck.tables.parse import matching
 from snoopcheck.tables.parse.cells import DATE, TEXT, as_names, as_text, is_gap_mark
-from snoopcheck.tables.parse.matching import (
-    describes,
-    first_rows,
-    grouped,
-    plain_keys,
-    plain_spaces,
-)
+from snoopcheck.tables.parse.matching import describes, first_rows, grouped
 from snoopcheck.tables.parse.period_labels import on_the_clock, parse_periods, spelt_dates
 from snoopcheck.tables.parse.periods import Periods
 from snoopcheck.tables.table import Table
@@ -127,13 +122,13 @@ def without_twins(labels: Sequence[pl.Series], notes: list[str]) -> list[pl.Seri
 
 
 def _plain(labels: pl.Series) -> pl.Series:
-    return plain_spaces(labels.str.normalize("NFKC")).str.to_lowercase()
+    return matching.plain_spaces(labels.str.normalize("NFKC")).str.to_lowercase()
 
 
 def without_doubles(
     table: Table, models: pl.Series | None, faults: list[str] | None
 ) -> tuple[Table, pl.Series | None]:
-    parts = [table.periods.values, *map(plain_keys, table.keys.get_columns())]
+    parts = [table.periods.values, *map(matching.plain_keys, table.keys.get_columns())]
     if table.periods.count == len(table.periods):
         return table, models
     firsts = first_rows(parts if models is None else [*parts, models])

@@ -13,24 +13,11 @@ import numpy as np
 import polars as pl
 
 from snoopcheck.errors import InputError
-from snoopcheck.tables.detect.blocks import (
-    Block,
-    choose_block,
-    declared_gaps,
-    named,
-    names_of,
-    sheet_from,
-)
+from snoopcheck.tables.detect import blocks
+from snoopcheck.tables.detect.blocks import Block
 from snoopcheck.tables.detect.grid import Grid
-from snoopcheck.tables.formats.archives import (
-    PIECE,
-    Content,
-    opened,
-    pieces,
-    size_of,
-    spooled,
-    start_of,
-)
+from snoopcheck.tables.formats import archives
+from snoopcheck.tables.formats.archives import Content, opened, start_of
 from snoopcheck.tables.limits import LIMITS, TooLarge, check_limit, check_shape, most_rows
 from snoopcheck.tables.options import Reading, option
 from snoopcheck.tables.parse.cells import DATE, EMPTY, NUMBER, TEXT, kinds_of
@@ -68,7 +55,7 @@ def recoded(content: Content, encoding: str) -> Iterator[bytes]:
     try:
         with opened(content) as stream:
             while True:
-                text = decoder.decode(piece := stream.read(PIECE), final=not piece)
+                text = decoder.decode(piece := stream.read(archives.PIECE), final=not piece)
                 rows += text.count("\n")
                 yield text.encode()
                 if not piece:
@@ -172,7 +159,7 @@ def _read_as(encoding: str, content: Content, reading: Reading, account: Account
     if encoding == "utf-8" and not re.search(rb"\r[^\n]", start):
         with suppress(UnicodeDecodeError):  # Recoding finds the row that is at fault.
             return _read_utf8(content, reading, account)
-    with spooled(recoded(content, encoding)) as text:
+    with archives.spooled(recoded(content, encoding)) as text:
         return _read_utf8(text, reading, account)
 
 
@@ -204,7 +191,7 @@ def _read_utf8(content: Content, reading: Reading, account: Account) -> Sheet:
         sheet = _read_tidy(content, head, separator, reading, account)
     if sheet is None:
         grid = Grid.of(records_of(lines_of(content), separator))
-        sheet = sheet_from(grid, reading, account, separator=_dialect(head, separator))
+        sheet = blocks.sheet_from(grid, reading, account, separator=_dialect(head, separator))
         if separator == " ":
             _refuse_short_rows(grid, sheet)
     sheet.points_are_doubtful = separator == ";"
@@ -230,11 +217,11 @@ def _check_rows(content: Content, head: list[str], separator: str) -> None:
     """Count the rows first, unless their length so far puts them well within the limits."""
     width = head[-1].count(separator) + 1 if separator != " " else len(head[-1].split())
     check_limit("columns", width)
-    likely = 4 * size_of(content) * len(head) // sum(map(len, head))
+    likely = 4 * archives.size_of(content) * len(head) // sum(map(len, head))
     if likely > most_rows(width):
         rows = -1
         with opened(content) as stream:
-            for piece in pieces(stream):
+            for piece in archives.pieces(stream):
                 rows += int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n")))
                 check_shape(rows, width)
 
@@ -248,7 +235,7 @@ def _read_tidy(
         return None
     try:
         grid = Grid.of(records_of(head, separator))
-        block = choose_block(grid, reading, account)
+        block = blocks.choose_block(grid, reading, account)
     except TooLarge:
         raise
     except InputError:
@@ -258,7 +245,9 @@ def _read_tidy(
     regular &= block.columns[-1] < width and "table" not in account.facts
     if not regular or (grid.kinds[block.header.rows] == DATE).any():
         return None
-    found = dict(zip(block.columns, names_of(grid, block, _dialect(head, separator)), strict=True))
+    found = dict(
+        zip(block.columns, blocks.names_of(grid, block, _dialect(head, separator)), strict=True)
+    )
     names = [found.get(column, "") for column in range(width)]
     numeric = _plain_columns(grid, block, names, reading, separator)
     for floats in [numeric, set()] if numeric else [numeric]:
@@ -280,7 +269,9 @@ def _read_tidy(
         if not _is_regular(columns, block, f'{separator} "' in "".join(head)):
             return None
         rows = np.arange(len(columns[0])) + first + 1
-        return Sheet(named(names, columns), rows, account, missing=declared_gaps(grid, block))
+        return Sheet(
+            blocks.named(names, columns), rows, account, missing=blocks.declared_gaps(grid, block)
+        )
     return None
 
 

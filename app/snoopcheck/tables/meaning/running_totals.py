@@ -149,8 +149,7 @@ def without_totals(table: Table, reading: Reading, optional: Container[str]) -> 
 
 
 def _steps(table: Table, name: str, kind: str, initial: float | None) -> pl.Series:
-    table.numbers([name], np.flatnonzero(~table.gaps(name)))
-    totals = np.append(np.nan if initial is None else initial, table.doubles(name))
+    totals = np.append(np.nan if initial is None else initial, table.with_gaps(name))
     if kind == "cumulative":
         return pl.Series(name, np.diff(totals), nan_to_null=True)
     wealth = totals + (kind == "compounded")

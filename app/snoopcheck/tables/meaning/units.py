@@ -86,10 +86,10 @@ def negated(table: Table, names: Sequence[str], optional: Container[str]) -> Tab
             chosen.add(name)
     if not chosen:
         return table
-    for name in chosen:
-        table.numbers([name], np.flatnonzero(~table.gaps(name)))  # No stray word becomes a gap.
     table.account.notes.append(f"Changed the sign of {listed(sorted(chosen))}.")
-    return table.changed(pl.Series(name, -table.doubles(name), nan_to_null=True) for name in chosen)
+    return table.changed(
+        pl.Series(name, -table.with_gaps(name), nan_to_null=True) for name in chosen
+    )
 
 
 def _yearly_size(returns: Doubles, per_year: float) -> float:

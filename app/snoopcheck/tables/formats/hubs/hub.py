@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from snoopcheck.errors import InputError
+from snoopcheck.tables import words
 from snoopcheck.tables.formats.hubs.files import HubFiles, inside, objects
 from snoopcheck.tables.formats.hubs.forecasts import ForecastFiles
 from snoopcheck.tables.formats.hubs.targets import (
@@ -22,19 +23,7 @@ from snoopcheck.tables.formats.hubs.targets import (
 )
 from snoopcheck.tables.options import Reading, option
 from snoopcheck.tables.sheet import Account, Flags, Rows, Sheet
-from snoopcheck.tables.words import (
-    CATEGORY_ORDER,
-    ORIGINS,
-    OUTCOMES,
-    OUTPUT_ID,
-    OUTPUT_TYPE,
-    OUTPUTS,
-    TARGET_DATES,
-    UNITS,
-    find_name,
-    folded,
-    listed,
-)
+from snoopcheck.tables.words import ORIGINS, OUTPUT_ID, OUTPUT_TYPE, UNITS, folded, listed
 
 _ROUND = "round_id"
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
@@ -125,14 +114,14 @@ class Hub:
     def read(cls, files: HubFiles, reading: Reading, *, versioned: bool = False) -> Self:
         """The reading option `ignore` may name models and targets."""
         models = list(dict.fromkeys(files.forecasts.values()))
-        unwanted = {find_name(name, models): name for name in reading.ignore}
+        unwanted = {words.find_name(name, models): name for name in reading.ignore}
         gathered = ForecastFiles(reading, reading.ignore)
         names = [name for name, model in files.forecasts.items() if model not in unwanted]
         for name in names:
             frame = with_round(files, name, files.frame(name))
             gathered.add(files.forecasts[name], name, frame)
         tasks, forecasts, cell_rows = gathered.side_by_side()
-        tasks = _with_one_column(_with_one_column(tasks, ORIGINS), TARGET_DATES)
+        tasks = _with_one_column(_with_one_column(tasks, ORIGINS), words.TARGET_DATES)
         tasks = _with_category_order(_with_target_dates(tasks, files), files)
         targets, sources = read_targets(files, tasks.columns, versioned=versioned)
         facts = {"format": f"hubverse, {len(names):,} files of forecasts"}
@@ -175,8 +164,10 @@ class Hub:
             if self.vintages:
                 when = f"as of {as_of}" if as_of else "each as last revised"
                 account.facts["target data"] += f", {when}"
-        shared = [c.name for c in columns if c.name in OUTCOMES | {CATEGORY_ORDER, UNITS}]
-        task_ids = [c.name for c in columns if c.name not in (*shared, *OUTPUTS)]
+        shared = [
+            c.name for c in columns if c.name in words.OUTCOMES | {words.CATEGORY_ORDER, UNITS}
+        ]
+        task_ids = [c.name for c in columns if c.name not in (*shared, *words.OUTPUTS)]
         sheet = Sheet(
             [*columns, *self.forecasts.get_columns()],
             np.zeros(self.tasks.height, dtype=np.int64),
@@ -226,7 +217,7 @@ def _with_one_column(tasks: pl.DataFrame, synonyms: frozenset[str]) -> pl.DataFr
 def _with_target_dates(tasks: pl.DataFrame, files: HubFiles) -> pl.DataFrame:
     """Where forecasts give only an origin and a horizon, the configuration has the step."""
     origin = round_column(files, tasks.columns)
-    if TARGET_DATES & set(tasks.columns) or not origin or "horizon" not in tasks.columns:
+    if words.TARGET_DATES & set(tasks.columns) or not origin or "horizon" not in tasks.columns:
         return tasks
     described = (t for task in files.model_tasks() for t in objects(task.get("target_metadata")))
     units = {str(target["time_unit"]) for target in described if target.get("time_unit")}
@@ -256,4 +247,4 @@ def _with_category_order(tasks: pl.DataFrame, files: HubFiles) -> pl.DataFrame:
                 ranked = pl.col(OUTPUT_ID).replace_strict(ranks, default=None).cast(pl.Float64)
                 is_pmf = pl.col(OUTPUT_TYPE) == "pmf"
                 order = pl.coalesce(pl.when(is_pmf, *fits).then(ranked), order)
-    return tasks.with_columns(order.alias(CATEGORY_ORDER)) if seen else tasks
+    return tasks.with_columns(order.alias(words.CATEGORY_ORDER)) if seen else tasks

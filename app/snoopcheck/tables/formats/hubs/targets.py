@@ -3,21 +3,13 @@
 import polars as pl
 
 from snoopcheck.errors import InputError
+from snoopcheck.tables import words
 from snoopcheck.tables.formats.hubs.files import ROW, HubFiles, as_labels
 from snoopcheck.tables.options import option
 from snoopcheck.tables.outputs import normal_ids
 from snoopcheck.tables.parse.matching import plain_keys
 from snoopcheck.tables.sheet import naming
-from snoopcheck.tables.words import (
-    CATEGORICAL,
-    OUTCOMES,
-    OUTPUT_ID,
-    OUTPUT_TYPE,
-    OUTPUTS,
-    TARGET_DATES,
-    folded,
-    listed,
-)
+from snoopcheck.tables.words import OUTPUT_ID, OUTPUT_TYPE, OUTPUTS, TARGET_DATES, folded, listed
 
 OBSERVATION, AS_OF = "observation", "as_of"
 _ORACLE = "oracle-output"
@@ -78,7 +70,7 @@ def _renamed(
     targets: pl.DataFrame, file: str, task_ids: list[str], files: HubFiles
 ) -> pl.DataFrame:
     columns = targets.columns
-    outcome = next((name for name in columns if name in OUTCOMES | {"value"}), None)
+    outcome = next((name for name in columns if name in words.OUTCOMES | {"value"}), None)
     if outcome is None:
         raise InputError(f"{file} has no column named {OBSERVATION!r} or 'oracle_value'.")
     names = {outcome: OBSERVATION}
@@ -99,12 +91,14 @@ def observations(tasks: pl.DataFrame, targets: pl.DataFrame, as_of: str | None) 
     _check_join(tasks, targets, on)
     if as_of is not None and AS_OF in targets.columns:
         targets = targets.filter(pl.col(AS_OF).str.head(len(as_of)) <= as_of)
-    is_categorical = pl.col(OUTPUT_TYPE).str.to_lowercase().is_in(CATEGORICAL).fill_null(False)
+    is_categorical = (
+        pl.col(OUTPUT_TYPE).str.to_lowercase().is_in(words.CATEGORICAL).fill_null(False)
+    )
     oracle = targets.clear()
     if OUTPUT_TYPE in targets.columns:
         targets, oracle = targets.filter(~is_categorical), targets.filter(is_categorical)
     found = _looked_up(tasks, targets, on)
-    if OUTPUT_TYPE not in tasks.columns or not tasks[OUTPUT_TYPE].is_in(CATEGORICAL).any():
+    if OUTPUT_TYPE not in tasks.columns or not tasks[OUTPUT_TYPE].is_in(words.CATEGORICAL).any():
         return found
     types, ids = tasks[OUTPUT_TYPE], tasks[OUTPUT_ID]
     level, outcome = (column.cast(pl.Float64, strict=False) for column in (ids, found))
@@ -116,7 +110,7 @@ def observations(tasks: pl.DataFrame, targets: pl.DataFrame, as_of: str | None) 
         kinds = oracle[OUTPUT_TYPE].str.to_lowercase()
         oracle = oracle.with_columns(kinds, normal_ids(kinds, oracle[OUTPUT_ID], str))
         indicators = _looked_up(tasks, oracle, [*on, *OUTPUTS]).fill_null(indicators)
-    return indicators.zip_with(types.is_in(CATEGORICAL), found).alias(OBSERVATION)
+    return indicators.zip_with(types.is_in(words.CATEGORICAL), found).alias(OBSERVATION)
 
 
 def _check_join(tasks: pl.DataFrame, targets: pl.DataFrame, on: list[str]) -> None:
