@@ -23,11 +23,8 @@ def _storable(text: str) -> str:
 def _whole(value: Any) -> Any:
     """NumPy's integers are whole numbers, and so is 30.0, as R and spreadsheets write 30."""
     is_whole = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
-    return (
-        int(value)
-        if is_whole or (isinstance(value, Integral) and not isinstance(value, bool))
-        else value
-    )
+    is_integer = isinstance(value, Integral) and not isinstance(value, bool)
+    return int(value) if is_whole or is_integer else value
 
 
 Whole = Annotated[int, BeforeValidator(_whole)]

@@ -1,7 +1,7 @@
 """The columns and rows that a comparison reads from a data set, and what it derives from prices."""
 
-from dataclasses import dataclass
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -22,8 +22,7 @@ _SPLIT_SLACK = 0.05
 _LONGEST_CLOSURE, _LARGEST_SHARE = 10, 0.1
 
 
-@dataclass(frozen=True)
-class Columns:
+class Columns(NamedTuple):
     """The columns that a design uses, as `values` at the table's `rows`."""
 
     rows: Rows
@@ -53,7 +52,7 @@ def read_columns(table: Table, comparison: Comparison) -> Columns:
         rows, values, notes = _from_prices(table, price, rows, comparison)
     if comparison.fill_risk_free and isinstance(name := comparison.risk_free, str):
         history = table.periods.window(None, comparison.end)
-        rates = with_gaps(table, name, history)
+        rates = table.with_gaps(name, history)
         values[name] = carried_forward(rates, first=0.0)[-len(rows) :]
         notes += _risk_free_notes(table, rates, history, len(rows))
     factors = [factor for factor in comparison.factors if factor != price]
@@ -120,16 +119,6 @@ def split_warnings(table: Table, prices: Floats, rows: Rows) -> list[str]:
     ]
     more = len(jumps) - len(warnings)
     return warnings + ([f"Warning: {counted(more, 'more such jump')} after that."] if more else [])
-
-
-def with_gaps(table: Table, name: str, rows: Rows) -> Floats:
-    """A column with NaN in its empty cells. Any other cell must be a finite number."""
-    texts = table.column(name).cast(pl.String).str.strip_chars().str.to_lowercase()
-    empty = texts.fill_null("").is_in(["", "nan", "na"]).to_numpy()[rows]
-    values = np.full(len(rows), np.nan)
-    if not empty.all():
-        values[~empty] = table.numbers([name], rows[~empty])[:, 0]
-    return values
 
 
 def carried_forward(values: Floats, first: float) -> Floats:

@@ -73,7 +73,7 @@ class Panel:
         levels = quantile_levels(placed, comparison)
         outputs = case_outputs(placed, comparison, levels)
         roles = [name for name in (comparison.target, comparison.scale) if name is not None]
-        columns = {name: _outcomes(placed, name, outputs) for name in roles}
+        columns = {name: outcomes_in(placed, name, outputs) for name in roles}
         benchmark = benchmark_forecast(placed, comparison, levels, outputs)
         return cls(comparison, considered, placed, levels, columns, benchmark, notes, outputs)
 
@@ -147,10 +147,6 @@ class Panel:
 
     def forecasts(self, placed: CaseIndex) -> Forecasts:
         return Forecasts(placed, self.score, self.levels, self.outputs)
-
-    def outcomes_in(self, placed: CaseIndex, name: str) -> Floats:
-        """Another table's column of targets or scales, in the form of this panel's own."""
-        return _outcomes(placed, name, self.outputs)
 
     def new_gaps(self) -> Gaps:
         noun = "period" if self.placed.count == len(self.periods) else "forecast"
@@ -301,7 +297,8 @@ def case_outputs(placed: CaseIndex, comparison: Comparison, levels: Floats) -> C
     return outputs
 
 
-def _outcomes(placed: CaseIndex, name: str, outputs: CaseOutputs | None) -> Floats:
+def outcomes_in(placed: CaseIndex, name: str, outputs: CaseOutputs | None) -> Floats:
+    """A table's column of targets or scales, with one number for each case."""
     if outputs and outputs.key is None:
         return forecast_columns.observed_bins(placed, name, outputs)
     return placed.outcomes(name)

@@ -7,7 +7,7 @@ import polars as pl
 
 from snoopcheck.design.cases import CaseIndex
 from snoopcheck.design.forecast_columns import Forecast, categorical_rows, on_scored_rows
-from snoopcheck.design.panel import Panel
+from snoopcheck.design.panel import Panel, outcomes_in
 from snoopcheck.design.settings import Comparison
 from snoopcheck.errors import InputError
 from snoopcheck.stats.arrays import Floats
@@ -34,18 +34,16 @@ class PanelModels:
     def check_copies(self, held_out: Container[str]) -> None:
         """A column named as one of the data's must be a copy of it."""
         panel, benchmark = self._panel, self._panel.comparison.benchmark
-        for name, kept in panel.columns.items():
-            if name not in held_out and (found := self.table.find(name)):
-                self._compare(found, panel.outcomes_in(self.placed, found), kept)
-        is_known = isinstance(benchmark, str) and benchmark not in held_out
-        if is_known and (found := self.table.find(str(benchmark))):
-            sent, kept = self._forecasts.of(found).values, panel.benchmark.values
-            if panel.score.takes == "samples":
-                sent, kept = (np.fmax.reduce(values, axis=1) for values in (sent, kept))
-            self._compare(found, sent, kept)
-
-    def _compare(self, name: str, sent: Floats, kept: Floats) -> None:
-        check_copy(name, sent, kept, lambda case: f"for {self._panel.cases.place(case)}")
+        for name in [*panel.columns, *([benchmark] if isinstance(benchmark, str) else [])]:
+            if name in held_out or not (found := self.table.find(name)):
+                continue
+            if name in panel.columns:
+                sent, kept = outcomes_in(self.placed, found, panel.outputs), panel.columns[name]
+            else:
+                sent, kept = self.forecast(found).values, panel.benchmark.values
+                if panel.score.takes == "samples":
+                    sent, kept = (np.fmax.reduce(values, axis=1) for values in (sent, kept))
+            check_copy(found, sent, kept, lambda case: f"for {panel.cases.place(case)}")
 
     def forecast(self, name: str) -> Forecast:
         return self._forecasts.of(name)

@@ -73,7 +73,7 @@ class Sheet:
     def place(self, row: int) -> str:
         return f"row {self.row_numbers[row]}" if self.task_ids is None else "a forecast of the hub"
 
-    def keep_rows(self, kept: NDArray[np.bool_]) -> None:
+    def keep_rows(self, kept: Flags) -> None:
         mask = pl.Series(kept)
         self.columns = [column.filter(mask) for column in self.columns]
         self.row_numbers = self.row_numbers[kept]

@@ -9,7 +9,6 @@ from snoopcheck.design.columns import (
     carried_forward,
     read_prices,
     split_warnings,
-    with_gaps,
     without_holidays,
 )
 from snoopcheck.errors import InputError
@@ -101,7 +100,7 @@ def _volume_column(table: Table) -> str | None:
 
 
 def _read_volumes(table: Table, name: str, rows: Rows, notes: list[str]) -> Floats | None:
-    volumes = with_gaps(table, name, rows)
+    volumes = table.with_gaps(name, rows)
     for index in np.flatnonzero(volumes < 0):
         raise InputError(
             f"Column {name!r} has {volumes[index]:g} in {table.place(int(rows[index]))}, but a "

@@ -91,9 +91,8 @@ def _analyze(
     with output.progress_bar(Path(source).name) as show:
         table, settings = comparison.read(Path(source), reading, settings, "models" not in settings)
         result = snoopcheck.analyze(table, **request, **settings, reading=reading, progress=show)
-    Shown(
-        {"method": result.method, "result": result}, lambda: output.say(result.to_text(rows))
-    ).print(as_json)
+    document = {"method": result.method, "result": result}
+    Shown(document, lambda: output.say(result.to_text(rows))).print(as_json)
     if paper.paths:
         files = [Path(source), *filter(None, [settings.pop("models", None)])]
         render.reports.write_analysis(paper, result, files, settings | request)

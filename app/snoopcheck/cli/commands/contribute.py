@@ -211,7 +211,6 @@ def status(
     paper: PaperFiles,
 ) -> Shown:
     """Show a study's present verdict, leaderboard and p-values."""
-
     found = client.status(study).as_corrected()
     paper.download(client, study, verdict=verdict, alpha=alpha)
     if found.result is not None:
@@ -263,7 +262,6 @@ def exclude(
     yes: common.Yes = False,
 ) -> Shown:
     """Leave a contribution out of your study's result. The result with it stays in view."""
-
     output.confirm(f"Exclude contribution {contribution}?", yes)
     excluded = client.exclude(contribution, reason)
     return Shown(excluded, lambda: render.results.show_study(client.status(excluded.study)))

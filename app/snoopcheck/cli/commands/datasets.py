@@ -94,7 +94,6 @@ def update(
     reading: Reading,
 ) -> Shown:
     """Add periods, fill in targets or revise values, as a new version of your data set."""
-
     with output.progress_bar(file.name) as show:
         version = client.update_dataset(
             name,
@@ -118,7 +117,6 @@ def withdraw(
     dry_run: DryRun = False,
 ) -> Shown:
     """Take rows that were never scored out of your data set, as a new version."""
-
     version = client.withdraw_rows(name, given({"where": where})["where"], dry_run=dry_run)
     return Shown(version, render.results.describe_update(version, dry_run))
 
@@ -135,7 +133,6 @@ def delete(client: Client, name: DatasetName, yes: common.Yes = False) -> Shown:
 @group.command("versions")
 def versions(client: Client, name: DatasetName) -> Shown:
     """List a data set's versions."""
-
     found = client.dataset_versions(name)
     return Shown(found, render.results.describe_versions(found))
 

@@ -93,7 +93,6 @@ def mirror(
     settings: dict[str, Any],
 ) -> Shown:
     """Copy a forecast hub into a live study. Run it again each week to add what is new."""
-
     visibility = "public" if public else None
     settings |= comparison.given({"score": score, "benchmark": benchmark, "visibility": visibility})
     with output.progress_bar(hub.name) as show:

@@ -111,7 +111,6 @@ def rounds(
     every: Annotated[bool, Option("--all", help="List the scored rounds too.")] = False,
 ) -> Shown:
     """List a live study's rounds that await outcomes, their deadlines, and who has sent."""
-
     found = [each for each in client.rounds(study) if every or each.state != "scored"]
     return Shown(found, render.results.describe_rounds(found))
 
@@ -124,7 +123,6 @@ def deadline(
     time: Annotated[str, Argument(help="With a time zone, as in 2030-01-31T17:00Z; or none.")],
 ) -> Shown:
     """Set when a round of your live study stops taking forecasts. The ledger records it."""
-
     changed = client.set_deadlines(study, {period: None if time == "none" else time})
     return Shown(changed, render.results.describe_rounds(changed))
 
@@ -272,7 +270,6 @@ def close(
     yes: common.Yes = False,
 ) -> Shown:
     """Close your study for good. What it has accepted is counted, and the result is final."""
-
     output.confirm(f"Close {study!r}?", yes)
     with output.progress_bar("Closing"):
         closed = client.close_study(study, now=now)

@@ -51,7 +51,10 @@ def _with_read_as(result: _Shown, line: str | None) -> _Shown:
 
 def _origin(what: str, files: Sequence[Path], options: Mapping[str, Any]) -> Origin:
     command = shlex.join(["snoopcheck", *_without_token(sys.argv[1:])])
-    hashes = {str(file): _sha256(file) for file in files if file.is_file()}
+    hashes = {}
+    for file in filter(Path.is_file, files):
+        with file.open("rb") as stream:
+            hashes[str(file)] = hashlib.file_digest(stream, "sha256").hexdigest()
     return Origin(f"{what} of {files[0].name}", [command], files=hashes, options=options)
 
 
@@ -60,8 +63,3 @@ def _without_token(arguments: Sequence[str]) -> Iterable[str]:
     for before, argument in zip(["", *arguments], arguments, strict=False):
         if before != "--token" and argument.partition("=")[0] != "--token":
             yield argument
-
-
-def _sha256(file: Path) -> str:
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
