@@ -211,6 +211,17 @@ def test_a_rule_for_gaps_changes_nothing_where_there_are_none():
     assert others == [usual, usual]
 
 
+@pytest.mark.parametrize("mark", [".", "#N/A", "null"])
+def test_any_mark_of_a_gap_in_the_risk_free_rate_is_filled(mark):
+    def p_value(gap):
+        gains = np.random.default_rng(0).normal(size=20)
+        data = pl.DataFrame({"t": range(20), "a": gains, "rf": ["0.1", gap] * 10})
+        given = {"criterion": "sharpe", "risk_free": "rf", "fill_risk_free": True}
+        return snoopcheck.check(data, score="gain", benchmark=0, **given).p_value
+
+    assert p_value(mark) == p_value("0.1")
+
+
 def test_the_target_in_another_letter_case_is_not_a_model():
     data = pl.DataFrame({"t": range(9), "Actual": np.arange(9.0) ** 2, "a": 1.0, "note": "x"})
     given = {"score": "absolute_error", "target": "actual", "benchmark": 0}

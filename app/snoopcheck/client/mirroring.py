@@ -16,7 +16,7 @@ import polars as pl
 from snoopcheck.client.designs import fetch_rounds
 from snoopcheck.client.transport import Watcher
 from snoopcheck.design.cases import CaseIndex
-from snoopcheck.design.new_design import check_alike
+from snoopcheck.design.means import check_alike
 from snoopcheck.design.panel import considered_cases, padded
 from snoopcheck.design.settings import Bootstrap, Comparison
 from snoopcheck.design.validation import with_offset_in_view

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from snoopcheck.design import new_design
+from snoopcheck.design import means, new_design
 from snoopcheck.design.cases import CaseIndex
 from snoopcheck.design.design import Design
 from snoopcheck.design.forecast_columns import Forecasts
@@ -145,7 +145,7 @@ class Aligner:
                 if self._rule == "refuse" and forecast.gaps.all():
                     entries.check_outputs(name)
                 if not self._design.held_out:  # A refusal must not depend on sealed outcomes.
-                    new_design.check_quantiles(panel, table, name, forecast.values)
+                    means.check_quantiles(panel, table, name, forecast.values)
                 if self.gaps.add(name, forecast.gaps):
                     gapped.add(name)
                 if name not in gapped or self._rule != "drop":

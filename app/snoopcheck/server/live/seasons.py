@@ -10,7 +10,8 @@ from sqlalchemy.orm import Session
 from snoopcheck.design.columns import target_name
 from snoopcheck.design.design import Design
 from snoopcheck.design.gaps import rule_in_words
-from snoopcheck.design.new_design import check_alike, check_signs
+from snoopcheck.design.means import check_alike
+from snoopcheck.design.new_design import check_signs
 from snoopcheck.design.panel import considered_cases
 from snoopcheck.design.settings import Bootstrap, Comparison
 from snoopcheck.errors import InputError
