@@ -150,7 +150,7 @@ def test_a_subgroup_and_a_report_by_subgroup():
 def test_overlapping_horizons_lengthen_the_default_block(change):
     given = settings("absolute_error", benchmark="y", block_length=None)
     assert snoopcheck.check(POINTS.filter(horizon=1), **given).plan.block_length == 3.42
-    checked = snoopcheck.check(change(POINTS), **given)
+    checked = snoopcheck.check(change(POINTS).rename({"reference_date": "cutoff"}), **given)
     assert checked.plan.block_length == 4
     assert any("overlap by up to 4 periods" in note for note in checked.result.notes)
 
@@ -211,6 +211,17 @@ def test_a_rule_for_gaps_changes_nothing_where_there_are_none():
     assert others == [usual, usual]
 
 
+@pytest.mark.parametrize("mark", [".", "#N/A", "null"])
+def test_any_mark_of_a_gap_in_the_risk_free_rate_is_filled(mark):
+    def p_value(gap):
+        gains = np.random.default_rng(0).normal(size=20)
+        data = pl.DataFrame({"t": range(20), "a": gains, "rf": ["0.1", gap] * 10})
+        given = {"criterion": "sharpe", "risk_free": "rf", "fill_risk_free": True}
+        return snoopcheck.check(data, score="gain", benchmark=0, **given).p_value
+
+    assert p_value(mark) == p_value("0.1")
+
+
 def test_the_target_in_another_letter_case_is_not_a_model():
     data = pl.DataFrame({"t": range(9), "Actual": np.arange(9.0) ** 2, "a": 1.0, "note": "x"})
     given = {"score": "absolute_error", "target": "actual", "benchmark": 0}
@@ -251,3 +262,20 @@ def test_a_panels_fingerprint_never_changes():
     assert snoopcheck.check(data, score="wis", **given).plan.fingerprint == (
         "v1-f8c1ad038ce10a29788b8d6c315d66bd4a9fe7c89d0a6de6c47027d1e765968c"
     )
+
+
+def test_a_hubs_reference_date_comes_after_its_deadline():
+    found = snoopcheck.check(POINTS, **settings("absolute_error"))
+    assert "overlap by up to 3 periods" in " ".join(found.result.notes)
+
+
+@pytest.mark.parametrize("dated", [True, False])
+@pytest.mark.parametrize(("where", "overlap"), [({}, 4), ({"horizon": 2}, 3)])
+def test_a_horizon_of_0_is_one_period_ahead(dated, where, overlap):
+    rows = [(panels.WEEKS[t], h, panels.WEEKS[t + h]) for t in range(20) for h in range(4)]
+    frame = pl.DataFrame(rows, ["origin_date", "horizon", "target_end_date"], orient="row")
+    losses = pl.Series("model", np.random.default_rng(0).random(len(rows)))
+    frame = frame.with_columns(losses, base=0.5).drop([] if dated else ["target_end_date"])
+    found = snoopcheck.check(frame, score="loss", benchmark="base", where=where, replicates=10)
+    assert found.maxima.plan.block_length == overlap
+    assert f"overlap by up to {overlap} periods" in " ".join(found.result.notes)

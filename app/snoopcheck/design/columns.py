@@ -1,7 +1,7 @@
 """The columns and rows that a comparison reads from a data set, and what it derives from prices."""
 
-from dataclasses import dataclass
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -22,8 +22,7 @@ _SPLIT_SLACK = 0.05
 _LONGEST_CLOSURE, _LARGEST_SHARE = 10, 0.1
 
 
-@dataclass(frozen=True)
-class Columns:
+class Columns(NamedTuple):
     """The columns that a design uses, as `values` at the table's `rows`."""
 
     rows: Rows
@@ -40,7 +39,7 @@ def with_zero_target(table: Table, target: object) -> Table:
     if not isinstance(target, str | Real) or target not in (ZERO, 0) or table.find(ZERO):
         return table
     zeros = pl.Series(ZERO, np.zeros(len(table.periods)))
-    return table.with_cells([*table.cells.get_columns(), zeros])
+    return table.changed([zeros])
 
 
 def read_columns(table: Table, comparison: Comparison) -> Columns:
@@ -53,33 +52,26 @@ def read_columns(table: Table, comparison: Comparison) -> Columns:
         rows, values, notes = _from_prices(table, price, rows, comparison)
     if comparison.fill_risk_free and isinstance(name := comparison.risk_free, str):
         history = table.periods.window(None, comparison.end)
-        rates = with_gaps(table, name, history)
+        rates = table.with_gaps(name, history)
         values[name] = carried_forward(rates, first=0.0)[-len(rows) :]
         notes += _risk_free_notes(table, rates, history, len(rows))
     factors = [factor for factor in comparison.factors if factor != price]
     for name in (target, comparison.benchmark, comparison.risk_free, *factors):
         if isinstance(name, str) and name not in values:
-            values[name] = _complete(
-                table,
-                name,
-                rows,
-                fillable=name == comparison.risk_free,
-                can_leave_out=price is None and name not in factors,
-            )
+            table.column(name)
+            try:
+                values[name] = table.numbers([name], rows)[:, 0]
+            except InputError as error:
+                advice = _advice_on_gaps(name, comparison) * bool(table.gaps(name)[rows].any())
+                raise InputError(f"{error}{advice}") from None
     return Columns(rows, values, notes)
 
 
-def _complete(
-    table: Table, name: str, rows: Rows, *, fillable: bool, can_leave_out: bool
-) -> Floats:
-    table.column(name)
-    try:
-        return table.numbers([name], rows)[:, 0]
-    except InputError as error:
-        advice = f" To leave such rows out, choose a rule with {option('gaps')}." * can_leave_out
-        if fillable:
-            advice = " Set fill_risk_free to give gaps the last known rate, and 0 before the first."
-        raise InputError(f"{error}{advice if table.gaps(name)[rows].any() else ''}") from None
+def _advice_on_gaps(name: str, comparison: Comparison) -> str:
+    if name == comparison.risk_free:
+        return " Set fill_risk_free to give gaps the last known rate, and 0 before the first."
+    can_leave_out = comparison.price is None and name not in comparison.factors
+    return f" To leave such rows out, choose a rule with {option('gaps')}." * can_leave_out
 
 
 def _from_prices(
@@ -117,9 +109,8 @@ def split_warnings(table: Table, prices: Floats, rows: Rows) -> list[str]:
     """Name each jump by a factor near 3/2, or of about 2 or more."""
     growth = prices[1:] / prices[:-1]
     factor = np.maximum(growth, 1 / growth)
-    jumps = np.flatnonzero(
-        (np.abs(factor / 1.5 - 1) < _SPLIT_SLACK) | (factor > 2 - 4 * _SPLIT_SLACK)
-    )
+    is_split = (np.abs(factor / 1.5 - 1) < _SPLIT_SLACK) | (factor > 2 - 4 * _SPLIT_SLACK)
+    jumps = np.flatnonzero(is_split)
     warnings = [
         f"Warning: the price goes from {prices[jump]:g} to {prices[jump + 1]:g} on "
         f"{table.periods.labels[rows[jump + 1]]}, which looks like an unadjusted split. It counts "
@@ -128,16 +119,6 @@ def split_warnings(table: Table, prices: Floats, rows: Rows) -> list[str]:
     ]
     more = len(jumps) - len(warnings)
     return warnings + ([f"Warning: {counted(more, 'more such jump')} after that."] if more else [])
-
-
-def with_gaps(table: Table, name: str, rows: Rows) -> Floats:
-    """A column with NaN in its empty cells. Any other cell must be a finite number."""
-    texts = table.column(name).cast(pl.String).str.strip_chars().str.to_lowercase()
-    empty = texts.fill_null("").is_in(["", "nan", "na"]).to_numpy()[rows]
-    values = np.full(len(rows), np.nan)
-    if not empty.all():
-        values[~empty] = table.numbers([name], rows[~empty])[:, 0]
-    return values
 
 
 def carried_forward(values: Floats, first: float) -> Floats:

@@ -25,7 +25,6 @@ from snoopcheck.tables.meaning.non_models import (
 from snoopcheck.tables.meaning.running_totals import refuse_totals
 from snoopcheck.tables.meaning.time_order import lacks_time_order
 from snoopcheck.tables.parse.frequency import frequency_of
-from snoopcheck.tables.sheet import Rows
 from snoopcheck.tables.table import Table
 from snoopcheck.tables.words import CATEGORY_ORDER
 
@@ -75,7 +74,7 @@ def check_signs(design: Design, table: Table) -> None:
 
 
 def _benchmark_values(design: Design) -> Floats:
-    return design.panel.benchmark.values[:, 0] if design.panel else design.benchmark_values
+    return design.benchmark_forecasts[:, 0]
 
 
 def without_flags(design: Design, table: Table) -> Table:
@@ -93,12 +92,6 @@ def without_flags(design: Design, table: Table) -> Table:
         return table
     table.account.set_aside |= dict.fromkeys(flags, "True or False")
     return replace(table, extras=table.extras | set(flags))
-
-
-def check_models(design: Design, table: Table, names: Sequence[str], rows: Rows) -> None:
-    """Refuse models that are running totals. `rows` are the table's, in time order."""
-    if _was_read(table) and not lacks_time_order(table):
-        refuse_totals(table, names, rows, design.score.name)
 
 
 def set_aside(design: Design, table: Table) -> dict[str, str]:
@@ -124,7 +117,7 @@ def target_copies(
     """
     # Nobody could copy a target that was held out, and only a forecast can have an error.
     has_errors = design.score.needs_target and not design.score.takes_distributions
-    if not has_errors or design.held_out or not _was_read(table):
+    if not has_errors or design.held_out or not table.was_read:
         return {}
     panel = design.panel
     target = panel.target if panel else design.target
@@ -132,11 +125,6 @@ def target_copies(
     if design.score.takes_positions:  # Thousands of rules in whole numbers cannot be returns.
         doubted = [name for name in doubted if table.column(name).dtype.is_float()]
     return copies_and_errors(doubted, values, target, _benchmark_values(design))
-
-
-def _was_read(table: Table) -> bool:
-    """Whether it came from a file or frame. A stream's models have been checked by their maker."""
-    return table.row_numbers is not None
 
 
 def new_design(

@@ -11,18 +11,9 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
-from snoopcheck.design.case_outputs import (
-    CaseOutputs,
-    bin_probabilities,
-    check_central,
-    indicators,
-    observed_bins,
-    own_categories,
-    own_levels,
-    scored_cases,
-)
+from snoopcheck.design import forecast_columns
 from snoopcheck.design.cases import CaseIndex
-from snoopcheck.design.forecast_columns import Forecast, Forecasts
+from snoopcheck.design.forecast_columns import CaseOutputs, Forecast, Forecasts
 from snoopcheck.design.gaps import Gaps
 from snoopcheck.design.horizons import lags_of, naive_scales, overlap
 from snoopcheck.design.net_gains import NetGains
@@ -40,8 +31,6 @@ from snoopcheck.tables.sheet import Flags
 from snoopcheck.tables.table import Table
 from snoopcheck.tables.words import CATEGORY_ORDER, folded, listed
 from snoopcheck.words import counted
-
-_NO_LEVELS = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +73,7 @@ class Panel:
         levels = quantile_levels(placed, comparison)
         outputs = case_outputs(placed, comparison, levels)
         roles = [name for name in (comparison.target, comparison.scale) if name is not None]
-        columns = {name: _outcomes(placed, name, outputs) for name in roles}
+        columns = {name: outcomes_in(placed, name, outputs) for name in roles}
         benchmark = benchmark_forecast(placed, comparison, levels, outputs)
         return cls(comparison, considered, placed, levels, columns, benchmark, notes, outputs)
 
@@ -102,7 +91,7 @@ class Panel:
 
     @cached_property
     def overlap(self) -> int:
-        return overlap(self.cases)
+        return max(overlap(self.cases), int(self.lags.max()))
 
     @cached_property
     def lags(self) -> Integers:
@@ -159,10 +148,6 @@ class Panel:
     def forecasts(self, placed: CaseIndex) -> Forecasts:
         return Forecasts(placed, self.score, self.levels, self.outputs)
 
-    def outcomes_in(self, placed: CaseIndex, name: str) -> Floats:
-        """Another table's column of targets or scales, in the form of this panel's own."""
-        return _outcomes(placed, name, self.outputs)
-
     def new_gaps(self) -> Gaps:
         noun = "period" if self.placed.count == len(self.periods) else "forecast"
         return Gaps(self.placed.count, noun, self.cases.place)
@@ -175,7 +160,7 @@ class Panel:
     def _earned(self, table: Table, name: str, forecast: Forecast, who: str) -> Floats:
         cases, values = np.flatnonzero(~forecast.gaps), forecast.values
         if self.outputs and self.score.takes_categories:
-            values = bin_probabilities(values, self.outputs)
+            values = forecast_columns.bin_probabilities(values, self.outputs)
         values, outcomes = values[cases], self.target[cases]
 
         def locate(index: int, _: int) -> tuple[str, str]:
@@ -225,7 +210,8 @@ class Panel:
             rows = rows[np.argsort(case[rows], kind="stable")]
         cells = {name: values[case[rows]] for name, values in self.columns.items()} | cells
         if self.outputs and self.score.takes_categories:
-            cells[str(comparison.target)] = indicators(self.target, self.outputs)[self.outputs.used]
+            observed = forecast_columns.indicators(self.target, self.outputs)
+            cells[str(comparison.target)] = observed[self.outputs.used]
             if table.find(CATEGORY_ORDER):
                 cells[CATEGORY_ORDER] = table.doubles(CATEGORY_ORDER)[rows]
         for name in comparison.where:
@@ -261,7 +247,9 @@ class Panel:
 
 def considered_cases(table: Table, comparison: Comparison) -> CaseIndex:
     """The table on its own cases within the comparison's window and subgroup."""
-    placed = scored_cases(CaseIndex.within(table, comparison.start, comparison.end), comparison)
+    placed = forecast_columns.scored_cases(
+        CaseIndex.within(table, comparison.start, comparison.end), comparison
+    )
     for name, values in sorted(comparison.where.items()):
         placed = placed.where(name, list(values))
     return placed
@@ -270,7 +258,7 @@ def considered_cases(table: Table, comparison: Comparison) -> CaseIndex:
 def quantile_levels(placed: CaseIndex, comparison: Comparison) -> Floats:
     score, benchmark = score_named(comparison.score), comparison.benchmark
     if not score.takes_levels:
-        return _NO_LEVELS
+        return np.empty(0)
     levels = np.array(sorted({round(level, 9) for level in comparison.quantiles}))
     if not len(levels):
         name = benchmark if isinstance(benchmark, str) else None
@@ -279,8 +267,7 @@ def quantile_levels(placed: CaseIndex, comparison: Comparison) -> Floats:
         raise InputError(
             f"The {score.name} score takes quantiles, and the benchmark has none. Give a column "
             "'quantile_level', or columns such as 'ETS-lo-90' and 'ETS-hi-90'. If each column is "
-            f"one quantile, give its level with "
-            f"{option('quantiles')}."
+            f"one quantile, give its level with {option('quantiles')}."
         )
     if score.takes != "quantiles":
         if len(levels) > 1 or levels[0] >= 0.5:
@@ -300,18 +287,19 @@ def case_outputs(placed: CaseIndex, comparison: Comparison, levels: Floats) -> C
     """The benchmark's categories, or its levels where they differ between targets."""
     score, benchmark = score_named(comparison.score), comparison.benchmark
     if score.takes_categories:
-        return own_categories(placed, benchmark, score)
+        return forecast_columns.own_categories(placed, benchmark, score)
     outputs = None
     if score.takes == "quantiles" and not comparison.quantiles and isinstance(benchmark, str):
-        outputs = own_levels(placed, benchmark, levels)
+        outputs = forecast_columns.own_levels(placed, benchmark, levels)
     if score.central_intervals:
-        check_central(levels, outputs, score.name)
+        forecast_columns.check_central(levels, outputs, score.name)
     return outputs
 
 
-def _outcomes(placed: CaseIndex, name: str, outputs: CaseOutputs | None) -> Floats:
+def outcomes_in(placed: CaseIndex, name: str, outputs: CaseOutputs | None) -> Floats:
+    """A table's column of targets or scales, with one number for each case."""
     if outputs and outputs.key is None:
-        return observed_bins(placed, name, outputs)
+        return forecast_columns.observed_bins(placed, name, outputs)
     return placed.outcomes(name)
 
 

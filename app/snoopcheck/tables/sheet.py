@@ -67,10 +67,13 @@ class Sheet:
         """Whether it is known to have a column for each model, and which columns those are."""
         return self.keys is not None or self.task_ids is not None
 
+    def column(self, name: str) -> pl.Series:
+        return self.columns[self.names.index(name)]
+
     def place(self, row: int) -> str:
         return f"row {self.row_numbers[row]}" if self.task_ids is None else "a forecast of the hub"
 
-    def keep_rows(self, kept: NDArray[np.bool_]) -> None:
+    def keep_rows(self, kept: Flags) -> None:
         mask = pl.Series(kept)
         self.columns = [column.filter(mask) for column in self.columns]
         self.row_numbers = self.row_numbers[kept]

@@ -43,6 +43,11 @@ class Table:
     def names(self) -> list[str]:
         return list(self._columns)
 
+    @property
+    def was_read(self) -> bool:
+        """Whether it came from a file or frame. A stream's models were checked by their maker."""
+        return self.row_numbers is not None
+
     @cached_property
     def models(self) -> list[str]:
         """The columns that may be models: neither extras, nor words or dates throughout."""
@@ -76,6 +81,11 @@ class Table:
     def with_cells(self, columns: Iterable[pl.Series] = ()) -> "Table":
         """The same periods and keys, with these columns in place of its own."""
         return replace(self, cells=pl.DataFrame(list(columns)))
+
+    def changed(self, columns: Iterable[pl.Series]) -> "Table":
+        """With these columns in place of their namesakes, or else after the others."""
+        both = (*self.cells.get_columns(), *columns)
+        return self.with_cells({column.name: column for column in both}.values())
 
     def without(self, names: Container[str | None]) -> "Table":
         return self.with_cells(each for each in self.cells.get_columns() if each.name not in names)
@@ -137,6 +147,13 @@ class Table:
             finite = np.isfinite(values[:, index])
             if not finite.all():
                 raise self.bad_cell(name, rows[~finite])
+        return values
+
+    def with_gaps(self, name: str, rows: Rows | None = None) -> Doubles:
+        """A column at these rows, with NaN for a gap or for row −1. All else must be finite."""
+        rows = np.arange(len(self.periods)) if rows is None else rows
+        known, values = (rows >= 0) & ~self.gaps(name)[rows], np.full(len(rows), np.nan)
+        values[known] = self.numbers([name], rows[known])[:, 0]
         return values
 
     def doubles(self, name: str) -> Doubles:

@@ -6,17 +6,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+import snoopcheck
+from snoopcheck.cli import render
 from snoopcheck.cli.options import common, comparison
-from snoopcheck.cli.options.paper import PaperFiles, writes_for_a_paper
-from snoopcheck.cli.options.reading import reads_tables
 from snoopcheck.cli.render import output
+from snoopcheck.cli.render.output import Shown
+from snoopcheck.cli.render.paper import PaperFiles
 from snoopcheck.errors import InputError
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Order
 from snoopcheck.tables.options import Reading
 
 if TYPE_CHECKING:
-    from snoopcheck.methods.check import Check
+    from snoopcheck.tables.inspection import Inspection
 
+_SHOWN_COLUMNS = 60
 Save = Annotated[
     Path | None,
     Option(
@@ -40,9 +43,6 @@ Histogram = Annotated[
 ]
 
 
-@reads_tables
-@writes_for_a_paper
-@comparison.compares()
 def check(
     file: Annotated[
         Path, Argument(help="A table with a row for each period, and a column for each model.")
@@ -67,16 +67,10 @@ def check(
     settings: dict[str, Any],
 ) -> None:
     """Test whether any model in a file beats the benchmark, allowing for all that were tried."""
-    from snoopcheck.methods import check as offline
-    from snoopcheck.methods import maxima_files
-    from snoopcheck.tables.reader import read_table
-
-    earlier = maxima_files.merge(*resume) if resume else None
-    with output.progress_bar("Resampling") as show:
-        benchmark = settings["benchmark"]
-        table = read_table(file, reading, panels=True, alone=not models, benchmark=benchmark)
-        settings = comparison.on_columns(table.names, settings)
-        outcome = offline.check(
+    earlier = snoopcheck.merge(*resume) if resume else None
+    with output.counting_bar("Resampling") as progress:
+        table, settings = comparison.read(file, reading, settings, alone=not models)
+        outcome = snoopcheck.check(
             table,
             **settings,
             by=by,
@@ -87,23 +81,18 @@ def check(
             verdict=verdict,
             alpha=alpha,
             keep_sketch=bool(paper.paths),
-            progress=lambda done, total: show(done / total if total else None),
+            progress=progress,
         )
     conclude(outcome, as_json, save, names=names, histogram=histogram)
     if paper.paths:
-        from snoopcheck.cli.render import reports
-        from snoopcheck.methods.analyze import analyze
-
         files = [file, *(models or []), *(resume or [])]
-        sections = []
+        sections, settings = [], settings | {"alpha": alpha, "reading": reading}
         # A panel's report is a season's. Those analyses need all the models in one table.
         if paper.report and table.keys.width and not (models or resume):
             for method in ("calibration", "multi_horizon", "power"):
                 with suppress(InputError):  # Such as no quantiles, or only one horizon.
-                    sections.append(
-                        analyze(table, method, alpha=alpha, reading=reading, **settings)
-                    )
-        reports.write_check(paper, outcome, files, analyses=sections)
+                    sections.append(snoopcheck.analyze(table, method, **settings))
+        render.reports.write_check(paper, outcome, files, analyses=sections)
 
 
 def merge(
@@ -119,19 +108,72 @@ def merge(
     as_json: common.Json = False,
 ) -> None:
     """Test several searches as one, from files of `check --save-maxima` or `export`."""
-    from snoopcheck.methods import check as offline
-    from snoopcheck.methods import maxima_files
-
-    outcome = offline.Check.of(maxima_files.merge(*files))
+    outcome = snoopcheck.Check.of(snoopcheck.merge(*files))
     conclude(outcome.decided_by(verdict, alpha), as_json, save, names=names, histogram=histogram)
 
 
-def conclude(outcome: "Check", as_json: bool, save: Path | None, **saving: bool) -> None:
-    from snoopcheck.methods.maxima_files import save_maxima
-
+def conclude(outcome: "snoopcheck.Check", as_json: bool, save: Path | None, **saving: bool) -> None:
     if as_json:
         output.say_json(outcome.to_dict())
     else:
         output.say(str(outcome))
     if save is not None:
-        save_maxima(outcome.maxima, save, **saving)
+        snoopcheck.save_maxima(outcome.maxima, save, **saving)
+
+
+def inspect(
+    file: Annotated[
+        Path, Argument(help="A table, a hub's folder, or a folder with a table for each model.")
+    ],
+    *,
+    reading: Reading,
+) -> Shown:
+    """Show how a file is read: its format, dates, columns and missing values."""
+    with output.progress_bar(file.name):
+        found = snoopcheck.inspect(file, reading)
+    return Shown(found, lambda: _show_inspection(found), status=2 * bool(found.problems))
+
+
+def _show_inspection(found: "Inspection") -> None:
+    periods = found.periods
+    source = f"column {periods.column!r}" if periods.column else "the column with no name"
+    facts = [
+        *([name.capitalize(), fact] for name, fact in found.file.items()),
+        ["Rows", f"{found.rows:,}"],
+        ["Periods", f"{periods.count:,} ({periods.kind}), {periods.first} to {periods.last}"],
+        ["", f"from {source}" + (f"; {periods.per_year:,g} a year" if periods.per_year else "")],
+    ]
+    for key in found.keys:
+        more = ", …" if key.count > len(key.examples) else ""
+        facts.append(["Key", f"{key.name} ({key.count:,}): {', '.join(key.examples)}{more}"])
+    if found.outputs:
+        facts.append(["Outputs", ", ".join(found.outputs)])
+    if found.quantiles:
+        facts.append(["Quantiles", " ".join(f"{level:g}" for level in found.quantiles)])
+    output.say_table(facts)
+    output.say()
+    rows = [
+        [
+            column.name,
+            column.reason or column.role,
+            f"{column.gaps:,}",
+            *("" if end is None else f"{end:.6g}" for end in (column.least, column.most)),
+            f"{column.bad_cells:,}, first {column.first_bad_cell}" if column.bad_cells else "",
+        ]
+        for column in found.columns[:_SHOWN_COLUMNS]
+    ]
+    output.say_table([["column", "holds", "gaps", "least", "most", "bad cells"], *rows], "  ")
+    if len(found.columns) > _SHOWN_COLUMNS:
+        output.say(f"  and {len(found.columns) - _SHOWN_COLUMNS:,} more, which --json lists")
+    output.say()
+    output.say_table(found.preview, "  ")
+    output.say_remarks(found.notes, found.problems)
+
+
+def samples(
+    folder: Annotated[Path, Argument(help="Where to write them.", show_default="here")] = Path(),
+) -> None:
+    """Write the sample files that the tutorials use. Nothing is downloaded or overwritten."""
+    paths = snoopcheck.write_samples(folder)
+    names = dict.fromkeys(path.relative_to(folder).parts[0] for path in paths)
+    output.say(f"Wrote to {folder.resolve()}: {', '.join(names)}.")

@@ -1,5 +1,6 @@
 """Delimited text. Its first rows show the dialect; a tidy rest goes to polars in one call."""
 
+import codecs
 import csv
 import io
 import re
@@ -12,28 +13,60 @@ import numpy as np
 import polars as pl
 
 from snoopcheck.errors import InputError
+from snoopcheck.tables.detect import blocks
 from snoopcheck.tables.detect.blocks import Block
-from snoopcheck.tables.detect.extract import (
-    choose_block,
-    declared_gaps,
-    named_sheet,
-    names_of,
-    sheet_from,
-)
 from snoopcheck.tables.detect.grid import Grid
-from snoopcheck.tables.formats.archives import Content, opened, pieces, size_of, spooled, start_of
-from snoopcheck.tables.formats.encodings import WrongEncoding, encoding_of, recoded
+from snoopcheck.tables.formats import archives
+from snoopcheck.tables.formats.archives import Content, opened, start_of
 from snoopcheck.tables.limits import LIMITS, TooLarge, check_limit, check_shape, most_rows
 from snoopcheck.tables.options import Reading, option
 from snoopcheck.tables.parse.cells import DATE, EMPTY, NUMBER, TEXT, kinds_of
 from snoopcheck.tables.sheet import Account, Sheet
 from snoopcheck.tables.words import LABELS, folded
 
+# A few accented names cannot tell one code page from another, so only Windows' Western is offered.
+_CANDIDATES = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spaces"}
 _END = "\0end"
 _DATE_AND_TIME = re.compile(r'(?<!["\S])(\d+[-/.]\d+[-/.]\d+ \d\d?:\d\d\S*)')
 _QUOTED = re.compile(r'"(?<![^,;|\s]")(?:[^"]++|"")*+"')
 HEAD_BYTES, _HEAD_ROWS = 2**16, 5
+
+
+class WrongEncoding(InputError):
+    """A file is not text in the encoding that was tried. `sample` has bytes that show it."""
+
+    def __init__(self, message: str, sample: bytes = b"") -> None:
+        super().__init__(message)
+        self.sample = sample
+
+
+def encoding_of(sample: bytes) -> str | None:
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_CANDIDATES, preemptive_behaviour=False).best()
+    return None if best is None else codecs.lookup(best.encoding).name
+
+
+def recoded(content: Content, encoding: str) -> Iterator[bytes]:
+    """The text as UTF-8 with plain line ends, in pieces."""
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
+    rows = 1
+    try:
+        with opened(content) as stream:
+            while True:
+                text = decoder.decode(piece := stream.read(archives.PIECE), final=not piece)
+                rows += text.count("\n")
+                yield text.encode()
+                if not piece:
+                    return
+    except UnicodeError as error:
+        if isinstance(error, UnicodeDecodeError):
+            rows += error.object[: error.start].count(b"\n")
+        raise WrongEncoding(
+            f"Row {rows} is not {encoding} text. Name the right one with {option('encoding')}.",
+            piece,
+        ) from None
 
 
 def lines_of(content: Content) -> Iterator[str]:
@@ -126,7 +159,7 @@ def _read_as(encoding: str, content: Content, reading: Reading, account: Account
     if encoding == "utf-8" and not re.search(rb"\r[^\n]", start):
         with suppress(UnicodeDecodeError):  # Recoding finds the row that is at fault.
             return _read_utf8(content, reading, account)
-    with spooled(recoded(content, encoding)) as text:
+    with archives.spooled(recoded(content, encoding)) as text:
         return _read_utf8(text, reading, account)
 
 
@@ -158,7 +191,7 @@ def _read_utf8(content: Content, reading: Reading, account: Account) -> Sheet:
         sheet = _read_tidy(content, head, separator, reading, account)
     if sheet is None:
         grid = Grid.of(records_of(lines_of(content), separator))
-        sheet = sheet_from(grid, reading, account, separator=_dialect(head, separator))
+        sheet = blocks.sheet_from(grid, reading, account, separator=_dialect(head, separator))
         if separator == " ":
             _refuse_short_rows(grid, sheet)
     sheet.points_are_doubtful = separator == ";"
@@ -184,21 +217,17 @@ def _check_rows(content: Content, head: list[str], separator: str) -> None:
     """Count the rows first, unless their length so far puts them well within the limits."""
     width = head[-1].count(separator) + 1 if separator != " " else len(head[-1].split())
     check_limit("columns", width)
-    likely = 4 * size_of(content) * len(head) // sum(map(len, head))
+    likely = 4 * archives.size_of(content) * len(head) // sum(map(len, head))
     if likely > most_rows(width):
         rows = -1
         with opened(content) as stream:
-            for piece in pieces(stream):
+            for piece in archives.pieces(stream):
                 rows += int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n")))
                 check_shape(rows, width)
 
 
 def _read_tidy(
-    content: Content,
-    head: list[str],
-    separator: str,
-    reading: Reading,
-    account: Account,
+    content: Content, head: list[str], separator: str, reading: Reading, account: Account
 ) -> Sheet | None:
     """The table if it is the file's only one and all of its rows are like the first."""
     # polars would take the two bytes for zlib's mark, and unpack the file without a limit.
@@ -206,7 +235,7 @@ def _read_tidy(
         return None
     try:
         grid = Grid.of(records_of(head, separator))
-        block = choose_block(grid, reading, account)
+        block = blocks.choose_block(grid, reading, account)
     except TooLarge:
         raise
     except InputError:
@@ -216,7 +245,9 @@ def _read_tidy(
     regular &= block.columns[-1] < width and "table" not in account.facts
     if not regular or (grid.kinds[block.header.rows] == DATE).any():
         return None
-    found = dict(zip(block.columns, names_of(grid, block, _dialect(head, separator)), strict=True))
+    found = dict(
+        zip(block.columns, blocks.names_of(grid, block, _dialect(head, separator)), strict=True)
+    )
     names = [found.get(column, "") for column in range(width)]
     numeric = _plain_columns(grid, block, names, reading, separator)
     for floats in [numeric, set()] if numeric else [numeric]:
@@ -237,9 +268,10 @@ def _read_tidy(
         columns = _without_blank_end(frame).get_columns()
         if not _is_regular(columns, block, f'{separator} "' in "".join(head)):
             return None
-        sheet = named_sheet(names, columns, np.arange(len(columns[0])) + first + 1, account)
-        sheet.missing = declared_gaps(grid, block)
-        return sheet
+        rows = np.arange(len(columns[0])) + first + 1
+        return Sheet(
+            blocks.named(names, columns), rows, account, missing=blocks.declared_gaps(grid, block)
+        )
     return None
 
 
@@ -263,11 +295,7 @@ def _plain_columns(
 
 def _without_blank_end(frame: pl.DataFrame) -> pl.DataFrame:
     labels, height = frame.to_series(0), frame.height
-    while (
-        height
-        and labels[height - 1] is None
-        and not any(cell is not None for cell in frame.row(height - 1))
-    ):
+    while height and labels[height - 1] is None and all(c is None for c in frame.row(height - 1)):
         height -= 1
         if frame.height - height > 100:
             break

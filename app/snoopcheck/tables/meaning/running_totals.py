@@ -16,6 +16,8 @@ from snoopcheck.tables.table import Table
 from snoopcheck.tables.words import listed, require_name
 
 _FEWEST_PERIODS, _MOST_COLUMNS = 25, 200
+# At this log likelihood ratio, hardly one real total in a thousand passes for overlapping sums.
+_CLEAR_ODDS = 6
 # The reading options that name totals.
 _OPTIONS = ("equity", "compounded", "cumulative")
 
@@ -37,9 +39,8 @@ def refuse_totals(
     if _overlap([table.doubles(name)[rows] for name in (curves or sums)[:20]]):
         return
     others = table.models[:_MOST_COLUMNS]
-    alike = [
-        n for n in others if _kind(table.doubles(n)[rows], score) == ("equity" if curves else "sum")
-    ]
+    kind = "equity" if curves else "sum"
+    alike = [name for name in others if _kind(table.doubles(name)[rows], score) == kind]
     alike = alike or curves or sums
     chosen = ["*"] if not curves or len(alike) == len(others) else alike
 
@@ -72,10 +73,24 @@ def _overlap(columns: Sequence[Doubles]) -> bool:
     # Ranks, so that one crash and its rebound are no evidence. Overlap correlates them by −½.
     count = steps.shape[1]
     ranks = ((steps.argsort(kind="stable").argsort() + 0.5) / count - 0.5) * np.sqrt(12)
-    return any(
-        (ranks[:, lag:] * ranks[:, :-lag]).mean() < -max(0.3, 3.5 / np.sqrt(count - lag))
-        for lag in range(2, min(count // 3, 300))
-    )
+    for lag in range(2, min(count // 3, 300)):
+        undone = -(ranks[:, lag:] * ranks[:, :-lag]).mean()
+        is_beyond_chance = undone > max(0.3, 3.5 / np.sqrt(count - lag))
+        if is_beyond_chance or (undone > 0.2 and _log_odds_of_overlap(steps, lag) > _CLEAR_ODDS):
+            return True
+    return False
+
+
+def _log_odds_of_overlap(steps: Doubles, lag: int) -> float:
+    """A column's mean log likelihood ratio of sums over `lag` periods to a random walk.
+
+    In such sums, every `lag`-th step adds up to a series of single periods, less a constant.
+    """
+    chains = [np.pad(steps[:, at::lag].cumsum(axis=1), [(0, 0), (1, 0)]) for at in range(lag)]
+    single = sum(chain.shape[1] * chain.var(axis=1) for chain in chains) / steps.shape[1]
+    with np.errstate(all="ignore"):
+        fit = steps.shape[1] * np.log(steps.var(axis=1) / single).mean()
+    return float(fit - sum(np.log(chain.shape[1]) for chain in chains)) / 2
 
 
 def _kind(values: Doubles, score: str) -> str | None:
@@ -121,11 +136,9 @@ def without_totals(table: Table, reading: Reading, optional: Container[str]) -> 
     if reading.initial is None and len(table.periods) < 2:
         raise InputError("A return takes two rows, and the table has one.")
     table = table.take(table.periods.window())
-    columns = [
-        _steps(table, name, kinds[name], reading.initial) if name in kinds else column
-        for name, column in zip(table.names, table.cells.get_columns(), strict=True)
-    ]
-    table = table.with_cells(columns)
+    table = table.changed(
+        _steps(table, n, kinds[n], reading.initial) for n in table.names if n in kinds
+    )
     note = f"Turned the running totals in {listed(list(kinds))} into each period's own value."
     if reading.initial is None:
         note += f" Period {table.periods.text[0]} only gives their start."
@@ -136,8 +149,7 @@ def without_totals(table: Table, reading: Reading, optional: Container[str]) -> 
 
 
 def _steps(table: Table, name: str, kind: str, initial: float | None) -> pl.Series:
-    table.numbers([name], np.flatnonzero(~table.gaps(name)))
-    totals = np.append(np.nan if initial is None else initial, table.doubles(name))
+    totals = np.append(np.nan if initial is None else initial, table.with_gaps(name))
     if kind == "cumulative":
         return pl.Series(name, np.diff(totals), nan_to_null=True)
     wealth = totals + (kind == "compounded")
