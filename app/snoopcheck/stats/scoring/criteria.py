@@ -139,7 +139,8 @@ class Sharpe:
         less, less_moved = self._benchmark_influence
         linear, square, centres = self._to_influence(series, less)
         returns = moved[0] + (self._risk_free_means[1:] - self._risk_free_means[0])
-        return linear * moved[0] + square * (moved[1] - 2 * centres * returns) - less_moved
+        squares = moved[1] - 2 * centres * returns
+        return np.asarray(linear * moved[0] + square * squares - less_moved)
 
     def _to_influence(self, series: Floats, less: Floats) -> tuple[Floats, Floats, Floats]:
         risk_free = np.array(self.risk_free, np.float64)

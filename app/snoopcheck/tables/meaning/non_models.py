@@ -211,8 +211,8 @@ def _is_error(values: Doubles, target: Doubles, forecast: Doubles) -> bool:
     for form in (error, -error, np.abs(error), error**2, *shares):
         size = np.abs(form[np.isfinite(form)]).max(initial=0)
         # The error of a forecast near 0 is the target, which a good model resembles too.
-        is_target = _is_close(form, target, 0.1 * size)
-        if size and not is_target and _is_close(values, form, 0.02 * size):
+        is_alike = size and _is_close(values, form, 0.02 * size)
+        if is_alike and not _is_close(form, target, 0.1 * size):
             return True
     return False
 

@@ -103,7 +103,13 @@ class Periods:
 
     @cached_property
     def _in_time(self) -> Rows:
-        return np.array(sorted(range(len(self)), key=self._key_at), dtype=np.int64)
+        """The order that `key` gives to distinct labels."""
+        if self.kind == "text":
+            return np.arange(len(self))
+        if self.kind == "number" and not self.values.dtype.is_integer():
+            return np.array(sorted(range(len(self)), key=self._key_at), dtype=np.int64)
+        keys = self.values if self.kind == "number" else self.text.str.strip_suffix("Z")
+        return keys.arg_sort().to_numpy().astype(np.int64)
 
     def _key_at(self, row: int) -> tuple[float, str]:
         return self.key(self.labels[row])
