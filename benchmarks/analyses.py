@@ -165,7 +165,9 @@ def in_service(stack: ExitStack, folder: Path) -> Way:
             settle(study)
 
         def cost(work: Callable[[], object]) -> Cost:
-            return cost_in([*service.parts("api"), *service.parts("worker")], work)
+            return cost_in(
+                [*service.parts("api"), *service.parts("reader"), *service.parts("worker")], work
+            )
 
         contributing = cost(contribute)
         if row in methods():

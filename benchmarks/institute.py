@@ -80,7 +80,7 @@ def main() -> None:
         with service.connect() as db:
             [(size,)] = db.execute("SELECT pg_database_size(current_database())")
         row("the database", f"{size / 1e9:.1f} GB")
-        for kind in ("api", "worker"):
+        for kind in ("api", "reader", "worker"):
             row(f"peak memory, {kind}", f"{max(map(peak_gigabytes, service.parts(kind))):.2f} GB")
 
 

@@ -1,10 +1,11 @@
 """Time the scoring of one round of a live hub, beside a local check of its season so far.
 
-    python -m benchmarks.live_round [--rounds 15] [--timed 2]
+    python -m benchmarks.live_round [--rounds 15] [--timed 2] [--cpu]
 
 The hub has 50 models from 50 teams, 50 places, 4 horizons and 23 quantiles. A round is timed from
 the call that sends its outcomes until the study has its new result and sequential evidence. The
-library's checks run in this process, once it is warm, and the command in a new one.
+library's checks run in this process, once it is warm, and the command in a new one. With `--cpu`
+the times are those that all the processes spent computing, which suits a busy machine.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import statistics
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from datetime import date, timedelta
@@ -22,9 +24,10 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+import psutil
 from scipy.stats import norm
 
-from benchmarks.timing import machine, seconds
+from benchmarks import timing
 from snoopcheck import Client, check
 from tests.market import figures
 from tests.running import RunningService, run_cli
@@ -89,7 +92,19 @@ def send(teams: list[Client], rows: pl.DataFrame) -> None:
         list(pool.map(one, teams, MODELS))
 
 
-def measure(folder: Path, owner: Client, teams: list[Client], rounds: int, timed: int) -> None:
+def cpu_seconds(work: Callable[[], object]) -> float:
+    def spent() -> float:
+        family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        return sum(sum(process.cpu_times()[:4]) for process in family)
+
+    start = spent()
+    work()
+    return spent() - start
+
+
+def measure(folder: Path, owner: Client, teams: list[Client], options: argparse.Namespace) -> None:
+    rounds, timed = options.rounds, options.timed
+    seconds = cpu_seconds if options.cpu else timing.seconds
     whole, first = season(rounds + 1), rounds - timed
     data, origin = [*KEYS, "observation", "baseline"], pl.col("reference_date")
     earlier = whole.filter(origin < week(first))
@@ -113,8 +128,8 @@ def measure(folder: Path, owner: Client, teams: list[Client], rounds: int, timed
         times.append([taking, scoring, seconds(partial(local, table))])
     taking, scoring, on_table = map(statistics.median, zip(*times, strict=True))
     on_folder = seconds(partial(local, folder / "hub"))
-    options = [f"--{name}={value}" for name, value in local.keywords.items()]
-    as_command = seconds(lambda: run_cli("check", table, *options).check_returncode())
+    flags = [f"--{name}={value}" for name, value in local.keywords.items()]
+    as_command = seconds(lambda: run_cli("check", table, *flags).check_returncode())
     study = owner.status("hub")
     if figures(study.result) != figures(local(table).result):
         sys.exit("The study's result differs from the local check's.")
@@ -134,8 +149,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--rounds", type=int, default=15)
     parser.add_argument("--timed", type=int, default=2)
+    parser.add_argument("--cpu", action="store_true")
     options = parser.parse_args()
-    print(machine())
+    print(timing.machine())
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="snoopcheck-live-")))
         service = stack.enter_context(RunningService(folder / "data", 2, log_level="warning"))
@@ -144,7 +160,7 @@ def main() -> None:
             stack.enter_context(Client(service.url, admin.create_team(name).token))
             for name in ["organiser", *MODELS]
         )
-        measure(folder, owner, teams, options.rounds, options.timed)
+        measure(folder, owner, teams, options)
 
 
 if __name__ == "__main__":

@@ -247,7 +247,7 @@ def cpu_seconds(service: RunningService) -> np.ndarray:
     def spent(process: psutil.Process) -> float:
         return sum(process.cpu_times()[:4])  # With its children that have ended.
 
-    groups = (("api",), ("worker", "job"), ("postgres", "backend"))
+    groups = (("api", "reader"), ("worker", "job"), ("postgres", "backend"))
     return np.array([sum(spent(p) for k in kinds for p in service.parts(k)) for kinds in groups])
 
 

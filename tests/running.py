@@ -55,6 +55,8 @@ def _kind_of(process):
     if "snoopcheck.server.runtime.isolated_job" in words:
         return "job"
     if "snoopcheck.server.runtime.roles" in words:
+        if process.parent().cmdline() == words:
+            return "reader" if process.parent().parent().cmdline() == words else "forker"
         return "api" if "api" in words else "worker"
     if any(word.startswith("--cluster_name") for word in words):
         return "postgres"
@@ -99,7 +101,7 @@ class RunningService:
         return [parent, *parent.children(recursive=True)]
 
     def parts(self, kind):
-        """The live processes of one kind: api, worker, postgres, or job (one that runs apart)."""
+        """The live processes of one kind: api, reader, worker, postgres, or job (run apart)."""
         found = []
         for process in self.family()[1:]:
             with suppress(psutil.Error):

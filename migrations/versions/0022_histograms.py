@@ -11,6 +11,8 @@ def upgrade() -> None:
     op.add_column("studies", sa.Column("result_at_closing", sa.JSON(none_as_null=True)))
     op.add_column("studies", sa.Column("apart", sa.JSON(), nullable=False, server_default="[]"))
     op.drop_column("contributions", "skewed")
+    # Each round of a live study rewrites them all, and compressing took a quarter of its time.
+    op.execute("ALTER TABLE contributions ALTER maxima SET STORAGE EXTERNAL")
     op.create_table(
         "merged_maxima",
         sa.Column("study_id", sa.BigInteger(), sa.ForeignKey("studies.id"), primary_key=True),

@@ -26,6 +26,7 @@ from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.ingest.template import side_by_side
 from snoopcheck.live.forecasts import read_submission
 from snoopcheck.live.hub_history import HubHistory
+from snoopcheck.live.rounds import Rounds
 from snoopcheck.schemas.studies import Study, StudyRequest, comparison_in
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.tables.formats.hubs.targets import OBSERVATION
@@ -203,19 +204,19 @@ class _Run:
 
     def _stored(self, round_: str) -> dict[str, Floats]:
         """What the study has of each model in a round."""
-        study, cases = self._study, self._rounds.cases.take(self._rows(round_))
+        study, rows = self._study, self._rounds.take(self._rows(round_))
         frame = self._client.forecasts(study.name, periods=[round_], teams=[study.owner])
         if frame.is_empty():
             return {}
         frame = frame.drop("team", "backfilled", "outcome", strict=False)
-        table = read_table(frame, _LONG, panels=True, like=cases)
-        return read_submission(cases, self._rounds.comparison, table).values
+        table = read_table(frame, _LONG, panels=True, like=rows.cases)
+        return read_submission(rows, table, is_new=False).values
 
     def _send(self, round_: str, stored: dict[str, Floats]) -> None:
         """Send the forecasts that the study lacks, and corrections of those that are still open."""
         rounds, rows = self._rounds, self._rows(round_)
-        cases, is_open, due = rounds.cases.take(rows), rounds.open([])[rows], {}
-        for name, values in self._in_hub(round_, cases):
+        own, is_open, due = rounds.take(rows), rounds.open([])[rows], {}
+        for name, values in self._in_hub(round_, own):
             old = stored.get(name, np.full(values.shape, np.nan))
             had, differs = ~np.isnan(old).all(axis=1), _differs(values, old)
             if changed := int((differs & had & ~is_open).sum()):
@@ -227,17 +228,17 @@ class _Run:
                 due[name] = np.where(wanted[:, None], values, np.nan)
                 self._done.forecasts += int(wanted.sum())
         if due:
-            table = side_by_side(cases, rounds.score, rounds.levels, due)
+            table = side_by_side(own.cases, rounds.score, rounds.levels, due)
             sent = self._client.submit(self._study.name, table, name=round_, publish=True)
             self._done.notes += [f"{round_}: {note}" for note in sent.notes if "backfilled" in note]
 
-    def _in_hub(self, round_: str, cases: Table) -> Iterator[tuple[str, Floats]]:
+    def _in_hub(self, round_: str, rows: Rounds) -> Iterator[tuple[str, Floats]]:
         """One team's faulty file must not hold up the rest, so it is reported and left out."""
         table, faults = self._hub.forecasts(round_), list[str]()
         if table.names == [self._hub.benchmark]:
             return
         try:
-            sent = read_submission(cases, self._rounds.comparison, table, faults)
+            sent = read_submission(rows, table, faults)
         except InputError as error:
             faults.append(str(error))
         else:

@@ -18,7 +18,7 @@ from snoopcheck.tables.write.serialize import to_parquet
 
 def commit(transport: Transport, study: str, name: str, source: Any, file: Path) -> PrivateSearch:
     rounds = fetch_rounds(transport, study)
-    sent = read_submission(rounds.cases, rounds.comparison, source)
+    sent = read_submission(rounds, source)
     rows = sent.rows & open_rows(transport, study, rounds)
     if not rows.any():
         raise InputError(f"None of these forecasts is for an open round of {study!r}.")

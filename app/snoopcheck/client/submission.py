@@ -196,7 +196,7 @@ class Submission:
     def _as_forecasts(self, source: Any) -> _Upload:
         """Frames, folders and batches as one table, which has only what the live study takes."""
         rounds = fetch_rounds(self.transport, self.study)
-        sent = read_submission(rounds.cases, rounds.comparison, source)
+        sent = read_submission(rounds, source)
         return _Upload(to_parquet(sent.table(rounds, sent.rows)), read_here=sent)
 
     @contextmanager

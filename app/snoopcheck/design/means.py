@@ -101,15 +101,20 @@ def check_losses(table: Table, name: str, losses: Floats) -> None:
 
 
 def check_quantiles(panel: Panel, table: Table, name: str, values: Floats) -> None:
+    if panel.score.takes == "quantiles":
+        check_tail(panel.levels, panel.target, table, name, values)
+
+
+def check_tail(levels: Floats, target: Floats, table: Table, name: str, values: Floats) -> None:
     """Refuse a tail's quantile that has the wrong sign. One that is merely poor is scored.
 
     It keeps one sign where the outcomes have both, and most outcomes lie beyond it.
     """
-    if panel.score.takes != "quantiles" or table.is_as_given(name):
+    if table.is_as_given(name):
         return
-    level = float(panel.levels[at := int(np.abs(panel.levels - 0.5).round(9).argmax())])
-    known, side = np.isfinite(values[:, at]), np.sign(0.5 - level)
-    quantiles, outcomes = side * values[known, at], side * panel.target[known]
+    level = float(levels[at := int(np.abs(levels - 0.5).round(9).argmax())])
+    known, side = np.isfinite(values[:, at] + target), np.sign(0.5 - level)
+    quantiles, outcomes = side * values[known, at], side * target[known]
     if len(outcomes) < _FEWEST or abs(level - 0.5) < 0.25 or (quantiles > 0).mean() < 0.9:
         return
     if (beyond := (outcomes < quantiles).mean()) > 0.5 and 0.2 < (outcomes < 0).mean() < 0.8:

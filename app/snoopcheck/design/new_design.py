@@ -15,6 +15,7 @@ from snoopcheck.design.panel import considered_cases
 from snoopcheck.design.panel_entries import shared_by
 from snoopcheck.design.settings import Bootstrap, Comparison
 from snoopcheck.stats.arrays import Floats
+from snoopcheck.stats.scoring.scores import Score
 from snoopcheck.tables.meaning import units
 from snoopcheck.tables.meaning.non_models import (
     NO_NUMBERS,
@@ -79,16 +80,25 @@ def _benchmark_values(design: Design) -> Floats:
 
 
 def without_flags(design: Design, table: Table) -> Table:
+    """`flags_aside` for a design, whose benchmark may be held out."""
+    if (name := design.comparison.benchmark) in design.held_out:
+        return table
+    benchmark = _benchmark_values(design) if isinstance(name, str) else None
+    return flags_aside(table, design.score, benchmark, design.data.names)
+
+
+def flags_aside(table: Table, score: Score, benchmark: Floats | None, own: Iterable[str]) -> Table:
     """The table with its True/False columns set aside, unless the models are of that kind.
 
     They are if they hold positions, or if neither the benchmark nor any other model differs.
+    `own` are the columns of the data.
     """
-    if design.score.takes in ("positions", "signs") or not (flags := true_or_false(table)):
+    if score.takes in ("positions", "signs") or not (flags := true_or_false(table)):
         return table
-    if isinstance(name := design.comparison.benchmark, str):
-        are_models = name in design.held_out or set(_benchmark_values(design)) <= {0, 1}
+    if benchmark is not None:
+        are_models = set(benchmark) <= {0, 1}
     else:
-        are_models = set(table.models) <= {*flags, *map(table.find, design.data.names)}
+        are_models = set(table.models) <= {*flags, *map(table.find, own)}
     if are_models:
         return table
     table.account.set_aside |= dict.fromkeys(flags, "True or False")

@@ -24,7 +24,7 @@ def live_dry_run(
     """Try a table. `check` may refuse it for what its team has sent before."""
     problems: list[str] = []
     try:
-        sent = read_submission(rounds.cases, rounds.comparison, source, problems)
+        sent = read_submission(rounds, source, problems)
         if check is not None and not problems:
             check(sent)
     except InputError as error:

@@ -1,9 +1,7 @@
 """Sequential evidence in a live study, from forecasts that came in time and first outcomes."""
 
-import io
-import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import count, takewhile
 from typing import Any, Self
 
@@ -11,7 +9,7 @@ import numpy as np
 
 from snoopcheck.design.panel import padded
 from snoopcheck.ingest.round_scores import forecast_bounds
-from snoopcheck.live.forecasts import ForecastHistory, limit_ruin
+from snoopcheck.live.forecasts import ForecastHistory, limit_ruin, packed, unpacked
 from snoopcheck.live.rounds import Rounds
 from snoopcheck.live.season import MIRRORED, Season, Sequential, lag_notes, sequential_verdict
 from snoopcheck.stats.arrays import Floats
@@ -52,10 +50,11 @@ class Bets:
         played = ~np.isnan(self.advantages).all(axis=2)
         return np.where(played, np.nansum(self.advantages, axis=2), np.nan)
 
-    def then(self, later: "Bets") -> "Bets":
-        return Bets(
-            np.vstack([self.advantages, later.advantages]), np.vstack([self.bounds, later.bounds])
-        )
+    @classmethod
+    def joined(cls, parts: Sequence["Bets"], axis: int) -> Self:
+        """One after another along the turns, which are axis 0, or along the models."""
+        advantages = np.concatenate([each.advantages for each in parts], axis)
+        return cls(advantages, np.concatenate([each.bounds for each in parts], axis))
 
     def log_e(self, rounds: Rounds) -> Floats:
         """Turns × models: the mean of the e-processes that each bet on one lag."""
@@ -140,25 +139,19 @@ def _extra_trading(history: ForecastHistory, k: int, rounds: Rounds) -> Floats:
     return extra
 
 
-@dataclass
-class BetBook:
-    """The bets of every named model so far, by the contribution that introduced the model."""
+# The bets of every named model so far, by the contribution that introduced the model.
+BetBook = dict[str, Bets]
 
-    bets: dict[str, Bets] = field(default_factory=dict)
 
-    def to_bytes(self) -> bytes:
-        stream = io.BytesIO()
-        stream.write(json.dumps(list(self.bets)).encode() + b"\n")
-        for each in self.bets.values():
-            np.save(stream, np.stack([each.advantages, each.bounds]), allow_pickle=False)
-        return stream.getvalue()
+def book_to_bytes(book: BetBook) -> bytes:
+    return packed(book, (np.stack([each.advantages, each.bounds]) for each in book.values()))
 
-    @classmethod
-    def from_bytes(cls, stored: bytes) -> Self:
-        stream = io.BytesIO(stored)
-        keys = json.loads(stream.readline())
-        # Earlier releases had one lag, and no axis for it.
-        return cls({key: Bets(*map(np.atleast_3d, np.load(stream))) for key in keys})
+
+def book_from_bytes(stored: bytes) -> BetBook:
+    # Earlier releases had one lag, and no axis for it.
+    return {
+        key: Bets(*map(np.atleast_3d, each)) for key, each in zip(*unpacked(stored), strict=True)
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +160,7 @@ class Member:
 
     `log_e` has a value for each counted round. It is −∞ where the member adds nothing: before its
     first bet, in a round whose pooled number is missing, or once it is excluded or refuted.
-    `shown` marks the only rounds that it tells of, if it is `coarse`.
+    `shown` marks the only rounds that it tells of, if it is `coarse`, and they count from `began`.
     """
 
     team: str
@@ -176,11 +169,14 @@ class Member:
     log_e: Floats
     advantages: Floats | None = None
     shown: Flags | None = None
+    began: int | None = None
 
     @property
     def first_turn(self) -> int:
         """When the evidence that it shows began, or the number of turns if it shows none."""
         known = np.isfinite(self.log_e)
+        if known.any() and self.began is not None:
+            return self.began
         if known.any() and self.advantages is not None:
             known = ~np.isnan(self.advantages)
         return int(np.append(known, True).argmax())
@@ -210,7 +206,8 @@ class Member:
                 if own is not None:
                     means[start:end][since] = own[start:end][since].mean()
                 start = end
-        return replace(self, log_e=log_e, advantages=None if own is None else means, shown=shown)
+        advantages = None if own is None else means
+        return replace(self, log_e=log_e, advantages=advantages, shown=shown, began=self.first_turn)
 
 
 def weights_of(members: Sequence[Member]) -> Floats:

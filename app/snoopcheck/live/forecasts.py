@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,6 +15,8 @@ from snoopcheck.design.cases import CaseIndex
 from snoopcheck.design.columns import target_name
 from snoopcheck.design.design import Design
 from snoopcheck.design.forecast_columns import Forecast, Forecasts
+from snoopcheck.design.means import check_tail
+from snoopcheck.design.new_design import flags_aside
 from snoopcheck.design.panel import padded
 from snoopcheck.design.settings import Comparison
 from snoopcheck.errors import InputError
@@ -52,6 +54,7 @@ class SentForecasts:
     rows_left_out: int = 0
     notes: list[str] = field(default_factory=list)
     dropped: list[str] = field(default_factory=list)  # The notes on forecasts that are lost.
+    as_is: frozenset[str] = frozenset()
 
     @property
     def rows(self) -> Flags:
@@ -62,22 +65,29 @@ class SentForecasts:
         """The forecasts in these rows, with a column for each model."""
         values = {name: each[rows] for name, each in self.values.items()}
         cases = rounds.cases.take(np.flatnonzero(rows))
-        return side_by_side(cases, rounds.score, rounds.levels, values)
+        return replace(side_by_side(cases, rounds.score, rounds.levels, values), as_is=self.as_is)
 
 
 def read_submission(
-    cases: Table, comparison: Comparison, source: Any, faults: list[str] | None = None
+    rounds: Rounds, source: Any, faults: list[str] | None = None, *, is_new: bool = True
 ) -> SentForecasts:
     """Place a table, or an iterable of them, on a live study's rows.
 
-    Given a list of `faults`, it adds each model's fault to that and goes on.
+    Given a list of `faults`, it adds each model's fault to that and goes on. Only forecasts that
+    are new have their signs questioned, since later outcomes must not overturn what was taken.
     """
+    cases, comparison, own = rounds.cases, rounds.comparison, _own_columns(rounds.comparison)
+    is_known = isinstance(comparison.benchmark, str) and rounds.scored.any()
+    benchmark = rounds.benchmark[rounds.scored, 0] if is_known else None
     sent, cells = SentForecasts(), 0
     for table in read_tables(opened(_whole_hub(source)), panels=True, like=cases, faults=faults):
+        table = flags_aside(table, rounds.score, benchmark, own)
         placed = CaseIndex.on(table, cases)
-        forecasts = Forecasts(placed, score_named(comparison.score), _levels(comparison))
+        sent.as_is |= table.as_is
+        forecasts = Forecasts(placed, score_named(comparison.score), rounds.levels)
         sent.rows_left_out = max(sent.rows_left_out, placed.rows_left_out)
-        names = _model_names(table, comparison)
+        echoed = set(map(table.find, own))
+        names = [name for name in table.models if name not in echoed]
         sent.dropped += [
             f"Warning: {each} A later round's forecasts must be sent once the data set has it."
             for each in stray_rows(table, placed.case < 0, comparison.where)
@@ -91,7 +101,9 @@ def read_submission(
                     raise InputError(f"Two batches hold a model named {name!r}. Rename one.")
                 forecast = forecasts.of(name)
                 forecasts.check_order(name, forecast)
-                _check_scorable(table, name, forecast, comparison)
+                _check_scorable(table, name, forecast, rounds)
+                if is_new and rounds.score.takes == "quantiles":
+                    check_tail(rounds.levels, rounds.outcome, table, name, forecast.values)
                 check_limit("cells", cells := cells + forecast.values.size)
                 sent.dropped += _incomplete(cases, name, forecast)
                 if not forecast.gaps.all():
@@ -132,28 +144,23 @@ def _noting(faults: list[str] | None) -> Iterator[None]:
         faults.append(str(error))
 
 
-def _levels(comparison: Comparison) -> Floats:
-    return np.array(comparison.quantiles)
-
-
-def _model_names(table: Table, comparison: Comparison) -> list[str]:
+def _own_columns(comparison: Comparison) -> list[str]:
     """A copy of the target is not compared with the data's, which may have been revised since."""
     own = comparison.model_dump(include={"benchmark", "price", "risk_free", "scale"}).values()
     names = [*own, target_name(comparison), *comparison.factors, *comparison.where]
-    echoed = {table.find(name) for name in names if isinstance(name, str)}
-    return [name for name in table.models if name not in echoed]
+    return [name for name in names if isinstance(name, str)]
 
 
-def _check_scorable(table: Table, name: str, forecast: Forecast, comparison: Comparison) -> None:
-    score, rows = comparison.scoring, np.flatnonzero(~forecast.gaps)
+def _check_scorable(table: Table, name: str, forecast: Forecast, rounds: Rounds) -> None:
+    score, rows = rounds.score, np.flatnonzero(~forecast.gaps)
     values = forecast.values[rows]
     bad = (np.abs(values) > _LARGEST).any(axis=1)
     for outcome in _TRIAL_OUTCOMES:
         outcomes = np.full(len(rows), outcome)
         # A score may have no value at this outcome whatever is forecast.
         usual = np.full((1, values.shape[1]), 0.5)
-        if np.isfinite(case_gains(score, usual, outcomes[:1], _levels(comparison))).all():
-            bad |= ~(np.abs(case_gains(score, values, outcomes, _levels(comparison))) < _LARGEST)
+        if np.isfinite(case_gains(score, usual, outcomes[:1], rounds.levels)).all():
+            bad |= ~(np.abs(case_gains(score, values, outcomes, rounds.levels)) < _LARGEST)
     for row in rows[bad]:
         raise InputError(
             f"Model {name!r} can have no finite {score.name} score in "
@@ -195,17 +202,12 @@ class ForecastHistory:
         return cls(names, np.empty((*shape, 1)), np.empty(shape, np.int32), np.empty(shape, bool))
 
     def to_bytes(self) -> bytes:
-        stream = io.BytesIO()
-        stream.write(json.dumps(list(self.names)).encode() + b"\n")
-        for array in (self.values, self.arrival, self.on_time):
-            np.save(stream, array, allow_pickle=False)
-        return stream.getvalue()
+        return packed(self.names, (self.values, self.arrival, self.on_time))
 
     @classmethod
     def from_bytes(cls, stored: bytes) -> Self:
-        stream = io.BytesIO(stored)
-        names = json.loads(stream.readline())
-        return cls(names, np.load(stream), np.load(stream), np.load(stream))
+        names, arrays = unpacked(stored)
+        return cls(names, *arrays)
 
     @property
     def backfilled(self) -> Rows:
@@ -317,6 +319,23 @@ class ForecastHistory:
             return f"Model {self.names[column]!r}", f"period {design.periods.labels[row]}"
 
         return design.sketch(values, self.names, locate), ruined
+
+
+def packed(names: Iterable[str], arrays: Iterable[NDArray[Any]]) -> bytes:
+    """A line of names, and then each array."""
+    stream = io.BytesIO()
+    stream.write(json.dumps(list(names)).encode() + b"\n")
+    for array in arrays:
+        np.save(stream, array, allow_pickle=False)
+    return stream.getvalue()
+
+
+def unpacked(stored: bytes) -> tuple[list[str], list[NDArray[Any]]]:
+    stream, arrays = io.BytesIO(stored), []
+    names = json.loads(stream.readline())
+    while stream.tell() < len(stored):
+        arrays.append(np.load(stream))
+    return names, arrays
 
 
 def limit_ruin(rounds: Rounds, positions: Floats, returns: Floats) -> bool:

@@ -131,9 +131,7 @@ def _submissions(
 ) -> Iterator[SentForecasts]:
     """What each opening forecasts for the rows that were open when it was committed to."""
     for each in commitments:
-        sent = read_submission(
-            rounds.cases, rounds.comparison, _table_in(openings[each.commitment])
-        )
+        sent = read_submission(rounds, _table_in(openings[each.commitment]), is_new=False)
         for values in sent.values.values():
             values[~covered_rows(rounds, [each])] = np.nan
         yield sent

@@ -85,15 +85,15 @@ class Rounds:
     def __len__(self) -> int:
         return len(self.slots)
 
-    @property
+    @cached_property
     def capacity(self) -> int:
         return max(self.slots_used, int(self.slots.max()) + 1)
 
-    @property
+    @cached_property
     def score(self) -> Score:
         return self.comparison.scoring
 
-    @property
+    @cached_property
     def levels(self) -> Floats:
         return np.array(sorted({round(level, 9) for level in self.comparison.quantiles}))
 
@@ -123,6 +123,10 @@ class Rounds:
         latest = rows[np.unique(self.turn[rows], return_index=True)[1]]
         periods, later = self.cases.periods.text.gather(latest), self.lag[latest] - self.lags[0]
         return [f"{at} +{more}" if more else at for at, more in zip(periods, later, strict=True)]
+
+    def take(self, rows: Rows) -> "Rounds":
+        parts = {name: getattr(self, name)[rows] for name in (*_VECTORS, "benchmark")}
+        return replace(self, cases=self.cases.take(rows), **parts)
 
     def pooled(self) -> "Rounds":
         """With a turn for each round that is wholly counted, and the longest lag in every row."""

@@ -83,6 +83,7 @@ def test_a_private_team_commits_sends_one_number_a_round_and_proves_it(
     last = team.send_evidence(name, kept).e_values[str(WEEKS[9])]
     assert team.prove_evidence(name, kept).outcome == "proven"
     found = owner.close_study(name).sequential
+    assert found.rounds == 5
     assert (found.e_value, len(found.notes)) == (pytest.approx(4 / 9 * last), 1)
     assert owner.private_searches(name)[0].e_values == {str(WEEKS[9]): last}
     numbers = [each.body["e_values"] for each in owner.ledger(name) if each.kind == "pooled"]

@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import snoopcheck
-from snoopcheck import ServiceError, WorkFailed
+from snoopcheck import ServiceError, SnoopcheckError, WorkFailed
 from tests import market, panels, seasons
 from tests.market import figures
 from tests.seasons import WEEKS, data, forecasts
@@ -297,3 +297,20 @@ def test_a_hub_folder_brings_its_forecasts_that_have_no_outcome_yet(
     known.write_csv(hub / "target-data/time-series.csv")
     source = shutil.make_archive(hub, "zip", hub) if zipped else hub
     assert owner.submit(name, source).forecasts.on_time == 4
+
+
+@pytest.mark.parametrize("written", [lambda frame: frame, lambda frame: frame.write_csv().encode()])
+def test_true_and_false_are_no_model(owner, new_live, written):
+    sent = forecasts(4, 6, "good").with_columns(holiday=pl.Series([True, False]))
+    taken = owner.submit(new_live(), written(sent), publish=True)
+    assert taken.models == 1 and "'holiday'" in " ".join(taken.notes)
+
+
+@pytest.mark.parametrize("written", [lambda frame: frame, lambda frame: frame.write_csv().encode()])
+def test_value_at_risk_with_the_wrong_sign_is_refused(owner, new_live, written):
+    returns = data(35).with_columns(pl.col("y") - 50, base=-16.0)
+    name = new_live(returns, score="pinball", quantiles=[0.05])
+    sent = written(returns.select("week", risk=15.0 + pl.int_range(pl.len()) % 3))
+    with pytest.raises(SnoopcheckError, match="5% quantile of 'risk', so its sign or level"):
+        owner.submit(name, sent)
+    assert owner.submit(name, sent, reading={"as_is": ["risk"]}).models == 1

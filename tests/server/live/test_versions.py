@@ -1,5 +1,7 @@
 """Updates of a data set."""
 
+from itertools import product
+
 import polars as pl
 import pytest
 
@@ -43,6 +45,44 @@ def test_the_result_of_updates_is_the_table_stored_at_once(owner, name, unique):
     owner.update_dataset(name, seasons.data(20)[12:].reverse())
     made = owner.update_dataset(name, seasons.data(20)[3:12])
     assert made.content_hash == owner.create_dataset(unique("once"), seasons.data(20)).content_hash
+
+
+def test_earlier_versions_take_little_room_serve_proofs_and_leave_with_their_data_set(
+    service, owner, unique, tmp_path
+):
+    def until(week, *models):
+        return panels.of(panels.QUANTILES, *models).filter(origin < panels.WEEKS[week])
+
+    def sizes(blobs):
+        query = "SELECT length(data) FROM blob_chunks WHERE blob = ANY(%s) ORDER BY 1"
+        with service.connect() as db:
+            return [size for (size,) in db.execute(query, [blobs])]
+
+    origin, name, unused = pl.col("reference_date"), unique("hub"), unique("hub")
+    for each in (name, unused):
+        owner.create_dataset(each, until(36, "base"))
+    first = owner.dataset_data(name)
+    settings = {"score": "wis", "target": "y", "benchmark": "base", **panels.PLAN}
+    owner.create_study(name, name, live=True, **settings)
+    models = until(36, "good", "fair").drop("y")
+    sent = owner.submit(name, models, disclose="sketch", exact=True, commit=tmp_path / "opening")
+    for week, each in product((38, 40), (name, unused)):
+        owner.update_dataset(
+            each, until(week, "base").with_columns(pl.col("y") + (origin == panels.WEEKS[3]))
+        )
+    assert owner.dataset_data(name, version=1).equals(first)
+    assert owner.reveal(sent, tmp_path / "opening").outcome == "proven"
+    assert owner.verify(name).problems == ()
+
+    with service.connect() as db:
+        versions = """SELECT version.blob FROM dataset_versions AS version
+            JOIN datasets ON id = dataset_id WHERE name = %(name)s
+            UNION SELECT blob FROM datasets WHERE name = %(name)s"""
+        blobs = [blob for (blob,) in db.execute(versions, {"name": unused})]
+    *earlier, newest = sizes(blobs)
+    assert len(earlier) == 2 and max(earlier) < 0.7 * newest
+    owner.delete_dataset(unused)
+    assert sizes(blobs) == []
 
 
 def test_an_ordinary_study_stays_on_its_version(owner, unique):

@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.timing import peak_gigabytes
 from snoopcheck import InputError, ServiceError, WorkFailed
 from snoopcheck.formats.sketches import sketch_to_bytes, sketch_to_document
 from snoopcheck.server.platform.limits import sizes
@@ -149,15 +150,16 @@ def test_huge_requests_are_refused_by_the_defaults_in_little_memory_and_time(
         ("PUT", "/v1/datasets/huge", wide, (422, "DATASET_CELLS")),
         ("PUT", "/v1/datasets/huge", file.getvalue(), (422, "UNPACKED_BYTES")),
     ]
-    (api,) = twin.parts("api")
     with http_client(twin, owner.token) as http:
         http.post("/v1/inspections", content=as_parquet(market.DATA)).raise_for_status()
-        before, seconds = api.memory_info(), sum(api.cpu_times()[:2])
-        caps = {resource.RLIMIT_DATA: before.data + 2**29, resource.RLIMIT_CPU: int(seconds) + 10}
-        usual = {kind: api.rlimit(kind) for kind in caps}
-        Path(f"/proc/{api.pid}/clear_refs").write_text("5")  # Resets the peak.
-        for kind, cap in caps.items():
-            api.rlimit(kind, (cap, usual[kind][1]))
+        before = {each: each.memory_info() for each in twin.parts("api") + twin.parts("reader")}
+        kinds = (resource.RLIMIT_DATA, resource.RLIMIT_CPU)
+        usual = {(each, kind): each.rlimit(kind) for each in before for kind in kinds}
+        for each, held in before.items():
+            Path(f"/proc/{each.pid}/clear_refs").write_text("5")  # Resets the peak.
+            caps = (held.data + 2**29, int(sum(each.cpu_times()[:2])) + 10)
+            for kind, cap in zip(kinds, caps, strict=True):
+                each.rlimit(kind, (cap, usual[each, kind][1]))
         try:
             for method, path, body, expected in cases:
                 assert refusal(http.request(method, path, content=body)) == expected
@@ -166,10 +168,10 @@ def test_huge_requests_are_refused_by_the_defaults_in_little_memory_and_time(
                 send_head(connection, "POST", f"{route}/series", promise)
                 assert connection.getresponse().status == 413
         finally:
-            for kind in caps:
-                api.rlimit(kind, usual[kind])
-    peak = Path(f"/proc/{api.pid}/status").read_text().split("VmHWM:")[1].split()[0]
-    assert 1024 * int(peak) - before.rss < 100e6
+            for (each, kind), limits in usual.items():
+                each.rlimit(kind, limits)
+    for each, held in before.items():
+        assert 2**30 * peak_gigabytes(each) - held.rss < 100e6
 
 
 def test_a_head_without_end_is_refused(twin):

@@ -13,7 +13,9 @@ from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.ingest.proofs import difference
 from snoopcheck.stats.bootstrap.maxima import Form, Leader, maxima_of
 from snoopcheck.stats.bootstrap.sketch import Sketch
+from tests import market
 from tests.market import RULES, alone, figures, rules, sketch
+from tests.running import eventually
 
 
 def commit_by_hand(team, study, maxima, series):
@@ -227,3 +229,27 @@ def test_breaking_ties_by_a_nudge_is_found():
     true = Sketch(plan, ("a",), np.array([1.0]), tied)
     nudged = replace(maxima_of(true), raw=Form(1.0, *[tied[:, 0] - 5e-7] * 3))
     assert "p-value 0.5, not 0" in difference(true, nudged)
+
+
+def test_refuted_series_that_are_now_refused_still_take_the_forgerys_place(
+    service, owner, new_study, tmp_path
+):
+    """An earlier release read them without question, and let the refuted work go on counting."""
+    study = new_study(score="gain", target=None, benchmark=0)
+    totals = market.DATA.select(market.DATA.columns[0], wealth=(1 + pl.col("return")).cum_prod())
+    with pytest.raises(InputError, match="as_is"):
+        owner.submit(study, totals, disclose="sketch", exact=True)
+    options = {"exact": True, "commit": tmp_path / "opening", "reading": {"as_is": ["wealth"]}}
+    sent = owner.submit(study, totals.write_csv().encode(), disclose="sketch", **options)
+    assert owner.reveal(sent, tmp_path / "opening").outcome == "proven"
+    with service.connect() as db:
+        db.execute(
+            "UPDATE contributions SET proof = 'refuted', reading = NULL WHERE id = %s", [sent.id]
+        )
+        db.execute(
+            "INSERT INTO procrastinate_jobs (queue_name, task_name, args) VALUES "
+            "('default', 'correct_refuted', jsonb_build_object('contribution_id', %s::text))",
+            [sent.id],
+        )
+    eventually(lambda: owner.wait(sent).renewed_by)
+    assert owner.status(study).result.models == 1

@@ -15,7 +15,7 @@ from snoopcheck.methods.shared.method import Method
 from snoopcheck.methods.shared.result import AnalysisResult
 from snoopcheck.server.analyses.tables import AnalysisRow
 from snoopcheck.server.contributions import access, recording
-from snoopcheck.server.contributions.service import Submission
+from snoopcheck.server.contributions.recording import Submission
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies.tables import StudyRow

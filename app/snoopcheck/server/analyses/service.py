@@ -19,6 +19,7 @@ from snoopcheck.server.ledger.tables import EntryRow
 from snoopcheck.server.platform.database import Database, names
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.queue import jobs, work
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.studies import terms
@@ -34,6 +35,7 @@ def request_digest(request: Method) -> str:
     return digest([request.method, request.model_dump_json(exclude_defaults=True)])
 
 
+@in_reader
 def start(
     database: Database,
     settings: Settings,

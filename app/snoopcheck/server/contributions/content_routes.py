@@ -17,7 +17,7 @@ from snoopcheck.server.contributions.routes import ContributionId
 from snoopcheck.server.contributions.tables import ContributionRow, ModelRow
 from snoopcheck.server.platform.database import snapshot
 from snoopcheck.server.platform.http.dependencies import TheDatabase
-from snoopcheck.server.platform.http.downloads import download, table_download
+from snoopcheck.server.platform.http.downloads import download
 from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.http.problems import not_found
 from snoopcheck.server.platform.storage import blobs
@@ -50,12 +50,9 @@ def get_series(contribution_id: ContributionId, team: Reader, database: TheDatab
         contribution = access.readable(db, team, contribution_id)
         is_sender = team is not None and team.id == contribution.team_id
         kind = kind_of(contribution.study)
-        if (
-            contribution.published
-            and not is_sender
-            and (table := kind.published_part(db, contribution)) is not None
-        ):
-            return table_download(table, f"series-{contribution.id}", "csv")
+        is_shown = contribution.published and not is_sender
+        if is_shown and (part := kind.published_part(db, contribution)):
+            return part
         contribution = _whole(db, team, contribution_id, "series")
         allowed = access.satisfies(db, contribution, access.series_for(team))
     if not allowed or contribution.series_blob is None:

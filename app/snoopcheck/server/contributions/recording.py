@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from http import HTTPStatus
 from itertools import count, repeat
 from typing import Self
 from uuid import UUID
@@ -11,6 +12,7 @@ import numpy as np
 from sqlalchemy import ColumnElement, Select, func, select
 from sqlalchemy.orm import Session
 
+from snoopcheck.errors import InputError
 from snoopcheck.formats.ledger import (
     UNNAMED,
     ContributionBody,
@@ -25,7 +27,7 @@ from snoopcheck.formats.sketches import sketch_from_bytes, sketch_to_bytes
 from snoopcheck.server.contributions import access, groups, repeats, tally
 from snoopcheck.server.contributions.tables import NO_REPEAT, ContributionRow
 from snoopcheck.server.ledger import service as ledger
-from snoopcheck.server.platform.database import names
+from snoopcheck.server.platform.database import driver_of, names
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.studies import terms
@@ -35,10 +37,64 @@ from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.maxima import Maxima, covers, histogram_of, maxima_of
 from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.stats.inference.by_team import part_of
+from snoopcheck.tables.options import option
 
 _COPY_MODELS = """
     COPY models (contribution_id, position, name, advantage, standard_error, nominal)
     FROM STDIN (FORMAT BINARY)"""
+
+
+@dataclass(frozen=True)
+class Submission:
+    """A team's request to contribute, once its role, the study's state and its quota allow it."""
+
+    study: StudyRow
+    team: TeamRow
+    name: str | None
+    publish: bool
+    allow_dropped: bool = False
+
+    @classmethod
+    def checked(
+        cls, db: Session, team: TeamRow, study: str, name: str | None, publish: bool
+    ) -> Self:
+        """Refuse early, before any upload.
+
+        `admit` checks again under the study's lock.
+        """
+        found = studies.readable(db, team, study)
+        require_contributor(db, team, found)
+        if not found.awaits:  # Until then, sketches and maxima are renewed on its last outcomes.
+            terms.require_open(found)
+        check_contribution_quota(db, found, team.id, coming=1)
+        if found.publish and not publish:
+            raise InputError(
+                f"The study {study!r} takes only published contributions, which all its readers "
+                f"can read whole. To agree, send it with {option('publish')}."
+            )
+        return cls(found, team, name or None, publish)
+
+    def add(self, db: Session, kind: Disclosure, commitment: str | None = None) -> ContributionRow:
+        studies.hold_design(db, self.study)
+        contribution = ContributionRow(
+            study_id=self.study.id,
+            team_id=self.team.id,
+            name=self.name,
+            kind=kind,
+            published=self.publish,
+            commitment=commitment,
+        )
+        db.add(contribution)
+        db.flush()
+        return contribution
+
+
+def require_contributor(db: Session, team: TeamRow, study: StudyRow) -> None:
+    if not studies.may_contribute(db, team, study):
+        raise terms.Refusal(
+            f"Your team is a reader of {study.name!r}. Its owner can make it a contributor.",
+            HTTPStatus.FORBIDDEN,
+        )
 
 
 @dataclass(frozen=True)
@@ -238,9 +294,7 @@ def store_figures(db: Session, contribution: ContributionRow, reduction: Reducti
     if (named := reduction.sketch) is None:
         return
     contribution.sketch_blob = named.store(db)
-    driver = db.connection().connection.driver_connection
-    assert driver is not None
-    with driver.cursor() as cursor, cursor.copy(_COPY_MODELS) as copy:
+    with driver_of(db).cursor() as cursor, cursor.copy(_COPY_MODELS) as copy:
         copy.set_types(["uuid", "int8", "text", "float8", "float8", "float8"])
         for row in zip(repeat(contribution.id), count(), named.models, *named.figures.tolist()):
             copy.write_row(row)

@@ -18,7 +18,7 @@ from snoopcheck.formats.sketches import sketch_from_bytes
 from snoopcheck.ingest.template import benchmark_scores
 from snoopcheck.schemas.contributions import Contribution, ExclusionRequest
 from snoopcheck.server.contributions import access, recording, service
-from snoopcheck.server.contributions.recording import Reduction
+from snoopcheck.server.contributions.recording import Reduction, Submission
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.platform.database import snapshot
 from snoopcheck.server.platform.http.bodies import TheReading, Upload, documented_body
@@ -28,6 +28,7 @@ from snoopcheck.server.platform.http.idempotency import IdempotentRequest
 from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.queue import work
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.studies import designs
 from snoopcheck.server.studies.kinds import kind_of
@@ -51,23 +52,21 @@ def _offer(
     database: TheDatabase,
     label: Annotated[Prose, Query(alias="name", max_length=500, description="For people.")] = "",
     publish: Publish = False,
-) -> service.Submission:
+) -> Submission:
     """Check the caller's right to contribute before the body is read.
 
     A retry of a request that was already accepted passes even if the study has since closed.
     """
     with database.begin() as db:
         if once.is_known(db):
-            return service.Submission(
-                studies.readable(db, team, name), team, label or None, publish
-            )
-        return service.Submission.checked(db, team, name, label, publish)
+            return Submission(studies.readable(db, team, name), team, label or None, publish)
+        return Submission.checked(db, team, name, label, publish)
 
 
-TheOffer = Annotated[service.Submission, Depends(_offer)]
+TheOffer = Annotated[Submission, Depends(_offer)]
 
 
-async def _reduced_offer(submission: TheOffer) -> service.Submission:
+async def _reduced_offer(submission: TheOffer) -> Submission:
     kind_of(submission.study).require_target()
     return submission
 
@@ -78,15 +77,15 @@ def _series_offer(
     database: TheDatabase,
     settings: TheSettings,
     allow_dropped: AllowDropped = False,
-) -> service.Submission:
+) -> Submission:
     with database.begin() as db:
         if not once.is_known(db):
             work.check_backlog(db, settings, ContributionRow, submission.team.id)
     return replace(submission, allow_dropped=allow_dropped)
 
 
-SeriesOffer = Annotated[service.Submission, Depends(_series_offer)]
-ReducedOffer = Annotated[service.Submission, Depends(_reduced_offer)]
+SeriesOffer = Annotated[Submission, Depends(_series_offer)]
+ReducedOffer = Annotated[Submission, Depends(_reduced_offer)]
 Committed = Annotated[
     Commitment | None, Query(description="The SHA-256 of an opening, to be revealed later.")
 ]
@@ -103,7 +102,7 @@ _OTHER_SCALE = (
 
 def _count(
     once: IdempotentRequest,
-    submission: service.Submission,
+    submission: Submission,
     reduction: Reduction,
     commitment: str | None,
 ) -> Contribution:
@@ -150,6 +149,7 @@ async def contribute_series(
     status_code=202,
     openapi_extra=documented_body(json_schema="SketchDocument"),
 )
+@in_reader
 def contribute_sketch(
     submission: ReducedOffer,
     once: OnceBeforeUpload,
@@ -175,6 +175,7 @@ def contribute_sketch(
     status_code=202,
     openapi_extra=documented_body(json_schema="MaximaDocument", binary=False),
 )
+@in_reader
 def contribute_maxima(
     submission: ReducedOffer,
     once: OnceBeforeUpload,
@@ -215,6 +216,7 @@ def list_own_histograms(name: str, team: Reader, database: TheDatabase) -> dict[
 
 
 @router.get("/studies/{name}/template")
+@in_reader
 def get_template(
     name: str, team: Reader, database: TheDatabase, form: TableFormat = "csv"
 ) -> Response:
@@ -228,6 +230,7 @@ def get_template(
 
 
 @router.get("/studies/{name}/benchmark")
+@in_reader
 def get_benchmark_scores(
     name: str, team: Reader, database: TheDatabase, form: TableFormat = "csv"
 ) -> Response:
@@ -256,11 +259,12 @@ def try_series(
     """All that is wrong with a table of models. It gives no score or p-value."""
     with database.begin() as db:
         study = studies.readable(db, team, name)
-    offer = service.Submission(study, team, None, publish, allow_dropped)
+    offer = Submission(study, team, None, publish, allow_dropped)
     return service.dry_run(database, settings, offer, Source(upload, reading))
 
 
 @router.post("/inspections", openapi_extra=documented_body())
+@in_reader
 def inspect_table(_: Caller, reading: TheReading, upload: Upload) -> Inspection:
     """How a table is understood: its dialect, periods, keys, columns and gaps."""
     return inspect(upload, reading)
@@ -310,6 +314,7 @@ def withdraw_contribution(
 
 
 @router.post("/contributions/{id}/exclusion", status_code=201)
+@in_reader
 def exclude_contribution(
     contribution_id: ContributionId, request: ExclusionRequest, team: Caller, once: OnlyOnce
 ) -> Contribution:

@@ -1,25 +1,24 @@
 """Taking, withdrawing and excluding a contribution, in a study of any kind."""
 
-from dataclasses import dataclass
-from http import HTTPStatus
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from sqlalchemy.orm import Session
 
 from snoopcheck.design.settings import DryRun
 from snoopcheck.errors import InputError
-from snoopcheck.formats.ledger import Disclosure, ExclusionBody
+from snoopcheck.formats.ledger import ExclusionBody
 from snoopcheck.formats.receipts import Receipt
 from snoopcheck.formats.sketches import sketch_from_bytes
 from snoopcheck.schemas.contributions import Contribution
-from snoopcheck.server.contributions import access, groups, recording
-from snoopcheck.server.contributions.recording import Reduction, admit
+from snoopcheck.server.contributions import access, groups
+from snoopcheck.server.contributions.recording import Reduction, Submission, admit
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import signing
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.http.problems import Conflict, Forbidden
 from snoopcheck.server.platform.queue import work
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access as studies
@@ -28,67 +27,13 @@ from snoopcheck.server.studies.kinds import kind_of
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.bootstrap.sketch import Sketch
-from snoopcheck.tables.options import Reading, option
+from snoopcheck.tables.options import Reading
 
 
-@dataclass(frozen=True)
-class Submission:
-    """A team's request to contribute, once its role, the study's state and its quota allow it."""
-
-    study: StudyRow
-    team: TeamRow
-    name: str | None
-    publish: bool
-    allow_dropped: bool = False
-
-    @classmethod
-    def checked(
-        cls, db: Session, team: TeamRow, study: str, name: str | None, publish: bool
-    ) -> Self:
-        """Refuse early, before any upload.
-
-        `recording.admit` checks again under the study's lock.
-        """
-        found = studies.readable(db, team, study)
-        require_contributor(db, team, found)
-        if not found.awaits:  # Until then, sketches and maxima are renewed on its last outcomes.
-            terms.require_open(found)
-        recording.check_contribution_quota(db, found, team.id, coming=1)
-        if found.publish and not publish:
-            raise InputError(
-                f"The study {study!r} takes only published contributions, which all its readers "
-                f"can read whole. To agree, send it with {option('publish')}."
-            )
-        return cls(found, team, name or None, publish)
-
-    def add(self, db: Session, kind: Disclosure, commitment: str | None = None) -> ContributionRow:
-        studies.hold_design(db, self.study)
-        contribution = ContributionRow(
-            study_id=self.study.id,
-            team_id=self.team.id,
-            name=self.name,
-            kind=kind,
-            published=self.publish,
-            commitment=commitment,
-        )
-        db.add(contribution)
-        db.flush()
-        return contribution
-
-
-def require_contributor(db: Session, team: TeamRow, study: StudyRow) -> None:
-    if not studies.may_contribute(db, team, study):
-        raise terms.Refusal(
-            f"Your team is a reader of {study.name!r}. Its owner can make it a contributor.",
-            HTTPStatus.FORBIDDEN,
-        )
-
-
+@in_reader
 def dry_run(database: Database, settings: Settings, offer: Submission, source: Any) -> DryRun:
     """All that the study would say to this table, or to its team, if it were sent now."""
-    found = kind_of(offer.study).dry_run(
-        database, settings, offer.team, source, offer.publish, offer.allow_dropped
-    )
+    found = kind_of(offer.study).dry_run(database, settings, offer, source)
     try:
         with database.begin() as db:
             study = Submission.checked(db, offer.team, offer.study.name, None, offer.publish).study

@@ -182,12 +182,9 @@ def assist(slice_queue: SliceQueue, settings: Settings, seats: int) -> None:
             return
         if seats > 1:
             invite(db, slice_queue, seats - 1)
-        study, stored = row.study, (row.study_id, row.series_blob, row.reading)
+        study = row.study
     # The coordinator meets the same faults, and it is the one to report them.
-    with (
-        suppress(SnoopcheckError),
-        intake_of(database, settings, *stored, lambda _: None) as intake,
-    ):
+    with suppress(SnoopcheckError), intake_of(database, settings, study, row) as intake:
         slices = Slices(intake, slice_queue.width)
         sizes.check_series(settings, study, slices.models)
         if len(slices) < FEWEST_SLICES:

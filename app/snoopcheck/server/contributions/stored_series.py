@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
-from uuid import UUID
 
 from snoopcheck.errors import InputError
 from snoopcheck.ingest.intake import Intake
 from snoopcheck.ingest.streams import EncodedSeries, opened
+from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
+from snoopcheck.server.proofs.tables import ProofRow
 from snoopcheck.server.studies import designs
 from snoopcheck.server.studies.tables import StudyRow
+from snoopcheck.stats.inference.common import silent
 from snoopcheck.tables.reader import with_reading
 
 
@@ -22,20 +23,21 @@ from snoopcheck.tables.reader import with_reading
 def intake_of(
     database: Database,
     settings: Settings,
-    study_or_id: StudyRow | int,
-    blob: UUID,
-    reading: dict[str, Any] | None,
-    report: work.Report,
+    study: StudyRow,
+    row: ContributionRow | ProofRow,
+    report: work.Report = silent,
+    **options: str,
 ) -> Iterator[Intake]:
+    """The row's series on the study's design. `options` replace those that they were sent with."""
+    assert row.series_blob is not None
     with database.begin() as db:
-        study = db.get_one(StudyRow, study_or_id) if isinstance(study_or_id, int) else study_or_id
         design = designs.design_of(db, study)
 
     def progress(done: int, total: int | None) -> None:
         sizes.check_series(settings, study, total or done)
         report(done / total if total else 0)
 
-    with blobs.as_file(database, blob) as path:
+    with blobs.as_file(database, row.series_blob) as path:
         series = opened(path)
         if isinstance(series, EncodedSeries):
             # It unpacks to far more than its size, so it is measured before it is read.
@@ -46,5 +48,5 @@ def intake_of(
                     f"study's {study.periods:,}."
                 )
         else:
-            series = with_reading(path, reading)
+            series = with_reading(path, (row.reading or {}) | options)
         yield Intake(design, series, progress)

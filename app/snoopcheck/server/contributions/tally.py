@@ -19,6 +19,7 @@ from snoopcheck.server.contributions import groups
 from snoopcheck.server.contributions.groups import read_maxima
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.platform.queue import jobs
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import designs
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.stats.bootstrap.blurring import blurred
@@ -79,7 +80,7 @@ def add(db: Session, study: StudyRow, contribution: ContributionRow, maxima: Max
     """Merge one more contribution exactly with all the others."""
     arrival = Search.sent(maxima, contribution.team.name, contribution.kind)
     counting, everything = _stored(study)
-    _store(db, study, arrival.after(counting), everything and arrival.after(everything))
+    store(db, study, arrival.after(counting), everything and arrival.after(everything))
 
 
 def recount(db: Session, study: StudyRow) -> None:
@@ -93,22 +94,26 @@ def recount(db: Session, study: StudyRow) -> None:
         return Search(maxima, sum(each.models or 0 for each in some if each.kind == "series"))
 
     kept = [each for each in rows if each.exclusion is None]
-    _store(db, study, search(kept) if kept else None, search(rows) if kept != rows else None)
+    store(db, study, search(kept) if kept else None, search(rows) if kept != rows else None)
     merger.forget_the_rest()
 
 
-def _store(
-    db: Session, study: StudyRow, counting: Search | None, everything: Search | None
+def store(
+    db: Session,
+    study: StudyRow,
+    counting: Search | None,
+    everything: Search | None,
+    measure: Measure | None = None,
 ) -> None:
     study.maxima = counting.written() if counting else None
     study.maxima_with_excluded = everything.written() if everything else None
-    state(db, study, counting, everything)
+    _state(db, study, counting, everything, measure)
 
 
 def restate(db: Session, study: StudyRow) -> None:
     """Rewrite the result's notes after a proof or the closing. Its figures and verdict stay."""
     earlier = study.result
-    state(db, study, *_stored(study))
+    _state(db, study, *_stored(study))
     # Earlier releases told of an unstable lead in a note, and now only the verdict does.
     if earlier and study.result and not study.result["unstable"]:
         study.result = study.result | {"verdict": earlier["verdict"]}
@@ -122,10 +127,16 @@ def _stored(study: StudyRow) -> tuple[Search | None, Search | None]:
     )
 
 
-def state(db: Session, study: StudyRow, counting: Search | None, everything: Search | None) -> None:
+def _state(
+    db: Session,
+    study: StudyRow,
+    counting: Search | None,
+    everything: Search | None,
+    measure: Measure | None = None,
+) -> None:
     """Write the study's two results, and their notes."""
     models, provisional = _models_by_fate(db, study), not study.closed
-    measure = measure_in(db, study) if counting or everything else None
+    measure = (measure or measure_in(db, study)) if counting or everything else None
     whole = study.result = study.result_with_excluded = None
     if everything is not None:
         whole = result_of(
@@ -148,6 +159,11 @@ def measure_in(db: Session, study: StudyRow) -> Measure:
     """The stored result's, which spares reading the study's data, unless it names no periods."""
     if (stored := (study.result or {}).get("measure")) and stored.get("span"):
         return Measure.model_validate(stored)
+    return _measured(db, study)
+
+
+@in_reader
+def _measured(db: Session, study: StudyRow) -> Measure:
     return measure_of(designs.design_of(db, study))
 
 

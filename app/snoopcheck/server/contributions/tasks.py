@@ -42,13 +42,15 @@ def _compute(
     database: Database, settings: Settings, row: ContributionRow, report: work.Report
 ) -> tuple[Reduction, list[str]]:
     """Also a deposit's models that have no score. It cannot be sent again, so its others count."""
+    with database.begin() as db:
+        study = db.get_one(StudyRow, row.study_id)
     try:
-        return _reduce(database, settings, row, report), []
+        return _reduce(database, settings, study, row, report), []
     except InputError:
         if not (row.deposited and row.series_blob):
             raise
-        stored, problems = (row.study_id, row.series_blob, row.reading), list[str]()
-        with intake_of(database, settings, *stored, report) as whole:
+        problems: list[str] = []
+        with intake_of(database, settings, study, row, report) as whole:
             sound = set(sound_models(whole.design, whole.source, problems)[1])
             if not sound or not (lost := [each for each in row.details.names if each not in sound]):
                 raise
@@ -65,16 +67,19 @@ def _record(db: Session, row: ContributionRow, computed: tuple[Reduction, list[s
 
 
 def _reduce(
-    database: Database, settings: Settings, row: ContributionRow, report: work.Report
+    database: Database,
+    settings: Settings,
+    study: StudyRow,
+    row: ContributionRow,
+    report: work.Report,
 ) -> Reduction:
     assert row.series_blob is not None
     report, may_drop = _never_falling(report), row.deposited or not row.details.must_be_whole
     with database.begin() as db:
-        study = db.get_one(StudyRow, row.study_id)
         slice_queue = SliceQueue(database, row.id, slice_width(study.plan))
         if blobs.size(db, row.series_blob) >= _SLOW_TO_READ_BYTES:
             claims.invite(db, slice_queue, 1)
-    with intake_of(database, settings, study.id, row.series_blob, row.reading, report) as intake:
+    with intake_of(database, settings, study, row, report) as intake:
         slices = Slices(intake, slice_queue.width)
         sizes.check_series(settings, study, slices.models)
         if len(slices) >= FEWEST_SLICES:

@@ -21,6 +21,7 @@ from snoopcheck.server.dashboard.rendering import go_to, page, page_router
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.platform.http.problems import not_found
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies import access
 from snoopcheck.server.studies.tables import StudyRow
@@ -37,6 +38,7 @@ class Obstacle:
     has_remedy: bool = False
 
 
+@in_reader
 def obstacles(
     database: Database, settings: Settings, study: StudyRow, team: TeamRow
 ) -> dict[str, Obstacle]:

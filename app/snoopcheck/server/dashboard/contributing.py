@@ -12,6 +12,7 @@ from snoopcheck.documents import Label, input_errors
 from snoopcheck.documents import Request as Document
 from snoopcheck.schemas.studies import Study
 from snoopcheck.server.contributions import service
+from snoopcheck.server.contributions.recording import Submission
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.dashboard import wording
 from snoopcheck.server.dashboard.forms import READING_FIELDS, Field, Form, reading_in
@@ -59,7 +60,7 @@ def _form(study: Study, typed: Mapping[str, str]) -> Form:
 def _study(database: Database, team: TeamRow, name: str) -> Study:
     """Refused if the team's role, the study's state or its quota would refuse any file."""
     with database.begin() as db:
-        study = service.Submission.checked(db, team, name, None, publish=True).study
+        study = Submission.checked(db, team, name, None, publish=True).study
         terms.require_open(study)
         return studies.shown(study)
 
@@ -105,7 +106,7 @@ def _send(
         sending = _Sending(**{key: values[key] for key in _Sending.model_fields if key in values})
     with database.begin() as db:
         study = access.readable(db, post.team, name)
-    offer = service.Submission(study, post.team, sending.name, sending.publish, agreed)
+    offer = Submission(study, post.team, sending.name, sending.publish, agreed)
     checked = service.dry_run(database, settings, offer, Source(post.file, reading_in(values)))
     if checked.dropped:
         form.fields = [*form.fields, _DROPPED]

@@ -38,11 +38,13 @@ from snoopcheck.server.live import versions
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.platform.limits import sizes
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies import access
 from snoopcheck.server.studies import sealed as lifting
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.tables.reader import Source
 from snoopcheck.tables.table import Table
 
 router = page_router()
@@ -94,6 +96,7 @@ def new_dataset_page(request: Request, team: SignedIn) -> Response:
 
 
 @router.post("/new/dataset")
+@in_reader
 def create_dataset(
     request: Request,
     post: Posted,
@@ -109,7 +112,7 @@ def create_dataset(
             new = _NewDataset(
                 **{key: values[key] for key in values.keys() & _NewDataset.model_fields}
             )
-        table = sizes.read_dataset(post.file, reading_in(values), settings)
+        table = sizes.read_dataset(Source(post.file, reading_in(values)), settings)
         try:
             sealed = SealedTable.of(table, new.seal or [], new.seal_start, new.seal_end)
         except InputError as error:
@@ -166,14 +169,12 @@ def _update(
     forms, is_file = _forms(post.typed), "where" not in post.typed
     form, outcome = forms["update" if is_file else "withdraw"], dict[str, Any]()
     with database.begin() as db:
-        like = versions.first_row(db, post.team, _owned(db, post.team, name))
+        versions.updatable(db, post.team, _owned(db, post.team, name).name)
     with refusals(form, "file" if is_file else "where", guess=False):
-        sent: Table | Withdrawal
-        if is_file:
-            sent = sizes.read_dataset(post.file, reading_in(form.values()), settings, like)
-        else:
-            with input_errors():
-                sent = Withdrawal(**form.values())
+        values = form.values()
+        with input_errors():
+            asked = Source(post.file, reading_in(values)) if is_file else Withdrawal(**values)
+        sent = versions.read_update(database, settings, post.team, name, asked)
         with database.begin() as db:
             apply = partial(versions.update, db, settings, _owned(db, post.team, name), sent)
             changes, agreed = apply(dry_run=True), bool(post.typed.get(_NEW_KEYS.name))
@@ -189,6 +190,7 @@ def _update(
 
 
 @router.post("/datasets/{name}")
+@in_reader
 def change_dataset(
     name: str,
     request: Request,

@@ -24,6 +24,7 @@ from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.platform.http.problems import Conflict
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import access, editing, terms
 from snoopcheck.server.studies import service as studies
 from snoopcheck.server.studies.tables import StudyRow
@@ -114,21 +115,22 @@ class Profile:
     with_gaps: Sequence[str]
     periods: Sequence[str]
 
-    @staticmethod
-    @cached(LRUCache(64), key=lambda db, dataset: dataset.blob, lock=Lock())
-    def of(db: Session, dataset: DatasetRow) -> "Profile":
-        table = datasets.table_in(db, dataset)
-        sealed = dataset.seal["columns"] if dataset.seal and dataset.sealed_blob else []
-        # A hub's outcomes are no model, and are the likeliest target.
-        columns = [name for name in table.names if name in table.extras] + table.models
-        gaps = [name for name in columns if name not in sealed and table.has_gaps(name)]
-        periods = table.periods.distinct().labels
-        return Profile(columns, gaps, periods if len(periods) <= _MOST_CHOICES else [])
+
+@cached(LRUCache(64), key=lambda db, dataset: dataset.blob, lock=Lock())
+@in_reader
+def _profile(db: Session, dataset: DatasetRow) -> Profile:
+    table = datasets.table_in(db, dataset)
+    sealed = dataset.seal["columns"] if dataset.seal and dataset.sealed_blob else []
+    # A hub's outcomes are no model, and are the likeliest target.
+    columns = [name for name in table.names if name in table.extras] + table.models
+    gaps = [name for name in columns if name not in sealed and table.has_gaps(name)]
+    periods = table.periods.distinct().labels
+    return Profile(columns, gaps, periods if len(periods) <= _MOST_CHOICES else [])
 
 
 def design_form(db: Session, dataset: DatasetRow, typed: Mapping[str, str], *, new: bool) -> Form:
     """A `new` study's form also asks for its name, description and terms."""
-    profile = Profile.of(db, dataset)
+    profile = _profile(db, dataset)
     others = {"name", "dataset", "title", "description", "deadline", "quota", "bootstrap"}
     described = [
         Field("benchmark_number", types=frozenset({"number"})),
@@ -273,6 +275,7 @@ def new_study_page(
 
 
 @router.post("/new/study")
+@in_reader
 def create_study(
     request: Request, post: Posted, database: TheDatabase, settings: TheSettings, dataset: str = ""
 ) -> Response:
@@ -317,6 +320,7 @@ def design_page(
 
 
 @router.post("/studies/{name}/design")
+@in_reader
 def change_design(
     name: str,
     request: Request,

@@ -22,6 +22,7 @@ from snoopcheck.server.dashboard.leaderboard import LeaderboardSource
 from snoopcheck.server.dashboard.leaderboard_paging import curves
 from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.problems import not_found
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import access
 from snoopcheck.server.teams.callers import Reader
 from snoopcheck.stats.arrays import Floats
@@ -29,8 +30,6 @@ from snoopcheck.stats.bootstrap.maxima import null_distribution
 from snoopcheck.stats.defaults import Test
 
 router = APIRouter(include_in_schema=False)
-# A curve opens a whole contribution, so many readers at once could use up the memory.
-_opening_series = Lock()
 
 
 @cached(LRUCache(128), key=lambda key, draw: key, lock=Lock())
@@ -50,6 +49,7 @@ def get_page_version(name: str, team: Reader, database: TheDatabase) -> str:
 
 
 @router.get("/studies/{name}/figures/curves")
+@in_reader
 def get_curves(
     name: str,
     team: Reader,
@@ -66,14 +66,10 @@ def get_curves(
 
     def draw() -> Chart:
         inputs, found = view.inputs(database), dict[tuple[str | None, str], Floats]()
-        with _opening_series:
-            for source in inputs.series:
-                wanted = set(chosen.filter(contribution=source.contribution)["model"])
-                batches = source.advantages(inputs, wanted) if wanted else ()
-                for names, advantages in batches:
-                    found |= dict(
-                        zip(product([source.contribution], names), advantages.T, strict=True)
-                    )
+        for source in inputs.series:
+            wanted = set(chosen.filter(contribution=source.contribution)["model"])
+            for names, advantages in source.advantages(inputs, wanted) if wanted else ():
+                found |= dict(zip(product([source.contribution], names), advantages.T, strict=True))
         repeated = chosen["model"].is_duplicated().any()
         lines = {
             f"{model} (entry {entry})" if repeated else model: found[contribution, model]

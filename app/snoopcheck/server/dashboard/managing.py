@@ -32,6 +32,7 @@ from snoopcheck.server.live import rounds
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.platform.http.paging import Offset, PageRequest
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies import access, closing, editing, terms
 from snoopcheck.server.studies import service as studies
@@ -146,6 +147,7 @@ def manage_page(
 
 
 @router.post("/studies/{name}/manage")
+@in_reader
 def manage(
     name: str,
     request: Request,

@@ -14,7 +14,7 @@ from snoopcheck.server.dashboard import activity, wording
 from snoopcheck.server.dashboard.leaderboard import LeaderboardSource
 from snoopcheck.server.dashboard.leaderboard_paging import PAGE_ROWS, Choices, curves, leaderboard
 from snoopcheck.server.dashboard.rendering import POLICY, page, page_router
-from snoopcheck.server.live.page import SeasonView
+from snoopcheck.server.live.page import season_view
 from snoopcheck.server.platform.database import snapshot
 from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.platform.http.paging import Offset, PageRequest
@@ -91,7 +91,7 @@ def study_page(
             question=wording.question(study),
             advice=designs.advice_on(db, row) if access.owns(team, row) else None,
             page_version=page_version,
-            season=SeasonView.of(db, row, team, request.query_params) if row.live else None,
+            season=season_view(db, row, team, request.query_params) if row.live else None,
             standing=standing,
             named=named,
             refreshes=named <= settings.max_refreshed_models,

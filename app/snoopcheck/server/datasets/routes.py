@@ -14,8 +14,10 @@ from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSetting
 from snoopcheck.server.platform.http.downloads import TableFormat, table_download
 from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.limits import sizes
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import sealed as lifting
 from snoopcheck.server.teams.callers import Caller, OnceBeforeUpload, OnlyOnce, Reader
+from snoopcheck.tables.reader import Source
 from snoopcheck.tables.table import for_people
 
 router = APIRouter(prefix="/datasets", tags=["data sets"])
@@ -29,13 +31,13 @@ def list_datasets(team: Reader, paging: Paging, database: TheDatabase) -> Page[D
 
 
 @router.put("/{name}", status_code=201, openapi_extra=documented_body())
+@in_reader
 def store_dataset(
     name: Name,
     team: Caller,
     reading: TheReading,
     once: OnceBeforeUpload,
     upload: Upload,
-    response: Response,
     settings: TheSettings,
     visibility: Visibility | None = None,
     seal: Annotated[list[Label] | None, Query(description="Columns to hold back.")] = None,
@@ -43,13 +45,13 @@ def store_dataset(
     seal_end: Annotated[Label | None, Query(description="The last sealed period.")] = None,
 ) -> Dataset:
     """Store a table for good. The reading options settle what it leaves open."""
-    table = sizes.read_dataset(upload, reading, settings)
+    table = sizes.read_dataset(Source(upload, reading), settings)
     sealed = SealedTable.of(table, seal or [], seal_start, seal_end)
     notes = table.account.notes + (sealed.warnings() if sealed else [])
 
     def store(db: Session) -> Dataset:
         dataset, is_new = service.store(db, team, name, table, visibility, sealed)
-        response.status_code = HTTPStatus.CREATED if is_new else HTTPStatus.OK
+        once.response.status_code = HTTPStatus.CREATED if is_new else HTTPStatus.OK
         return service.describe(dataset).model_copy(update={"notes": notes})
 
     return once.with_upload(upload).answer(Dataset, store)
@@ -72,6 +74,7 @@ def change_dataset(
 
 
 @router.get("/{name}/data")
+@in_reader
 def get_dataset_data(
     name: str,
     team: Reader,
@@ -88,6 +91,7 @@ def get_dataset_data(
 
 
 @router.post("/{name}/lift")
+@in_reader
 def lift_seal(name: str, team: Caller, once: OnlyOnce) -> Dataset:
     """Show the sealed values. Every study on them is then scored, and closes. For the owner."""
     return once.answer(

@@ -10,10 +10,10 @@ from snoopcheck.server.datasets.sealing import SealedTable
 from snoopcheck.server.datasets.tables import DatasetRow, EarlierVersionRow
 from snoopcheck.server.platform.database import names
 from snoopcheck.server.platform.http.problems import Conflict, Forbidden, not_found
-from snoopcheck.server.platform.storage import blobs
+from snoopcheck.server.platform.storage import stored_tables
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.table import Table
-from snoopcheck.tables.write.serialize import content_hash, from_stored, normalized, to_parquet
+from snoopcheck.tables.write.serialize import content_hash, normalized
 
 Version = DatasetRow | EarlierVersionRow
 _BY_VERSION = ("version", "content_hash", "periods", "first_period", "last_period")
@@ -79,7 +79,7 @@ def store(
         owner_id=team.id,
         visibility=visibility or "private",
         content_hash=digest,
-        blob=blobs.store(db, to_parquet(table)),
+        blob=stored_tables.store(db, table),
         columns=table.names,
         keys=table.keys.columns,
         periods=table.periods.count,
@@ -89,7 +89,7 @@ def store(
     )
     if sealed:
         dataset.seal, dataset.seal_salt = sealed.seal.model_dump(), sealed.salt
-        dataset.sealed_blob = blobs.store(db, to_parquet(sealed.whole))
+        dataset.sealed_blob = stored_tables.store(db, sealed.whole)
     db.add(dataset)
     db.flush()
     return dataset, True
@@ -107,7 +107,8 @@ def add_version(db: Session, dataset: DatasetRow, table: Table, changes: Changes
     kept = {name: getattr(dataset, name) for name in (*_BY_VERSION, "blob", "changes")}
     db.add(EarlierVersionRow(dataset_id=dataset.id, updated_at=dataset.updated_at, **kept))
     dataset.version, dataset.changes = dataset.version + 1, changes.model_dump()
-    dataset.content_hash, dataset.blob = content_hash(table), blobs.store(db, to_parquet(table))
+    dataset.content_hash = content_hash(table)
+    dataset.blob = stored_tables.store(db, table, earlier=dataset.blob)
     dataset.first_period, dataset.last_period = table.periods.text[0], table.periods.text[-1]
     dataset.periods = table.periods.count
 
@@ -122,7 +123,7 @@ def version_of(db: Session, dataset: DatasetRow, number: int | None) -> Version:
 
 
 def table_in(db: Session, dataset: DatasetRow, version: int | None = None) -> Table:
-    return from_stored(blobs.read(db, version_of(db, dataset, version).blob), dataset.period_kind)
+    return stored_tables.read(db, version_of(db, dataset, version).blob, dataset.period_kind)
 
 
 def describe(dataset: DatasetRow, version: Version | None = None) -> Dataset:

@@ -3,42 +3,41 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from sqlalchemy.orm import Session
+
 from snoopcheck.formats import exports
 from snoopcheck.formats.maxima import MaximaDocument
+from snoopcheck.ingest.template import benchmark_scores
 from snoopcheck.server.contributions.groups import shown_histogram
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.ledger.tables import EntryRow
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.storage import blobs
-from snoopcheck.server.studies import service as studies
+from snoopcheck.server.platform.readers import in_reader
+from snoopcheck.server.platform.storage import stored_tables
+from snoopcheck.server.studies import designs
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.tables.write.serialize import to_csv
 
 _ENTRIES_AT_ONCE = 20
 # A live study replaces its maxima, so they are read in one snapshot with its row.
 Present = Mapping[Any, str] | None
 
 
-def lines(
-    database: Database,
-    study: StudyRow,
-    team: TeamRow | None,
-    present: Present,
-    search: MaximaDocument | None,
-    benchmark: str | None,
-) -> Iterator[bytes]:
-    """The export's lines. Ledger entries never change, so short transactions read them safely."""
-    data = b"".join(blobs.stream(database, study.data_blob))
-    links = _links(database, study, team, present)
-    return exports.write(
-        team.name if team else None, studies.describe(study), data, links, search, benchmark
-    )
+@in_reader
+def tables_of(db: Session, study: StudyRow, shareable: bool) -> tuple[bytes, str | None]:
+    """The study's data as Parquet and, to go on elsewhere, the benchmark's scores as CSV."""
+    data = stored_tables.as_parquet(db, study.data_blob)
+    if not (shareable and study.has_plan) or study.sealed:
+        return data, None
+    return data, to_csv(benchmark_scores(designs.design_of(db, study))).decode()
 
 
-def _links(
+def links(
     database: Database, study: StudyRow, team: TeamRow | None, present: Present
 ) -> Iterator[exports.Link]:
+    """Ledger entries never change, so short transactions read them safely."""
     query = ledger.entries_for(team, study).add_columns(ContributionRow.maxima)
     for first in range(1, study.ledger_entries + 1, _ENTRIES_AT_ONCE):
         last = min(first + _ENTRIES_AT_ONCE - 1, study.ledger_entries)

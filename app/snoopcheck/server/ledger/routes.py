@@ -6,8 +6,8 @@ from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import PlainTextResponse
 
 from snoopcheck.documents import Page
+from snoopcheck.formats import exports
 from snoopcheck.formats.ledger import LedgerEntry
-from snoopcheck.ingest.template import benchmark_scores
 from snoopcheck.schemas.teams import SigningKey, SigningKeyRequest
 from snoopcheck.server.contributions import groups
 from snoopcheck.server.ledger import exporting
@@ -18,10 +18,10 @@ from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.downloads import download
 from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.http.problems import Conflict, not_found
-from snoopcheck.server.studies import access, designs
+from snoopcheck.server.studies import access
 from snoopcheck.server.studies.kinds import kind_of
+from snoopcheck.server.studies.service import describe
 from snoopcheck.server.teams.callers import OnlyOnce, Reader, admin_only
-from snoopcheck.tables.write.serialize import to_csv
 
 router = APIRouter(tags=["ledger"])
 
@@ -67,10 +67,11 @@ def export_study(
         study = access.readable(db, team, name)
         present = kind_of(study).present_maxima(db, rights)
         search = groups.search_for(db, study, None) if shareable else None
-        scores = None
-        if shareable and study.has_plan and not study.sealed:
-            scores = to_csv(benchmark_scores(designs.design_of(db, study))).decode()
-    lines = exporting.lines(database, study, rights, present, search, scores)
+        data, scores = exporting.tables_of(db, study, shareable)
+    links = exporting.links(database, study, rights, present)
+    lines = exports.write(
+        rights.name if rights else None, describe(study), data, links, search, scores
+    )
     return download(lines, f"{name}-export.jsonl")
 
 

@@ -30,7 +30,6 @@ from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access, designs
 from snoopcheck.server.studies.tables import StudyRow
-from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.options import option
 from snoopcheck.tables.reader import with_reading
 from snoopcheck.tables.words import listed
@@ -67,23 +66,17 @@ def must_wait(db: Session, contribution_id: UUID) -> bool:
 
 
 def dry_run(
-    database: Database,
-    settings: Settings,
-    study_id: int,
-    team: TeamRow,
-    source: Any,
-    publish: bool,
-    allow_dropped: bool,
+    database: Database, settings: Settings, offer: recording.Submission, source: Any
 ) -> DryRun:
     """Check a table as `compute` and `record` would, if it arrived now. Nothing is stored."""
     with snapshot(database) as db:
-        study = db.get_one(StudyRow, study_id)
+        study = db.get_one(StudyRow, offer.study.id)
         rounds = seasons.rounds_of(db, study)
     row = ContributionRow(
         id=uuid4(),
-        team_id=team.id,
+        team_id=offer.team.id,
         kind="series",
-        published=publish,
+        published=offer.publish,
         created_at=now(),
         arrival=study.state.submissions + 1,
     )
@@ -96,7 +89,7 @@ def dry_run(
 
     with sizes.held_whole(settings):
         is_open = seasons.open_rows(study, rounds, row.created_at)
-        return live_dry_run(rounds, is_open, source, allow_dropped, check)
+        return live_dry_run(rounds, is_open, source, offer.allow_dropped, check)
 
 
 def compute(database: Database, settings: Settings, row: ContributionRow, _: work.Report) -> _Taken:
@@ -109,7 +102,7 @@ def compute(database: Database, settings: Settings, row: ContributionRow, _: wor
     with blobs.as_file(database, row.series_blob) as path, sizes.held_whole(settings):
         source = opened(path)
         source = source if isinstance(source, Stream) else with_reading(path, row.reading)
-        sent = read_submission(rounds.cases, rounds.comparison, source)
+        sent = read_submission(rounds, source)
         require_consent(sent.dropped, not row.details.must_be_whole)
         with database.begin() as db:
             taken = _added(db, settings, study, rounds, row, sent)
@@ -202,14 +195,10 @@ def record(db: Session, row: ContributionRow, taken: _Taken) -> None:
     row.entry = entry.number if new else None
     study.contributions += 1
 
-    parts = {}
     for key, history in taken.histories.items():
-        first = db.get_one(ContributionRow, key)
-        _store(db, first, history, taken.rounds)
-        if key in taken.rescored:
-            parts[str(key)] = taken.rescored[key].store(db, first)
+        _store(db, db.get_one(ContributionRow, key), history, taken.rounds)
     if new or counts.backfilled:
-        live_tally.publish_results(db, study, parts)
+        live_tally.publish_results(db, study, live_tally.store_rescored(db, taken.rescored))
 
 
 def _admit_models(db: Session, study: StudyRow, row: ContributionRow, taken: _Taken) -> list[str]:

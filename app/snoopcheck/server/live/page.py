@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
 import polars as pl
@@ -23,6 +23,7 @@ from snoopcheck.server.live import tally as live_tally
 from snoopcheck.server.platform.database import snapshot
 from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.problems import Conflict, not_found
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.callers import Reader
 from snoopcheck.server.teams.tables import TeamRow
@@ -72,33 +73,30 @@ class SeasonView:
     series: str
     has_unpublished: bool  # Whether the reader's team has models that only it sees exactly.
 
-    @classmethod
-    def of(
-        cls, db: Session, study: StudyRow, reader: TeamRow | None, asked: Mapping[str, str]
-    ) -> Self:
-        rounds, described = seasons.rounds_of(db, study), live_rounds.describe(db, study)
-        entrants = sorted(
-            _entrants(db, study, rounds, reader), key=lambda each: -(each.e_value or 0)
-        )
-        readable = [each for each in entrants if each.readable][:_MOST_CHOICES]
-        chosen = [each for each in readable if each.key == asked.get("forecast")] or readable
-        series = in_natural_order(series_of(rounds.cases).unique())[:_MOST_CHOICES]
-        is_open = [each for each in described if each.state == "open"]
-        return cls(
-            open_rounds=is_open[:_MOST_ROUNDS],
-            more_open=max(len(is_open) - _MOST_ROUNDS, 0),
-            waiting=[each for each in described if each.state == "closed"],
-            entrants=entrants[:_MOST_ENTRANTS],
-            more_entrants=max(len(entrants) - _MOST_ENTRANTS, 0),
-            readable=readable,
-            every_series=series,
-            model=next(iter(chosen), None),
-            series=asked["series"] if asked.get("series") in series else series[0],
-            has_unpublished=reader is not None
-            and not all(
-                row.published for row in live_tally.first_submissions(db, study, reader.id)
-            ),
-        )
+
+@in_reader
+def season_view(
+    db: Session, study: StudyRow, reader: TeamRow | None, asked: Mapping[str, str]
+) -> SeasonView:
+    rounds, described = seasons.rounds_of(db, study), live_rounds.describe(db, study)
+    entrants = sorted(_entrants(db, study, rounds, reader), key=lambda each: -(each.e_value or 0))
+    readable = [each for each in entrants if each.readable][:_MOST_CHOICES]
+    chosen = [each for each in readable if each.key == asked.get("forecast")] or readable
+    series = in_natural_order(series_of(rounds.cases).unique())[:_MOST_CHOICES]
+    is_open = [each for each in described if each.state == "open"]
+    return SeasonView(
+        open_rounds=is_open[:_MOST_ROUNDS],
+        more_open=max(len(is_open) - _MOST_ROUNDS, 0),
+        waiting=[each for each in described if each.state == "closed"],
+        entrants=entrants[:_MOST_ENTRANTS],
+        more_entrants=max(len(entrants) - _MOST_ENTRANTS, 0),
+        readable=readable,
+        every_series=series,
+        model=next(iter(chosen), None),
+        series=asked["series"] if asked.get("series") in series else series[0],
+        has_unpublished=reader is not None
+        and not all(row.published for row in live_tally.first_submissions(db, study, reader.id)),
+    )
 
 
 def series_of(cases: Table) -> pl.Series:
@@ -152,6 +150,7 @@ def _answer(chart: Chart) -> Response:
 
 
 @router.get("/forecasts")
+@in_reader
 def get_forecasts_figure(
     name: str,
     reader: Reader,
@@ -181,6 +180,7 @@ def get_forecasts_figure(
 
 
 @router.get("/{kind}")
+@in_reader
 def get_season_figure(
     name: str, kind: Literal["evidence", "ranks"], team: Reader, database: TheDatabase
 ) -> Response:

@@ -24,7 +24,8 @@ from snoopcheck.schemas.live import CommitmentRequest, PooledRequest, PrivateSea
 from snoopcheck.schemas.work import UNFINISHED
 from snoopcheck.server.contributions import recording
 from snoopcheck.server.contributions.groups import read_maxima
-from snoopcheck.server.contributions.service import Submission, require_contributor, sketch_in
+from snoopcheck.server.contributions.recording import Submission, require_contributor
+from snoopcheck.server.contributions.service import sketch_in
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import renewals, seasons
@@ -95,7 +96,7 @@ def commit(
         )
         db.add(search)
         db.flush()
-        live_tally.publish_results(db, study, {})
+        live_tally.publish_results(db, study)
     if request.models != search.models:
         raise InputError(
             f"The private search {search.name!r} began with {search.models:,} models, not "
@@ -156,7 +157,7 @@ def add_numbers(
         search.e_values = search.e_values | new
         body = PooledBody(team=team.name, name=search.name, e_values=dict.fromkeys(new))
         ledger.append(db, study, body)
-        live_tally.publish_results(db, study, {})
+        live_tally.publish_results(db, study)
     return search
 
 
@@ -284,4 +285,4 @@ def record_proof(db: Session, proof: ProofRow, checked: _Checked) -> None:
         team=search.team.name, name=search.name, outcome=search.proof, rounds=checked.rounds
     )
     ledger.append(db, study, body)
-    live_tally.publish_results(db, study, {})
+    live_tally.publish_results(db, study)

@@ -7,7 +7,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from snoopcheck.formats.ledger import UNNAMED
-from snoopcheck.formats.live_ledger import ScoredPart, SearchBody
+from snoopcheck.formats.live_ledger import SearchBody
 from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.live.pooling import covered_rows
 from snoopcheck.server.contributions import recording, repeats
@@ -44,12 +44,12 @@ def record(db: Session, contribution: ContributionRow, reduction: recording.Redu
         repeats.pass_over(db, contribution, maxima.models, same)
         return
     recording.store_figures(db, contribution, reduction)
+    live_tally.discard_models(db, renewed)
     for row in renewed:
-        live_tally.discard_models(db, row)
         row.entry, row.models, row.renewed_by = None, 0, contribution.id
     recording.admit(db, study, contribution, renews=bool(renewed))
     salt = enter(db, study, contribution, renewed)
-    live_tally.publish_results(db, study, {str(contribution.id): ScoredPart.of(maxima, salt)})
+    live_tally.publish_results(db, study, {contribution.id: (maxima, salt)})
 
 
 def _is_committed(db: Session, study: StudyRow, row: ContributionRow) -> bool:

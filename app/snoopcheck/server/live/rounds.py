@@ -21,6 +21,7 @@ from snoopcheck.server.live import seasons
 from snoopcheck.server.live import tally as live_tally
 from snoopcheck.server.platform.database import now
 from snoopcheck.server.platform.http.problems import Conflict
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import access, terms
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
@@ -40,6 +41,7 @@ def live_study(db: Session, team: TeamRow | None, name: str) -> StudyRow:
     return study
 
 
+@in_reader
 def describe(db: Session, study: StudyRow) -> list[Round]:
     rounds, deadlines = seasons.rounds_of(db, study), seasons.deadlines_of(study)
     teams, models = defaultdict[str, set[str]](set), Counter[str]()

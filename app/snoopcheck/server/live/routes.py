@@ -27,6 +27,7 @@ from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSetting
 from snoopcheck.server.platform.http.downloads import TableFormat, table_download
 from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.queue import work
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.proofs import service as proofs
 from snoopcheck.server.teams.callers import Caller, OnceBeforeUpload, OnlyOnce, Reader
 
@@ -36,6 +37,7 @@ Some = Annotated[list[Label] | None, Query(description="Only these. Repeatable."
 
 
 @router.get("/studies/{name}/rounds")
+@in_reader
 def list_rounds(
     name: str,
     team: Reader,
@@ -52,6 +54,7 @@ def list_rounds(
 
 
 @router.patch("/studies/{name}/rounds")
+@in_reader
 def set_deadlines(name: str, change: Deadlines, team: Caller, database: TheDatabase) -> Page[Round]:
     """Set, move or remove the deadlines of open rounds, which the ledger records. For the owner."""
     with database.begin() as db:
@@ -62,6 +65,7 @@ def set_deadlines(name: str, change: Deadlines, team: Caller, database: TheDatab
 
 
 @router.get("/studies/{name}/rows")
+@in_reader
 def get_rows(name: str, team: Reader, database: TheDatabase, form: TableFormat = "csv") -> Response:
     """Every row, with its outcome and benchmark as first published, and its share of a round."""
     with snapshot(database) as db:
@@ -70,6 +74,7 @@ def get_rows(name: str, team: Reader, database: TheDatabase, form: TableFormat =
 
 
 @router.get("/studies/{name}/forecasts")
+@in_reader
 def get_forecasts(
     name: str,
     reader: Reader,
@@ -89,6 +94,7 @@ def get_forecasts(
 
 
 @router.get("/studies/{name}/sequential")
+@in_reader
 def list_evidence(
     name: str, team: Reader, paging: Paging, database: TheDatabase
 ) -> Page[SequentialStep]:
@@ -104,6 +110,7 @@ def list_evidence(
 
 
 @router.get("/studies/{name}/private")
+@in_reader
 def list_private_searches(
     name: str, team: Reader, paging: Paging, database: TheDatabase
 ) -> Page[PrivateSearch]:
@@ -115,6 +122,7 @@ def list_private_searches(
 
 
 @router.post("/studies/{name}/private/commitments", status_code=201)
+@in_reader
 def commit_forecasts(
     name: str, request: CommitmentRequest, team: Caller, once: OnlyOnce, settings: TheSettings
 ) -> PrivateSearch:
@@ -130,6 +138,7 @@ def commit_forecasts(
 
 
 @router.post("/studies/{name}/private/e-values", status_code=201)
+@in_reader
 def send_e_values(name: str, request: PooledRequest, team: Caller, once: OnlyOnce) -> PrivateSearch:
     """Send the mean of the search's e-values, for rounds that have their outcomes."""
 

@@ -13,9 +13,10 @@ from sqlalchemy.orm import Session
 from snoopcheck.design.cases import CaseIndex
 from snoopcheck.formats.history import revised_in_words
 from snoopcheck.formats.live_ledger import VersionBody, spelled_time
-from snoopcheck.live.evidence import BetBook, Bets, bets_of, has_evidence
+from snoopcheck.live.evidence import BetBook, Bets, bets_of, book_to_bytes, has_evidence
 from snoopcheck.live.rounds import Rounds
 from snoopcheck.live.updates import SHOWN, revision_in_words
+from snoopcheck.methods.shared.measure import measure_of
 from snoopcheck.schemas.work import UNFINISHED
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.datasets import service as datasets
@@ -94,8 +95,8 @@ def compute(
         if design is not None and rescores and (found := Rescored.of(history, rounds, design)):
             rescored[first.id] = found
         if counts:
-            before = book.bets.get(str(first.id)) or Bets.none(start, len(history.names), rounds)
-            book.bets[str(first.id)] = before.then(bets_of(history, rounds, start))
+            before = book.get(str(first.id)) or Bets.none(start, len(history.names), rounds)
+            book[str(first.id)] = Bets.joined([before, bets_of(history, rounds, start)], axis=0)
     news = dict(_news(earlier, rounds, previous, table))
     return _Scored(stage, version.updated_at, rescored, book, news)
 
@@ -125,9 +126,9 @@ def record(db: Session, scoring: ScoringRow, scored: _Scored | None) -> None:
     fingerprint, rounds = study.fingerprint, scored.stage.rounds
     # The earlier data stay, since a sketch or maxima are proven on the data of their time.
     blobs.discard(db, study.rounds_blob, study.bets_blob)
-    for name, value in scored.stage.columns(db).items():
+    for name, value in scored.stage.columns(db, study.data_blob).items():
         setattr(study, name, value)
-    study.bets_blob = blobs.store(db, scored.book.to_bytes())
+    study.bets_blob = blobs.store(db, book_to_bytes(scored.book))
     study.dataset_version = scoring.version
     study.change_state(handled_version=scoring.version, problem=None, slots=rounds.capacity)
     if scored.rescored:
@@ -143,12 +144,11 @@ def record(db: Session, scoring: ScoringRow, scored: _Scored | None) -> None:
     if body.revised_outcomes:
         study.change_state(revision=f"Version {body.version} {revised_in_words(dict(body))}.")
     ledger.append(db, study, body)
-    parts = {}
-    counted = (ContributionRow.study_id == study.id) & ContributionRow.entry.is_not(None)
-    for row in db.scalars(select(ContributionRow).where(counted)).all():
-        if row.id in scored.rescored:
-            parts[str(row.id)] = scored.rescored[row.id].store(db, row)
-        elif row.kind != "series" and study.fingerprint != fingerprint and not row.stale:
-            row.stale = True
-            live_tally.discard_models(db, row)
-    live_tally.publish_results(db, study, parts)
+    row, design = ContributionRow, scored.stage.design
+    reduced = select(row).where(row.study_id == study.id, row.entry > 0, row.kind != "series")
+    outdated = db.scalars(reduced).all() if study.fingerprint != fingerprint else []
+    live_tally.discard_models(db, outdated)
+    for each in outdated:
+        each.stale = True
+    changed = live_tally.store_rescored(db, scored.rescored)
+    live_tally.publish_results(db, study, changed, measure_of(design) if design else None)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, Self
+from uuid import UUID
 
 import numpy as np
 from sqlalchemy.orm import Session
@@ -24,12 +25,11 @@ from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.settings import Settings
-from snoopcheck.server.platform.storage import blobs
+from snoopcheck.server.platform.storage import blobs, stored_tables
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.tables.sheet import Flags
 from snoopcheck.tables.table import Table
-from snoopcheck.tables.write.serialize import to_parquet
 
 _MANY_PERIODS = 2**30
 
@@ -55,14 +55,17 @@ class Stage:
         sizes.check_plan(settings, len(rounds.periods), bootstrap.replicates)
         return cls(rounds, live_design(rounds, usable, bootstrap), bootstrap)
 
-    def columns(self, db: Session) -> dict[str, Any]:
+    def columns(self, db: Session, earlier_data: UUID | None = None) -> dict[str, Any]:
         """The columns of the study's row that follow its data."""
         rounds, design = self.rounds, self.design
         scored = rounds.cases.take(np.flatnonzero(rounds.scored))
         periods = scored.periods.distinct().labels
         shown = periods or rounds.periods.labels
+        outcomes = {target_name(rounds.comparison) or "outcome": rounds.outcome[rounds.scored]}
+        data = design.data if design else with_columns(scored, outcomes)
         columns = {
-            "rounds_blob": blobs.store(db, to_parquet(rounds.to_table())),
+            "rounds_blob": stored_tables.store(db, rounds.to_table()),
+            "data_blob": stored_tables.store(db, data, earlier_data),
             "periods": len(periods),
             "first_period": shown[0],
             "last_period": shown[-1],
@@ -72,13 +75,11 @@ class Stage:
             comparison = rounds.comparison.model_dump_json(exclude=unused)
             settings = [comparison, self.bootstrap.model_dump_json()]
             return columns | {
-                "data_blob": blobs.store(db, to_parquet(_first_outcomes(rounds, scored))),
                 "block_length": self.bootstrap.block_length or 1.0,
                 "fingerprint": UNSCORED + digest(settings),
                 "notes": rule_in_words("benchmark"),
             }
         return columns | {
-            "data_blob": blobs.store(db, to_parquet(design.data)),
             "block_length": design.plan.block_length,
             "fingerprint": design.fingerprint,
             "notes": [*rule_in_words("benchmark"), *design.notes],
@@ -130,12 +131,6 @@ def first_columns(
         "period_kind": dataset.period_kind,
         **bootstrap.model_dump(include={"scheme", "replicates", "seed"}),
     }
-
-
-def _first_outcomes(rounds: Rounds, scored: Table) -> Table:
-    return with_columns(
-        scored, {target_name(rounds.comparison) or "outcome": rounds.outcome[rounds.scored]}
-    )
 
 
 def comparison_of(study: StudyRow) -> Comparison:

@@ -10,6 +10,7 @@ from typing import Any
 from uuid import UUID
 
 import numpy as np
+from fastapi import Response
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
@@ -19,12 +20,12 @@ from snoopcheck.ingest.template import template_for
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.schemas.studies import Study
 from snoopcheck.server.contributions import access
-from snoopcheck.server.contributions.recording import Reduction
+from snoopcheck.server.contributions.recording import Reduction, Submission
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import endings, forecasts, renewals, seasons, sources, tally
 from snoopcheck.server.platform.database import Database, now, snapshot
-from snoopcheck.server.platform.http.problems import Conflict, not_found
+from snoopcheck.server.platform.http.problems import Conflict
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
@@ -43,17 +44,9 @@ class LiveStudy:
         return template_for(cases, rounds.score, rounds.levels)
 
     def dry_run(
-        self,
-        database: Database,
-        settings: Settings,
-        team: TeamRow,
-        source: Any,
-        publish: bool,
-        allow_dropped: bool,
+        self, database: Database, settings: Settings, offer: Submission, source: Any
     ) -> DryRun:
-        return forecasts.dry_run(
-            database, settings, self.study.id, team, source, publish, allow_dropped
-        )
+        return forecasts.dry_run(database, settings, offer, source)
 
     def queue_series(self, db: Session, contribution: ContributionRow) -> None:
         study = self.study
@@ -76,7 +69,7 @@ class LiveStudy:
             refuted.change_details(late=True)
             if study.closed:
                 study.result_at_closing = study.result_at_closing or study.result
-            tally.publish_results(db, study, {})
+            tally.publish_results(db, study)
 
     def check_withdrawal(self) -> None:
         # An outcome may have been published while the table was waiting.
@@ -87,7 +80,7 @@ class LiveStudy:
     def record_exclusion(self, db: Session, body: ExclusionBody) -> None:
         tally.recount(db, self.study)
         ledger.append(db, self.study, body, UUID(body.contribution))
-        tally.publish_results(db, self.study, {})
+        tally.publish_results(db, self.study)
 
     def has_scoring_due(self) -> bool:
         return self.study.state.handled_version < self.study.state.latest_version
@@ -99,7 +92,7 @@ class LiveStudy:
             return False
         if self.study.result_entry:
             self.study.closed = True  # So that the unpublished models join the last result.
-            tally.publish_results(db, self.study, {})
+            tally.publish_results(db, self.study)
         return True
 
     def asked_bootstrap(self) -> Bootstrap:
@@ -131,12 +124,9 @@ class LiveStudy:
             for model, count in row.details.backfilled.items()
         }
 
-    def published_part(self, db: Session, contribution: ContributionRow) -> Table | None:
-        if contribution.arrival is None:  # A sketch or maxima.
-            return None
-        if (table := tally.closed_forecasts(db, contribution)) is None:
-            raise not_found("forecast of this contribution whose round has closed")
-        return table
+    def published_part(self, db: Session, contribution: ContributionRow) -> Response | None:
+        # A sketch or maxima have no arrival.
+        return tally.closed_forecasts(db, contribution) if contribution.arrival else None
 
     def check_public_opening(self) -> None:
         if not self.study.closed:

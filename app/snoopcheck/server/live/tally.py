@@ -6,30 +6,40 @@ Every function here that changes a study needs its lock to be held.
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
+from uuid import UUID
 
 import numpy as np
+from fastapi import Response
 from sqlalchemy import delete, select
-from sqlalchemy.orm import Session, undefer
+from sqlalchemy.orm import Session
 
 from snoopcheck.design.design import Design
 from snoopcheck.formats.live_ledger import ScoreBody, ScoredPart
-from snoopcheck.live.evidence import BetBook, Bets, Member, sequential_of
+from snoopcheck.live.evidence import BetBook, Bets, Member, book_from_bytes, sequential_of
 from snoopcheck.live.forecasts import ForecastHistory, SentForecasts
 from snoopcheck.live.rounds import Rounds
 from snoopcheck.live.season import Sequential
+from snoopcheck.methods.shared.measure import Measure
 from snoopcheck.server.contributions import groups, recording, tally
 from snoopcheck.server.contributions.tables import ContributionRow, ModelRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import seasons
 from snoopcheck.server.live.tables import PrivateSearchRow
 from snoopcheck.server.platform.database import now
+from snoopcheck.server.platform.http.downloads import table_download
+from snoopcheck.server.platform.http.problems import not_found
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import terms
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.stats.arrays import Floats
+from snoopcheck.stats.bootstrap.maxima import Maxima, credited, merge_all
 from snoopcheck.stats.bootstrap.stale import stand_in
-from snoopcheck.tables.table import Table
 from snoopcheck.words import counted
+
+# The new maxima of some contributions, each with the salt of its digest.
+Changed = Mapping[UUID, tuple[Maxima, str]]
+_NONE: Changed = {}
 
 
 @dataclass(frozen=True)
@@ -47,19 +57,22 @@ class Rescored:
         sketch, ruined = scored.sketch(rounds, design)
         return cls(recording.Reduction.of(sketch), len(ruined))
 
-    def store(self, db: Session, row: ContributionRow) -> ScoredPart:
-        """Put these figures in place of the row's earlier ones, and give their digest."""
-        if row.sketch_blob is not None:
-            blobs.discard(db, row.sketch_blob)
-            discard_models(db, row)
-        recording.store_figures(db, row, self.reduction)
-        row.change_details(ruined=self.ruined, scored=self.reduction.maxima.models)
-        return ScoredPart.of(self.reduction.maxima, row.details.maxima_salt)
+
+def store_rescored(db: Session, rescored: Mapping[UUID, Rescored]) -> Changed:
+    """Put these figures in place of their contributions' earlier ones."""
+    rows = db.scalars(select(ContributionRow).where(ContributionRow.id.in_(rescored))).all()
+    blobs.discard(db, *(row.sketch_blob for row in rows))
+    discard_models(db, rows)
+    for row in rows:
+        reduction, ruined = rescored[row.id].reduction, rescored[row.id].ruined
+        recording.store_figures(db, row, reduction)
+        row.change_details(ruined=ruined, scored=reduction.maxima.models)
+    return {row.id: (rescored[row.id].reduction.maxima, row.details.maxima_salt) for row in rows}
 
 
-def discard_models(db: Session, row: ContributionRow) -> None:
-    """Take a contribution's figures off the leaderboard, once they are of earlier data."""
-    db.execute(delete(ModelRow).where(ModelRow.contribution_id == row.id))
+def discard_models(db: Session, rows: Sequence[ContributionRow]) -> None:
+    """Take contributions' figures off the leaderboard, once they are of earlier data."""
+    db.execute(delete(ModelRow).where(ModelRow.contribution_id.in_(row.id for row in rows)))
 
 
 def first_submissions(
@@ -77,7 +90,8 @@ def history_of(db: Session, first: ContributionRow) -> ForecastHistory:
     return ForecastHistory.from_bytes(blobs.read(db, first.forecasts_blob))
 
 
-def closed_forecasts(db: Session, contribution: ContributionRow) -> Table | None:
+@in_reader
+def closed_forecasts(db: Session, contribution: ContributionRow) -> Response:
     """The published forecasts that a submission brought, in the rows that have closed."""
     study = contribution.study
     rounds = seasons.rounds_of(db, study)
@@ -86,21 +100,28 @@ def closed_forecasts(db: Session, contribution: ContributionRow) -> Table | None
         if first.published:
             values |= history_of(db, first).values_in(rounds, closed, contribution.arrival)
     shown = SentForecasts({name: each for name, each in values.items() if not np.isnan(each).all()})
-    return shown.table(rounds, shown.rows) if shown.values else None
+    if not shown.values:
+        raise not_found("forecast of this contribution whose round has closed")
+    return table_download(shown.table(rounds, shown.rows), f"series-{contribution.id}", "csv")
 
 
 def bets_in(db: Session, study: StudyRow) -> BetBook:
-    return BetBook.from_bytes(blobs.read(db, study.bets_blob)) if study.bets_blob else BetBook()
+    return book_from_bytes(blobs.read(db, study.bets_blob)) if study.bets_blob else {}
 
 
-def recount(db: Session, study: StudyRow) -> None:
+def recount(
+    db: Session, study: StudyRow, changed: Changed = _NONE, measure: Measure | None = None
+) -> None:
     """Merge the maxima that belong to the study's data, and allow for those set aside."""
     row = ContributionRow
-    query = select(row).where(row.study_id == study.id, row.entry.is_not(None))
-    rows = db.scalars(query.options(undefer(row.maxima)).order_by(row.entry)).all()
+    entered = (row.study_id == study.id) & row.entry.is_not(None)
+    rows = db.scalars(select(row).where(entered).order_by(row.entry)).all()
+    others = select(row.id, row.maxima).where(entered, ~row.stale, row.id.not_in(changed))
+    maxima = {key: groups.read_maxima(each, study) for key, each in db.execute(others) if each}
+    maxima |= {key: each for key, (each, _) in changed.items()}
     kept = [each for each in rows if each.exclusion is None]
     study.deposited_models = sum(each.models or 0 for each in kept)
-    present = [each for each in rows if not each.stale and each.maxima is not None]
+    present = [each for each in rows if each.id in maxima]
     late = [each for each in present if each.details.late]
     # Figures that follow the data would give away each round's score, so they await the closing.
     secret = [each for each in present if not (each.published or study.closed or each in late)]
@@ -112,44 +133,41 @@ def recount(db: Session, study: StudyRow) -> None:
     )
     counting = everything = None
     if study.has_plan:
-        counting = _search(study, kept)
-        everything = _search(study, rows) if len(kept) < len(rows) else None
-    study.maxima = counting.written() if counting else None
-    study.maxima_with_excluded = everything.written() if everything else None
-    study.result = None  # Its measure may be that of earlier data.
-    tally.state(db, study, counting, everything)
+        counting = _search(study, kept, maxima)
+        everything = _search(study, rows, maxima) if len(kept) < len(rows) else None
+    tally.store(db, study, counting, everything, measure)
 
 
 def _tried(row: ContributionRow) -> int:
     return row.details.scored if row.kind == "series" else row.models or 0
 
 
-def _search(study: StudyRow, rows: Sequence[ContributionRow]) -> tally.Search | None:
-    search, stale, withheld = None, [], study.withheld
-    for row in rows:
-        if row.stale or row.id in withheld:
-            stale.append(_tried(row))
-        elif row.maxima is not None:
-            maxima = groups.read_maxima(row.maxima, study)
-            search = tally.Search.sent(maxima, row.team.name, row.kind).after(search)
+def _search(
+    study: StudyRow, rows: Sequence[ContributionRow], maxima: Mapping[UUID, Maxima]
+) -> tally.Search | None:
+    withheld = study.withheld
+    stale = [_tried(row) for row in rows if row.stale or row.id in withheld]
+    shown = [row for row in rows if row.id in maxima and row.id not in withheld]
+    parts = [credited(maxima[row.id], *[row.team.name] * 3) for row in reversed(shown)]
+    parts = [merge_all(parts)] if parts else []
     if stale:
-        known = search.maxima if search else None
-        maxima = stand_in(stale, known, study.plan, study.fingerprint)
-        computed = sum(_tried(row) for row in rows if row.kind == "series" and row.id in withheld)
-        search = tally.Search(maxima, computed).after(search)
-    return search
+        parts.insert(0, stand_in(stale, next(iter(parts), None), study.plan, study.fingerprint))
+    computed = sum(_tried(row) for row in rows if row.kind == "series")
+    return tally.Search(merge_all(parts), computed) if parts else None
 
 
-def publish_results(db: Session, study: StudyRow, parts: dict[str, ScoredPart]) -> None:
-    """State both results and have the ledger vouch for them. `parts` are the changed maxima."""
+def publish_results(
+    db: Session, study: StudyRow, changed: Changed = _NONE, measure: Measure | None = None
+) -> None:
+    """State both results and have the ledger vouch for them. New data bring a new `measure`."""
     db.flush()
     shown = [row for row in first_submissions(db, study) if row.published or study.closed]
     study.change_state(ruined_models=sum(row.details.ruined for row in shown if not row.exclusion))
-    recount(db, study)
+    recount(db, study, changed, measure)
     sequential = _sequential(db, study)
     study.sequential = sequential.model_dump(mode="json") if sequential else None
     body = ScoreBody(
-        parts=parts,
+        parts={str(key): ScoredPart.of(*each) for key, each in changed.items()},
         stale_models=study.state.set_aside,
         withheld=study.state.withheld,
         sequential=sequential.digest if sequential else None,
@@ -174,17 +192,19 @@ def members(
     It is coarse where it is unpublished, unless their team is among the reader's `own`.
     """
     found, book, count = [], bets_in(db, study), len(rounds.counted_periods)
-    for row in first_submissions(db, study):
-        details = row.details
-        bets = book.bets.get(str(row.id)) or Bets.none(count, len(details.names), rounds)
-        advantages = bets.totals
-        playing = np.logical_or.accumulate(~np.isnan(advantages), axis=0)
-        log_e = np.where(playing & (row.exclusion is None), bets.log_e(rounds), -np.inf)
-        found += [
-            (Member(row.team.name, name, joined, log_e[:, k], advantages[:, k]), row.published)
-            for k, name in enumerate(details.names)
-            if (joined := details.joined.get(name)) is not None
-        ]
+    firsts = [(row, row.details) for row in first_submissions(db, study)]
+    parts = [
+        book.get(str(row.id)) or Bets.none(count, len(its.names), rounds) for row, its in firsts
+    ]
+    bets = Bets.joined([Bets.none(count, 0, rounds), *parts], axis=1)
+    advantages = bets.totals
+    playing = np.logical_or.accumulate(~np.isnan(advantages), axis=0)
+    log_e = np.where(playing, bets.log_e(rounds), -np.inf)
+    models = ((row, name, its.joined.get(name)) for row, its in firsts for name in its.names)
+    for (row, name, joined), own, gains in zip(models, log_e.T, advantages.T, strict=True):
+        if joined is not None:
+            own = own if row.exclusion is None else np.full(count, -np.inf)
+            found.append((Member(row.team.name, name, joined, own, gains), row.published))
     for search in private_searches(db, study):
         sent = {} if is_void(db, search) else search.e_values
         found.append((private_member(search, sent, rounds), False))

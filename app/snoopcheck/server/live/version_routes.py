@@ -3,7 +3,7 @@
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Path, Query, Response
+from fastapi import APIRouter, Depends, Path, Query
 from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 
@@ -14,11 +14,14 @@ from snoopcheck.server.live import versions
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.http.bodies import TheReading, Upload, documented_body
 from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.idempotency import IdempotentRequest
 from snoopcheck.server.platform.http.paging import Paging
-from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.queue import work
+from snoopcheck.server.platform.readers import in_reader
+from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.teams.callers import Caller, OnceBeforeUpload, OnlyOnce, Reader
 from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.tables.reader import Source
 from snoopcheck.tables.table import Table
 
 router = APIRouter(prefix="/datasets/{name}", tags=["data sets"])
@@ -26,10 +29,37 @@ router = APIRouter(prefix="/datasets/{name}", tags=["data sets"])
 Trial = Annotated[bool, Query(description="Only say what would change, and store nothing.")]
 
 
-def _updatable(name: str, team: Caller, database: TheDatabase) -> Table:
+def _updatable(name: str, team: Caller, database: TheDatabase) -> None:
     """Refused before the body is read."""
     with database.begin() as db:
-        return versions.first_row(db, team, datasets.readable(db, team, name))
+        versions.updatable(db, team, name)
+
+
+@in_reader
+def _store(
+    once: IdempotentRequest,
+    settings: Settings,
+    team: TeamRow,
+    name: str,
+    sent: Source | Withdrawal,
+    allow_new_keys: bool,
+    dry_run: bool,
+) -> DatasetVersion:
+    table = versions.read_update(once.database, settings, team, name, sent)
+
+    def add(db: Session) -> DatasetVersion:
+        dataset = datasets.readable(db, team, name)
+        changes = versions.update(
+            db, settings, dataset, table, allow_new_keys=allow_new_keys, dry_run=dry_run
+        )
+        described = versions.describe(db, team, dataset, dataset.version)
+        described.changes = changes
+        if isinstance(table, Table):
+            is_new, described.notes = changes.any and not dry_run, table.account.notes
+            once.response.status_code = HTTPStatus.ACCEPTED if is_new else HTTPStatus.OK
+        return described
+
+    return once.answer(DatasetVersion, add)
 
 
 def _fetch(database: Database, team: TeamRow | None, name: str, number: int) -> DatasetVersion:
@@ -37,15 +67,18 @@ def _fetch(database: Database, team: TeamRow | None, name: str, number: int) -> 
         return versions.describe(db, team, datasets.readable(db, team, name), number)
 
 
-@router.post("/versions", status_code=202, openapi_extra=documented_body())
+@router.post(
+    "/versions",
+    status_code=202,
+    dependencies=[Depends(_updatable)],
+    openapi_extra=documented_body(),
+)
 async def update_dataset(
     name: str,
     team: Caller,
-    like: Annotated[Table, Depends(_updatable)],
     reading: TheReading,
     once: OnceBeforeUpload,
     upload: Upload,
-    response: Response,
     database: TheDatabase,
     settings: TheSettings,
     wait: work.Wait = 0,
@@ -56,23 +89,10 @@ async def update_dataset(
 
     What the table leaves out or empty stays as it is. One that changes nothing answers 200.
     """
-
-    def store() -> DatasetVersion:
-        table = sizes.read_dataset(upload, reading, settings, like)
-
-        def add(db: Session) -> DatasetVersion:
-            dataset = datasets.readable(db, team, name)
-            changes = versions.update(
-                db, settings, dataset, table, allow_new_keys=allow_new_keys, dry_run=dry_run
-            )
-            is_new = changes.any and not dry_run
-            response.status_code = HTTPStatus.ACCEPTED if is_new else HTTPStatus.OK
-            described = versions.describe(db, team, dataset, dataset.version)
-            return described.model_copy(update={"changes": changes, "notes": table.account.notes})
-
-        return once.with_upload(upload).answer(DatasetVersion, add)
-
-    first = await run_in_threadpool(store)
+    once, sent = await run_in_threadpool(once.with_upload, upload), Source(upload, reading)
+    first = await run_in_threadpool(
+        _store, once, settings, team, name, sent, allow_new_keys, dry_run
+    )
     if not wait:
         return first
     last = await work.awaited(lambda: _fetch(database, team, name, first.version), wait)
@@ -89,14 +109,7 @@ def withdraw_rows(
     dry_run: Trial = False,
 ) -> DatasetVersion:
     """Make a version without some rows. None of your live studies may have scored them."""
-
-    def withdraw(db: Session) -> DatasetVersion:
-        dataset = datasets.readable(db, team, name)
-        changes = versions.update(db, settings, dataset, asked, dry_run=dry_run)
-        described = versions.describe(db, team, dataset, dataset.version)
-        return described.model_copy(update={"changes": changes})
-
-    return once.answer(DatasetVersion, withdraw)
+    return _store(once, settings, team, name, asked, False, dry_run)
 
 
 @router.delete("", status_code=204)

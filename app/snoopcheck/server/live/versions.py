@@ -17,7 +17,7 @@ from snoopcheck.server.datasets.tables import DatasetRow, EarlierVersionRow
 from snoopcheck.server.live import seasons
 from snoopcheck.server.live.seasons import Stage
 from snoopcheck.server.live.tables import ScoringRow
-from snoopcheck.server.platform.database import now
+from snoopcheck.server.platform.database import Database, now
 from snoopcheck.server.platform.http.problems import Conflict
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.limits.refusals import TryLater
@@ -29,17 +29,29 @@ from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.limits import check_shape
 from snoopcheck.tables.options import option
+from snoopcheck.tables.reader import Source
 from snoopcheck.tables.table import Table
 
 
-def first_row(db: Session, team: TeamRow, dataset: DatasetRow) -> Table:
-    """The row that tells how to read an update. Refused unless this team may update the data."""
+def updatable(db: Session, team: TeamRow, name: str) -> DatasetRow:
+    dataset = datasets.readable(db, team, name)
     datasets.require_owner(team, dataset, "updates a data set")
     if dataset.sealed_blob is not None:
         raise Conflict(
             f"The data set {dataset.name!r} is sealed. Lift its seal before you update it."
         )
-    return datasets.table_in(db, dataset).take(np.arange(1))
+    return dataset
+
+
+def read_update(
+    database: Database, settings: Settings, team: TeamRow, name: str, sent: Source | Withdrawal
+) -> Table | Withdrawal:
+    """A file is read as the data set's first row shows."""
+    if isinstance(sent, Withdrawal):
+        return sent
+    with database.begin() as db:
+        like = datasets.table_in(db, updatable(db, team, name)).take(np.arange(1))
+    return sizes.read_dataset(sent, settings, like)
 
 
 def update(

@@ -6,7 +6,8 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+import traceback
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -24,6 +25,19 @@ def spawn(command: Sequence[str], when_orphaned: signal.Signals, **options: Any)
         prctl = ctypes.CDLL(None).prctl
         options["preexec_fn"] = partial(prctl, _PR_SET_PDEATHSIG, int(when_orphaned))
     return subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True, **options)
+
+
+def fork(work: Callable[[], None]) -> None:
+    """Run `work` in a copy of this process, which never returns to the caller's code."""
+    parent = os.getpid()
+    if not os.fork():
+        try:
+            end_with_parent(parent)
+            work()
+        except Exception:
+            traceback.print_exc()
+        finally:
+            os._exit(0)
 
 
 def end_with_parent(parent: int) -> None:

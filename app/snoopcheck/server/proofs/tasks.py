@@ -24,38 +24,41 @@ from snoopcheck.stats.bootstrap.sketch import Sketch, join
 from snoopcheck.stats.inference.common import silent
 
 
-def _recompute(
-    database: Database, settings: Settings, proof: ProofRow, report: work.Report
+def _revealed(
+    database: Database,
+    settings: Settings,
+    series: ProofRow | ContributionRow,
+    report: work.Report = silent,
 ) -> tuple[Sketch, str | None]:
     """The revealed series' sketch, and how it differs from what was sent, if it does."""
+    key = series.contribution_id if isinstance(series, ProofRow) else series.id
     with database.begin() as db:
-        row = db.get_one(ContributionRow, proof.contribution_id)
-        assert row.maxima is not None and proof.series_blob is not None
+        row = db.get_one(ContributionRow, key)
         study = kind_of(row.study).as_sent(row)
-        sent = sketch_in(db, row, study) or read_maxima(row.maxima, study)
-    stored = (study, proof.series_blob, proof.reading)
+        sent = sketch_in(db, row, study) or read_maxima(row.maxima or "", study)
 
     def as_before() -> Sketch | None:
         """Earlier releases counted every column of numbers, even one that is now refused."""
-        as_is = (*stored[:2], (proof.reading or {}) | {"as_is": "*"})
-        with suppress(InputError), intake_of(database, settings, *as_is, report) as intake:
+        as_is = intake_of(database, settings, study, series, report, as_is="*")
+        with suppress(InputError), as_is as intake:
             aligner = Aligner(intake.design, counted=lambda _: True)
-            again = join(Intake(intake.design, intake.source, aligner=aligner).sketches())
-            return None if difference(again, sent) else again
+            return join(Intake(intake.design, intake.source, aligner=aligner).sketches())
         return None
 
     try:
-        with intake_of(database, settings, *stored, report) as intake:
+        with intake_of(database, settings, study, series, report) as intake:
             revealed = without(join(intake.sketches()), set(row.details.left_out))
     except InputError:
-        if (earlier := as_before()) is None:
+        # Series that are now refused can prove their sender right, but refute nothing anew.
+        if (earlier := as_before()) is None or (difference(earlier, sent) and not row.proof):
             raise
-        return earlier, None
-    finding = difference(revealed, sent)
-    return revealed, finding if finding and as_before() is None else None
+        return earlier, difference(earlier, sent)
+    if (finding := difference(revealed, sent)) and (earlier := as_before()):
+        return revealed, difference(earlier, sent) and finding
+    return revealed, finding
 
 
-work.task("check_proof", ProofRow, _recompute, service.record)
+work.task("check_proof", ProofRow, _revealed, service.record)
 
 
 @jobs.queue.task(name="correct_refuted", pass_context=True, retry=jobs.UNTIL_DATABASE_RETURNS)
@@ -64,10 +67,7 @@ def correct_refuted(context: JobContext, contribution_id: str) -> None:
     database, settings = jobs.resources(context)
     with database.begin() as db:
         row = db.get_one(ContributionRow, UUID(contribution_id))
-        assert row.series_blob is not None
-        stored = (kind_of(row.study).as_sent(row), row.series_blob, row.reading)
-    with intake_of(database, settings, *stored, silent) as intake:
-        revealed = without(join(intake.sketches()), set(row.details.left_out))
+    revealed, _ = _revealed(database, settings, row)
     with database.begin() as db:
         row = db.get_one(ContributionRow, row.id)
         kind_of(row.study).correct(db, row, revealed)

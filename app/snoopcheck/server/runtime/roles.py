@@ -6,7 +6,7 @@ import sys
 from contextlib import suppress
 
 from snoopcheck import startup
-from snoopcheck.server.platform.database import make_engine, open_database
+from snoopcheck.server.platform.database import Database, make_engine, open_database
 from snoopcheck.server.platform.settings import Settings, load_settings
 from snoopcheck.server.runtime import scratch
 from snoopcheck.server.runtime.setup import configure_logging, prepare_for_jobs, prepare_process
@@ -33,10 +33,20 @@ def run_api(settings: Settings, url: str, listener: socket.socket) -> None:
     import snoopcheck.compiling  # noqa: F401  No request should wait while numba is imported.
     from snoopcheck.server.app import create_app
     from snoopcheck.server.middleware.protocol import HeaderLimitProtocol
+    from snoopcheck.server.platform import readers
 
-    prepare_process(settings)
+    def prepare() -> Database:
+        prepare_process(settings)
+        return open_database(make_engine(url))
+
+    def prepare_reader() -> Database:
+        listener.close()
+        return prepare()
+
+    startup.end()  # Before the fork, or each reader's garbage collector would copy every object.
+    readers.start(prepare_reader)
     _allow_more_connections()
-    app = create_app(settings, open_database(make_engine(url)))
+    app = create_app(settings, prepare())
     config = uvicorn.Config(
         app,
         http=HeaderLimitProtocol,

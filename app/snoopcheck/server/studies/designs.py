@@ -25,13 +25,13 @@ from snoopcheck.schemas.studies import StudyRequest, comparison_in
 from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.platform.limits import sizes
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.platform.settings import Settings
-from snoopcheck.server.platform.storage import blobs
+from snoopcheck.server.platform.storage import stored_tables
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.stats.bootstrap.plan import default_block_length
 from snoopcheck.stats.scoring.scales import can_be_transformed
 from snoopcheck.tables.table import Table
-from snoopcheck.tables.write.serialize import from_stored, to_parquet
 
 
 def fixed_columns(
@@ -56,7 +56,7 @@ def fixed_columns(
     return {
         "dataset_version": version,
         "comparison": design.comparison.model_dump(mode="json", exclude_defaults=True),
-        "data_blob": blobs.store(db, to_parquet(emptied(design.data, design.held_out))),
+        "data_blob": stored_tables.store(db, emptied(design.data, design.held_out)),
         "seal": seal and seal.model_dump(),
         "periods": plan.periods,
         "period_kind": design.periods.kind,
@@ -89,7 +89,7 @@ def _design_on(
     is_panel(shown, comparison)  # Settings that do not go together are the first thing to report.
     comparison = with_offset_in_view(shown, comparison)
     # These two lines keep nothing of the held-out cells except which of them are empty.
-    whole = from_stored(blobs.read(db, dataset.sealed_blob), dataset.period_kind)
+    whole = stored_tables.read(db, dataset.sealed_blob, dataset.period_kind)
     veiled = with_placeholders(whole, seal.columns, comparison, keep_gaps=True)
 
     design = new_design(veiled, comparison, bootstrap)
@@ -161,6 +161,7 @@ def advice_on(db: Session, study: StudyRow) -> str | None:
 
 
 @cached(LRUCache(256), key=lambda db, study: study.data_blob, lock=Lock())
+@in_reader
 def _offer(db: Session, study: StudyRow) -> str | None:
     comparison = Comparison.model_validate(study.comparison)
     if comparison.transform or not can_be_transformed(comparison.scoring):
@@ -188,7 +189,7 @@ def notes_on(design: Design) -> list[str]:
 
 
 def data_of(db: Session, study: StudyRow) -> Table:
-    return from_stored(blobs.read(db, study.data_blob), study.period_kind)
+    return stored_tables.read(db, study.data_blob, study.period_kind)
 
 
 def design_of(db: Session, study: StudyRow) -> Design:

@@ -7,13 +7,14 @@ from collections.abc import Sequence
 from typing import Any, Protocol
 from uuid import UUID
 
+from fastapi import Response
 from sqlalchemy.orm import Session
 
 from snoopcheck.design.settings import Bootstrap, DryRun
 from snoopcheck.formats.ledger import ExclusionBody
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.schemas.studies import Study
-from snoopcheck.server.contributions.recording import Reduction
+from snoopcheck.server.contributions.recording import Reduction, Submission
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.live.study import LiveStudy
 from snoopcheck.server.platform.database import Database
@@ -33,13 +34,7 @@ class StudyKind(Protocol):
         """An empty table with a row for each number that the study takes from a model."""
 
     def dry_run(
-        self,
-        database: Database,
-        settings: Settings,
-        team: TeamRow,
-        source: Any,
-        publish: bool,
-        allow_dropped: bool,
+        self, database: Database, settings: Settings, offer: Submission, source: Any
     ) -> DryRun:
         """All that is wrong with a table, were this team to send it now."""
 
@@ -79,7 +74,7 @@ class StudyKind(Protocol):
     def backfilled(self, db: Session) -> dict[tuple[UUID, str], int]:
         """How many forecasts came after their round, by contribution and model."""
 
-    def published_part(self, db: Session, contribution: ContributionRow) -> Table | None:
+    def published_part(self, db: Session, contribution: ContributionRow) -> Response | None:
         """What other teams read of a published table, or None if they read it as it was sent."""
 
     def check_public_opening(self) -> None:

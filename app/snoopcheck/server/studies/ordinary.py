@@ -14,7 +14,7 @@ from snoopcheck.ingest.template import template
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.schemas.studies import Study
 from snoopcheck.server.contributions import recording, tally
-from snoopcheck.server.contributions.recording import Reduction
+from snoopcheck.server.contributions.recording import Reduction, Submission
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.platform.database import Database, snapshot
@@ -34,17 +34,11 @@ class OrdinaryStudy:
         return template(designs.design_of(db, self.study))
 
     def dry_run(
-        self,
-        database: Database,
-        settings: Settings,
-        team: TeamRow,
-        source: Any,
-        publish: bool,
-        allow_dropped: bool,
+        self, database: Database, settings: Settings, offer: Submission, source: Any
     ) -> DryRun:
         with snapshot(database) as db:
             design = designs.design_of(db, db.get_one(StudyRow, self.study.id))
-        return dry_run(design, source, allow_dropped)
+        return dry_run(design, source, offer.allow_dropped)
 
     def queue_series(self, db: Session, contribution: ContributionRow) -> None:
         contribution.queue(db, "compute_series")
@@ -87,7 +81,7 @@ class OrdinaryStudy:
     def backfilled(self, db: Session) -> dict[tuple[UUID, str], int]:
         return {}
 
-    def published_part(self, db: Session, contribution: ContributionRow) -> Table | None:
+    def published_part(self, db: Session, contribution: ContributionRow) -> None:
         return None
 
     def check_public_opening(self) -> None:

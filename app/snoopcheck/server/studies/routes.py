@@ -10,6 +10,7 @@ from snoopcheck.schemas.studies import Member, MemberRequest, Study, StudyChange
 from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.platform.http.downloads import TableFormat, download, table_download
 from snoopcheck.server.platform.http.paging import Paging
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import access, closing, designs, editing, service
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.callers import Caller, OnlyOnce, Reader
@@ -33,6 +34,7 @@ def list_studies(
 
 
 @router.post("", status_code=201)
+@in_reader
 def create_study(
     request: StudyRequest, team: Caller, once: OnlyOnce, settings: TheSettings
 ) -> Study:
@@ -52,6 +54,7 @@ def get_study(name: str, team: Reader, database: TheDatabase) -> Study:
 
 
 @router.get("/{name}/data")
+@in_reader
 def get_study_data(
     name: str, team: Reader, database: TheDatabase, form: TableFormat = "csv"
 ) -> Response:
@@ -96,6 +99,7 @@ def remove_member(
 
 
 @router.patch("/{name}")
+@in_reader
 def change_study(
     name: str, change: StudyChange, team: Caller, database: TheDatabase, settings: TheSettings
 ) -> Study:
@@ -117,6 +121,7 @@ def delete_study(name: str, team: Caller, database: TheDatabase) -> None:
 
 
 @router.put("/{name}/archive")
+@in_reader
 def archive_study(name: str, team: Caller, database: TheDatabase) -> Study:
     """Close the study for good, and leave it out of lists. It stays readable. For the owner."""
     with database.begin() as db:
@@ -133,6 +138,7 @@ def unarchive_study(name: str, team: Caller, database: TheDatabase) -> Study:
 
 
 @router.post("/{name}/close")
+@in_reader
 def close_study(
     name: str,
     team: Caller,

@@ -16,13 +16,13 @@ from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.platform.http.problems import Conflict
-from snoopcheck.server.platform.storage import blobs
+from snoopcheck.server.platform.storage import stored_tables
 from snoopcheck.server.studies import access, designs, terms
 from snoopcheck.server.studies.ordinary import OrdinaryStudy
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.table import Table
-from snoopcheck.tables.write.serialize import content_hash, to_parquet
+from snoopcheck.tables.write.serialize import content_hash
 from snoopcheck.words import counted
 
 
@@ -86,10 +86,7 @@ def _unseal(db: Session, study: StudyRow) -> None:
             deposit.fail(db, f"The study itself cannot be scored on its target. {error}")
         return
     body = LiftBody(sealed_fingerprint=study.fingerprint)
-    study.data_blob, study.fingerprint = (
-        blobs.store(db, to_parquet(design.data)),
-        design.fingerprint,
-    )
+    study.data_blob, study.fingerprint = stored_tables.store(db, design.data), design.fingerprint
     study.seal = study.seal | {"lifted": True}
     study.notes = [*designs.notes_on(design), *_open_periods(design, table, study)]
     ledger.append(db, study, body)

@@ -19,6 +19,7 @@ from snoopcheck.server.platform.queue import jobs, work
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access, closing
+from snoopcheck.server.studies.tables import StudyRow
 
 
 @jobs.queue.task(name="settle_study", pass_context=True, retry=jobs.UNTIL_DATABASE_RETURNS)
@@ -41,9 +42,9 @@ def _check_deposit(
 ) -> _Checked:
     """Run every check that needs no target, and score nothing."""
     assert row.series_blob is not None
-    with intake_of(
-        database, settings, row.study_id, row.series_blob, row.reading, report
-    ) as intake:
+    with database.begin() as db:
+        study = db.get_one(StudyRow, row.study_id)
+    with intake_of(database, settings, study, row, report) as intake:
         # Resampled on placeholder data now, so that only the true target can fail it later.
         models = [name for sketch in intake.sketches() for name in sketch.models]
     require_consent(intake.dropped, not row.details.must_be_whole)

@@ -95,6 +95,13 @@ def _prepare(connection: psycopg.Connection[Any], _: object) -> None:
     connection.commit()
 
 
+def driver_of(db: Session) -> psycopg.Connection[Any]:
+    """The connection of this transaction, for what SQLAlchemy does not offer."""
+    driver = db.connection().connection.driver_connection
+    assert isinstance(driver, psycopg.Connection)
+    return driver
+
+
 def open_database(engine: Engine) -> Database:
     return sessionmaker(engine, expire_on_commit=False)
 

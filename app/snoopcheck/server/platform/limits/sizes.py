@@ -13,8 +13,7 @@ from snoopcheck.formats.maxima import MOST_MODELS
 from snoopcheck.server.platform.limits.refusals import set_by
 from snoopcheck.server.platform.settings import Limits
 from snoopcheck.tables import limits as reader
-from snoopcheck.tables.options import Reading
-from snoopcheck.tables.reader import read_table
+from snoopcheck.tables.reader import Source, read_table
 from snoopcheck.tables.table import Table
 
 _TABLE_SETTINGS = {
@@ -112,11 +111,9 @@ def held_whole(limits: Limits) -> AbstractContextManager[None]:
     return reader.narrowed("cells", limits.max_dataset_cells, set_by("max_dataset_cells"))
 
 
-def read_dataset(
-    upload: Path, reading: Reading, limits: Limits, like: Table | None = None
-) -> Table:
+def read_dataset(upload: Source, limits: Limits, like: Table | None = None) -> Table:
     with held_whole(limits):
-        return read_table(upload, reading, panels=True, like=like)
+        return read_table(upload, panels=True, like=like)
 
 
 def check_json(pieces: Iterable[bytes], limits: Limits) -> None:

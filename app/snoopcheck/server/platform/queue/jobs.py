@@ -18,7 +18,7 @@ from procrastinate.jobs import Job
 from sqlalchemy import func, select, text
 from sqlalchemy.orm import Session
 
-from snoopcheck.server.platform.database import Database, outages
+from snoopcheck.server.platform.database import Database, driver_of, outages
 from snoopcheck.server.platform.monitoring import logs
 from snoopcheck.server.platform.settings import Settings
 
@@ -60,8 +60,7 @@ _sender = App(connector=SyncPsycopgConnector())
 
 def enqueue(db: Session, task: str, arguments: dict[str, Any], **options: Any) -> None:
     """Queue a job inside this transaction, so that work and job exist together or not at all."""
-    connection = db.connection().connection.driver_connection
-    _sender.configure_task(task, connection=connection, **options).defer(**arguments)
+    _sender.configure_task(task, connection=driver_of(db), **options).defer(**arguments)
     if work := _work_in(arguments):
         _log.info("queued task=%s work=%s", task, work)
 

@@ -227,7 +227,7 @@ async def awaited(fetch: Callable[[], Document], seconds: float) -> Document:
         left = deadline - time.monotonic()
         if left <= 0 or not await _pause_in_crowd(pause, left):
             break
-        pause = min(pause * 1.5, 0.25)
+        pause = min(pause * 1.2, 0.25)
     return work
 
 

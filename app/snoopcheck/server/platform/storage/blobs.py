@@ -18,11 +18,11 @@ from sqlalchemy import (
     Integer,
     Uuid,
     column,
-    delete,
     func,
     insert,
     null,
     select,
+    text,
     union_all,
     update,
     values,
@@ -30,13 +30,23 @@ from sqlalchemy import (
 from sqlalchemy.orm import Session
 
 from snoopcheck.errors import ServiceError
-from snoopcheck.server.platform.database import Database
+from snoopcheck.server.platform.database import Database, driver_of
 from snoopcheck.server.platform.storage import bucket, objects
 from snoopcheck.server.platform.tables import BlobChunk, BlobObject, LooseObject
 
 # These describe one bucket, so a backup stores the chunks from `outside` in their place.
 STORE_TABLES = (BlobObject.__tablename__, LooseObject.__tablename__)
 _CHUNK_BYTES = 4 * 2**20
+_PUT = insert(BlobChunk)
+_DISCARD = text("""
+    WITH chunks AS (DELETE FROM blob_chunks WHERE blob = ANY(:blobs)),
+    objects AS (DELETE FROM blob_objects WHERE blob = ANY(:blobs) RETURNING key)
+    INSERT INTO loose_objects (key, since) SELECT key, now() FROM objects""")
+# Chunks are read through the driver, since SQLAlchemy would have them sent as hexadecimal text.
+_CHUNK = "SELECT data FROM blob_chunks WHERE blob = %s AND position = %s"
+_CONTENT = """
+    SELECT position, data, NULL::uuid, NULL::bytea FROM blob_chunks WHERE blob = %s UNION ALL
+    SELECT position, NULL, key, sha256 FROM blob_objects WHERE blob = %s ORDER BY position"""
 
 
 class _Chunk(NamedTuple):
@@ -46,9 +56,10 @@ class _Chunk(NamedTuple):
     sha256: bytes | None
 
 
-def store(db: Session, content: bytes | IO[bytes]) -> UUID:
+def store(db: Session, content: bytes | IO[bytes], blob: UUID | None = None) -> UUID:
+    """Under a new id, or under that of a `blob` that this transaction has discarded."""
     stream = io.BytesIO(content) if isinstance(content, bytes) else content
-    blob = uuid4()
+    blob = blob or uuid4()
     # Even an empty blob has a chunk, so one with none is known to be gone.
     chunks = chain([stream.read(_CHUNK_BYTES)], iter(lambda: stream.read(_CHUNK_BYTES), b""))
     for position, data in enumerate(chunks):
@@ -60,7 +71,7 @@ def put(db: Session, blob: UUID, position: int, data: bytes) -> None:
     if bucket.configured():
         objects.put(db, blob, position, data)
     else:
-        db.execute(insert(BlobChunk).values(blob=blob, position=position, data=data))
+        db.connection().execute(_PUT, {"blob": blob, "position": position, "data": data})
 
 
 def concatenate(db: Session, pieces: Sequence[UUID]) -> UUID:
@@ -81,8 +92,11 @@ def size(db: Session, blob: UUID) -> int:
 
 
 def read(db: Session, blob: UUID) -> bytes:
-    chunks = _chunks(db, blob)
-    return b"".join(_fetched(chunk) if chunk.key else _kept(db, blob, chunk) for chunk in chunks)
+    """In one statement, so that a blob that is being stored anew is read wholly old or new."""
+    chunks = driver_of(db).execute(_CONTENT, [blob, blob], binary=True).fetchall()
+    if not chunks or chunks[-1][0] != len(chunks) - 1:
+        raise _gone(blob)
+    return b"".join(objects.get(key, sha256) if key else data for _, data, key, sha256 in chunks)
 
 
 def stream(database: Database, blob: UUID) -> Iterator[bytes]:
@@ -92,10 +106,13 @@ def stream(database: Database, blob: UUID) -> Iterator[bytes]:
     """
 
     def content(chunk: _Chunk) -> bytes:
-        if chunk.key:
-            return _fetched(chunk)
+        if chunk.key and chunk.sha256:
+            return objects.get(chunk.key, chunk.sha256)
         with database.begin() as db:
-            return _kept(db, blob, chunk)
+            row = driver_of(db).execute(_CHUNK, [blob, chunk.position], binary=True).fetchone()
+        if row is None:
+            raise _gone(blob)
+        return bytes(row[0])
 
     with database.begin() as db:
         first, *others = _chunks(db, blob)
@@ -112,9 +129,8 @@ def as_file(database: Database, blob: UUID) -> Iterator[Path]:
 
 
 def discard(db: Session, *blobs: UUID | None) -> None:
-    for blob in filter(None, blobs):
-        db.execute(delete(BlobChunk).where(BlobChunk.blob == blob))
-        objects.discard(db, blob)
+    if named := list(filter(None, blobs)):
+        db.execute(_DISCARD, {"blobs": named})
 
 
 def outside(db: Session) -> Iterator[tuple[UUID, int, bytes]]:
@@ -155,21 +171,6 @@ def _chunks_of_each(db: Session, blobs: Sequence[UUID]) -> list[list[_Chunk]]:
         if not chunks or chunks[-1].position != len(chunks) - 1:
             raise _gone(blob)
     return list(found.values())
-
-
-def _fetched(chunk: _Chunk) -> bytes:
-    assert chunk.key is not None and chunk.sha256 is not None
-    return objects.get(chunk.key, chunk.sha256)
-
-
-def _kept(db: Session, blob: UUID, chunk: _Chunk) -> bytes:
-    # Through the driver, since SQLAlchemy would have it sent as hexadecimal text.
-    driver = db.connection().connection.driver_connection
-    assert driver is not None
-    query = "SELECT data FROM blob_chunks WHERE blob = %s AND position = %s"
-    if (row := driver.execute(query, [blob, chunk.position], binary=True).fetchone()) is None:
-        raise _gone(blob)
-    return bytes(row[0])
 
 
 def _gone(blob: UUID) -> ServiceError:

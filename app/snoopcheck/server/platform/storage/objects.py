@@ -58,11 +58,6 @@ def get(key: UUID, sha256: bytes) -> bytes:
     raise ServiceError(message, HTTPStatus.INTERNAL_SERVER_ERROR)
 
 
-def discard(db: Session, blob: UUID) -> None:
-    gone = delete(BlobObject).where(BlobObject.blob == blob).returning(BlobObject.key).cte()
-    db.execute(insert(LooseObject).from_select(["key", "since"], select(gone.c.key, func.now())))
-
-
 def sweep(database: Database) -> None:
     """Delete the objects that have been loose for longer than the grace."""
     old = select(LooseObject.key).where(LooseObject.since < func.now() - GRACE)
