@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum
 from pathlib import Path
 from types import ModuleType
-from typing import Any, cast
+from typing import Any
 
 import typer
 
@@ -133,7 +133,7 @@ def routes(openapi: Json) -> Iterator[str]:
 
 def main(folder: Path) -> None:
     # Describing the routes opens no database.
-    openapi = create_app(Settings(), cast(Database, None)).openapi()
+    openapi = create_app(Database(None, Settings())).openapi()
     pages = {
         "python.md": python(snoopcheck),
         "commands.md": commands(typer.main.get_command(app)),

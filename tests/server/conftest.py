@@ -1,7 +1,8 @@
 import pytest
 from psycopg.conninfo import make_conninfo
 
-from snoopcheck.server.platform.database import make_engine, open_database
+from snoopcheck.server.platform.database import Database, make_engine
+from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.schema import migrate
 
 
@@ -20,5 +21,5 @@ def idle_database_url(service, request):
 @pytest.fixture(scope="module")
 def idle_database(idle_database_url):
     engine = make_engine(idle_database_url)
-    yield open_database(engine)
+    yield Database(engine, Settings())
     engine.dispose()

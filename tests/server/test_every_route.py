@@ -15,6 +15,7 @@ from snoopcheck.formats.proofs import new_header
 from snoopcheck.formats.sketches import sketch_to_bytes
 from snoopcheck.ingest.intake import Intake
 from snoopcheck.server.app import create_app
+from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.teams import sessions
 from snoopcheck.stats.bootstrap.maxima import maxima_of
@@ -53,7 +54,7 @@ def routes_in(app):
 
 
 def test_every_route_has_a_rule_and_every_rule_a_route():
-    assert set(routes_in(create_app(Settings(), database=None))) == set(RULES)
+    assert set(routes_in(create_app(Database(None, Settings())))) == set(RULES)
 
 
 def named_by(rule, scene):

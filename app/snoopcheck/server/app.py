@@ -21,7 +21,6 @@ from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.http import problems
 from snoopcheck.server.platform.http.bodies import BodyLimit
 from snoopcheck.server.platform.monitoring.traffic import RequestMetrics
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.proofs import routes as proofs
 from snoopcheck.server.studies import routes as studies
 from snoopcheck.server.teams import routes as teams
@@ -40,7 +39,8 @@ _FEATURES = (
 )
 
 
-def create_app(settings: Settings, database: Database) -> FastAPI:
+def create_app(database: Database) -> FastAPI:
+    settings = database.settings
     app = FastAPIOffline(
         title="snoopcheck",
         version=RELEASE,
@@ -50,7 +50,7 @@ def create_app(settings: Settings, database: Database) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         separate_input_output_schemas=False,
     )
-    app.state.settings, app.state.database, app.state.traffic = settings, database, RequestMetrics()
+    app.state.database, app.state.traffic = database, RequestMetrics()
     app.add_middleware(BodyLimit, settings)
     app.add_middleware(EntityTags)
     app.add_middleware(NoFraming)
@@ -64,5 +64,5 @@ def create_app(settings: Settings, database: Database) -> FastAPI:
         app.include_router(feature.router, prefix="/v1", responses={"4XX": refusal})
     app.include_router(dashboard.router)
     app.include_router(health.router, responses={"4XX": refusal, "503": refusal})
-    app.middleware_stack = RequestMiddleware(app, settings, database, app.state.traffic)
+    app.middleware_stack = RequestMiddleware(app, database, app.state.traffic)
     return app

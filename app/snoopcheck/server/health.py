@@ -22,7 +22,7 @@ from snoopcheck.errors import ServiceError
 from snoopcheck.server.analyses.tables import AnalysisRow
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.queue import jobs
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.proofs.tables import ProofRow
@@ -64,17 +64,16 @@ def readiness(database: TheDatabase) -> dict[str, str]:
 def _operator(
     given: Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))],
     database: TheDatabase,
-    settings: TheSettings,
 ) -> None:
     """Require the operator's token, since even totals tell a team when others contribute."""
     needs = "This needs the admin token, or that of SNOOPCHECK_METRICS_TOKEN."
     if given is None:
         raise ServiceError(needs, HTTPStatus.UNAUTHORIZED)
-    digest, expected = teams.digest_of(given.credentials), settings.metrics_token
+    digest, expected = teams.digest_of(given.credentials), database.settings.metrics_token
     if expected and secrets.compare_digest(digest, teams.digest_of(expected)):
         return
     with database.begin() as db:
-        if not teams.is_admin(db, settings, given.credentials):
+        if not teams.is_admin(db, given.credentials):
             is_a_team = teams.live_token(db, given.credentials) is not None
             raise ServiceError(
                 needs, HTTPStatus.FORBIDDEN if is_a_team else HTTPStatus.UNAUTHORIZED

@@ -10,8 +10,9 @@ from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.formats.sketches import sketch_to_bytes, sketch_to_document
 from snoopcheck.server.contributions.recording import Reduction, record
 from snoopcheck.server.contributions.tables import ContributionRow
-from snoopcheck.server.platform.database import make_engine, open_database
+from snoopcheck.server.platform.database import Database, make_engine
 from snoopcheck.server.platform.queue import work
+from snoopcheck.server.platform.settings import Settings
 from tests import market
 from tests.market import RULES, alone, figures, rules
 
@@ -137,7 +138,7 @@ def waiting(service, new_study, owner):
     engine = make_engine(service.database_url)
 
     def perform(compute):
-        work.perform(open_database(engine), ContributionRow, UUID(work_id), compute, record)
+        work.perform(Database(engine, Settings()), ContributionRow, UUID(work_id), compute, record)
 
     yield study, work_id, perform
     engine.dispose()

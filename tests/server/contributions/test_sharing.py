@@ -2,6 +2,7 @@
 
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from uuid import UUID
 
 import numpy as np
@@ -13,6 +14,7 @@ from snoopcheck.ingest.streams import encode
 from snoopcheck.server.app import create_app
 from snoopcheck.server.contributions import sharing, tasks
 from snoopcheck.server.contributions.sharing import SliceQueue, clear
+from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.tables.reader import read_table
@@ -36,6 +38,10 @@ def table(values):
 def stream(values, names=NAMES):
     batches = [(names[k : k + 32], values[:, k : k + 32]) for k in range(0, MODELS, 32)]
     return b"".join(encode(read_table(market.DATA).periods, batches))
+
+
+def under(settings, database):
+    return Database(database.kw["bind"], settings)
 
 
 def spoiled(value, *columns):
@@ -76,7 +82,7 @@ class Bench:
 
     def lead(self, slice_queue, width=WIDTH, settings=SETTINGS):
         self._patch.setattr(tasks, "slice_width", lambda _: width)
-        tasks.compute_and_record(self.database, settings, slice_queue.contribution_id)
+        tasks.compute_and_record(under(settings, self.database), slice_queue.contribution_id)
 
     def shown(self, slice_queue):
         return self.http.get(f"/v1/contributions/{slice_queue.contribution_id}").json()
@@ -115,7 +121,7 @@ class Bench:
 def http(idle_database):
     with warnings.catch_warnings(action="ignore"):  # It would like a successor of httpx.
         from starlette.testclient import TestClient
-    with TestClient(create_app(SETTINGS, idle_database)) as client:
+    with TestClient(create_app(under(SETTINGS, idle_database))) as client:
         client.headers["Authorization"] = "Bearer admin"
         token = client.post("/v1/teams", json={"name": "team"}).json()["token"]
         client.headers["Authorization"] = f"Bearer {token}"
@@ -148,7 +154,7 @@ def test_slices_change_no_bit_note_or_error(bench, write, values, comparison, sa
     assert said in str(expected["error"] or [expected["notes"], expected["result"]])
     assert bench.computed == []
     slice_queue = bench.send(write(values), **comparison)
-    sharing.assist(slice_queue, SETTINGS, 1)
+    sharing.assist(slice_queue, 1)
     bench.lead(slice_queue)
     assert bench.outcome(slice_queue) == expected
     if write is table or values is POSITIONS or values is GAINS:
@@ -158,7 +164,7 @@ def test_slices_change_no_bit_note_or_error(bench, write, values, comparison, sa
 def test_leaders_and_helpers_at_once_count_it_once(bench):
     expected, slice_queue = bench.in_one_pass(stream(POSITIONS)), bench.send(stream(POSITIONS))
     with ThreadPoolExecutor(4) as pool:
-        workers = [pool.submit(sharing.assist, slice_queue, SETTINGS, 1) for _ in range(2)]
+        workers = [pool.submit(sharing.assist, slice_queue, 1) for _ in range(2)]
         workers += [pool.submit(bench.lead, slice_queue) for _ in range(2)]
     assert [worker.exception() for worker in workers] == [None] * 4
     assert bench.outcome(slice_queue) == expected
@@ -185,7 +191,7 @@ def test_slices_of_a_worker_that_read_the_file_otherwise_are_not_used(bench, mon
     with monkeypatch.context() as other_release:
         other_release.setattr(sharing, "_VERSION", 0)
         other_release.setattr(sharing, "figures_of", lambda _: np.zeros((3, WIDTH)))
-        sharing.assist(slice_queue, SETTINGS, 1)
+        sharing.assist(slice_queue, 1)
     bench.lead(slice_queue)
     assert bench.outcome(slice_queue) == expected
 
@@ -209,7 +215,7 @@ def test_progress_follows_the_slices_and_withdrawal_stops_everyone(bench, monkey
 def test_a_helper_steps_aside_for_other_work_and_the_sweep_clears_up(bench):
     slice_queue = bench.send(stream(POSITIONS))
     bench.after_slice = lambda: bench.send(table(POSITIONS), start=False)
-    sharing.assist(slice_queue, SETTINGS, 2)
+    sharing.assist(slice_queue, 2)
     assert bench.computed == [0]
     queue = bench.sql("SELECT task_name FROM procrastinate_jobs ORDER BY priority DESC, id")
     assert queue == ["compute_series", "help_series"]
@@ -223,7 +229,7 @@ def test_a_helper_steps_aside_for_other_work_and_the_sweep_clears_up(bench):
 def test_too_much_work_is_refused_before_any_is_done(bench, write):
     limited = SETTINGS.model_copy(update={"max_series_work": 240 * 200 * (MODELS - 1)})
     slice_queue = bench.send(write(POSITIONS))
-    sharing.assist(slice_queue, limited, 1)
+    sharing.assist(replace(slice_queue, database=under(limited, bench.database)), 1)
     bench.lead(slice_queue, settings=limited)
     assert "at most 447 models" in bench.shown(slice_queue)["error"]
     assert bench.computed == []

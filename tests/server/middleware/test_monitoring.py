@@ -11,7 +11,7 @@ from psycopg.conninfo import make_conninfo
 
 from snoopcheck import InputError
 from snoopcheck.server.app import create_app
-from snoopcheck.server.platform.database import make_engine, open_database
+from snoopcheck.server.platform.database import Database, make_engine
 from snoopcheck.server.platform.settings import Settings, load_settings
 from tests.conftest import http_client
 from tests.market import BOOTSTRAP, COMPARISON, RULES, rules
@@ -160,7 +160,7 @@ def test_readiness_and_metrics_follow_the_database(service, nobody, tmp_path):
     async def probed(url):
         settings = Settings(database_url=url, metrics_token=METRICS_TOKEN)
         engine = make_engine(url)
-        transport = httpx.ASGITransport(create_app(settings, open_database(engine)))
+        transport = httpx.ASGITransport(create_app(Database(engine, settings)))
         async with httpx.AsyncClient(transport=transport, base_url=service.url) as http:
             answers = [await http.get(path) for path in ("/healthz", "/readyz")]
             if not answers[0].is_success:

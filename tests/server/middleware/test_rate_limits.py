@@ -8,6 +8,7 @@ import pytest
 import uvicorn
 
 from snoopcheck.server.app import create_app
+from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.limits.rate_limit import RateLimiter
 from snoopcheck.server.platform.limits.refusals import TooMany
 from snoopcheck.server.platform.settings import Limits, Settings
@@ -186,7 +187,7 @@ def test_waiting_for_work_takes_no_turn_and_ends_with_its_client(service, owner,
 )
 def test_a_body_that_takes_too_long_is_given_up(setting, drips):
     """In this process, since other tests' bodies could not be sure to meet such a limit."""
-    app = create_app(Settings(database_url=None, **{setting: 1}), database=None)
+    app = create_app(Database(None, Settings(database_url=None, **{setting: 1})))
     server = uvicorn.Server(uvicorn.Config(app, log_config=None))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         url = f"127.0.0.1:{listener.getsockname()[1]}"

@@ -6,7 +6,8 @@ import pytest
 from sqlalchemy import text
 
 from snoopcheck.server.backups import restoring, taking
-from snoopcheck.server.platform.database import make_engine, open_database
+from snoopcheck.server.platform.database import Database, make_engine
+from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs, stored_tables
 from snoopcheck.tables.parse.periods import Periods
 from snoopcheck.tables.table import Table
@@ -96,5 +97,5 @@ def test_versions_in_a_bucket_outlast_the_sweep_and_a_backup(
     taking.back_up(idle_database_url, file := tmp_path / "backup.zip")
     with restoring.checked(file) as backup:
         restoring.restore(url := new_database(), backup)
-    assert_all_read_back(open_database(engine := make_engine(url)), stored, tables)
+    assert_all_read_back(Database(engine := make_engine(url), Settings()), stored, tables)
     engine.dispose()

@@ -13,6 +13,7 @@ import snoopcheck
 from snoopcheck import InputError, ServiceError, WorkFailed
 from snoopcheck.formats.canonical import digest
 from snoopcheck.server.app import create_app
+from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.tables.reader import read_table
 from snoopcheck.tables.write.serialize import content_hash, normalized
@@ -143,7 +144,7 @@ def everything_seen(owner, team, name, data, seal, comparison):
     attempt(team.analyze, f"{name}-99", "out_of_sample_r2", predictors=["secret"])
 
     known = {"studies": name, "datasets": name, "contributions": deposit.id, "figures": "path"}
-    for route in iter_route_contexts(create_app(Settings(), database=None).routes):
+    for route in iter_route_contexts(create_app(Database(None, Settings())).routes):
         parts = re.findall(r"(\w+)/\{\w+\}", route.path)
         if "GET" in (route.methods or ()) and parts and set(parts) <= set(known):
             path = re.sub(r"(\w+)/\{\w+\}", lambda part: f"{part[1]}/{known[part[1]]}", route.path)

@@ -14,7 +14,7 @@ from snoopcheck.schemas.work import UNFINISHED
 from snoopcheck.server.analyses import results, service
 from snoopcheck.server.analyses.tables import AnalysisRow
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.downloads import download
 from snoopcheck.server.platform.http.paging import PageRequest, Paging
 from snoopcheck.server.platform.queue import work
@@ -56,7 +56,6 @@ async def start_analysis(
     once: OnlyOnce,
     paging: Paging,
     database: TheDatabase,
-    settings: TheSettings,
     wait: work.Wait = 0,
 ) -> Analysis:
     """Analyse the study as it stands now. Asking again for the same returns the stored one."""
@@ -67,7 +66,7 @@ async def start_analysis(
         with database.begin() as db:
             study = studies.readable(db, team, name)
         # After a crash between these two, asking again finds the analysis by its inputs.
-        started = service.start(database, settings, study, team, parse_request(document))
+        started = service.start(database, study, team, parse_request(document))
         return once.answer(
             Analysis, lambda db: results.describe(db, db.get_one(AnalysisRow, started))
         )

@@ -36,13 +36,7 @@ def request_digest(request: Method) -> str:
 
 
 @in_reader
-def start(
-    database: Database,
-    settings: Settings,
-    study: StudyRow,
-    team: TeamRow | None,
-    request: Method,
-) -> UUID:
+def start(database: Database, study: StudyRow, team: TeamRow | None, request: Method) -> UUID:
     """Queue an analysis of the study as it stands, or return an identical earlier one."""
     reads = request.reads
     with database.begin() as db:
@@ -68,13 +62,13 @@ def start(
             return earlier
 
     inputs = view.inputs(database)
-    check_size(request, inputs, settings)
+    check_size(request, inputs, database.settings)
 
     with database.begin() as db:
         studies.hold_design(db, study)
         contributing.check(db, study, team, request)
         if team is not None:
-            work.check_backlog(db, settings, AnalysisRow, team.id)
+            work.check_backlog(db, AnalysisRow, team.id)
             _check_quota(db, study, team)
         row = insert(AnalysisRow).values(
             study_id=study.id,

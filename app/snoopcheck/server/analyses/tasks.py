@@ -2,9 +2,7 @@
 
 from contextlib import suppress
 from datetime import timedelta
-from uuid import UUID
 
-from procrastinate import JobContext
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
@@ -53,36 +51,31 @@ def is_due(db: Session, study: StudyRow, entry: int, request_digests: list[str])
         return False
     coming = select(ContributionRow.id).where(in_study, ContributionRow.status.in_(UNFINISHED))
     if db.scalar(coming.limit(1)):
-        enqueue_refresh(
-            db, study.id, entry
-        )  # That contribution may fail, and then no job follows it.
+        # That contribution may fail, and then no job follows it.
+        enqueue_refresh(db, study.id, entry)
         return False
     return True
 
 
-@jobs.queue.task(name="run_analysis", pass_context=True, retry=jobs.UNTIL_DATABASE_RETURNS)
-def run_analysis(context: JobContext, analysis_id: str) -> None:
-    database, _ = jobs.resources(context)
-
-    def compute(analysis: AnalysisRow, report: work.Report) -> contributing.Outcome:
-        # A live study replaces its figures when it is scored anew, so the work may start over.
-        while True:
-            view = _view_for(database, analysis)
-            kind = kind_of(view.study)
-            try:
-                request, inputs = parse_request(analysis.request), view.inputs(database)
-                result = request.analyse(inputs, report)
-            except Exception:
-                if not kind.was_rescored(database, view.contributions):
-                    raise
-            else:
-                if not kind.was_rescored(database, view.contributions):
-                    # Sequential evidence does not rest on the bootstrap's models.
-                    if analysis.entry and not isinstance(request, Anytime):
-                        result.notes[:0] = kind.cautions()
-                    return result, contributing.prepare(request, inputs.design, result)
-
-    work.perform(database, AnalysisRow, UUID(analysis_id), compute, _record)
+def _compute(
+    database: Database, analysis: AnalysisRow, report: work.Report
+) -> contributing.Outcome:
+    # A live study replaces its figures when it is scored anew, so the work may start over.
+    while True:
+        view = _view_for(database, analysis)
+        kind = kind_of(view.study)
+        try:
+            request, inputs = parse_request(analysis.request), view.inputs(database)
+            result = request.analyse(inputs, report)
+        except Exception:
+            if not kind.was_rescored(database, view.contributions):
+                raise
+        else:
+            if not kind.was_rescored(database, view.contributions):
+                # Sequential evidence does not rest on the bootstrap's models.
+                if analysis.entry and not isinstance(request, Anytime):
+                    result.notes[:0] = kind.cautions()
+                return result, contributing.prepare(request, inputs.design, result)
 
 
 def _view_for(database: Database, analysis: AnalysisRow) -> StudySnapshot:
@@ -104,9 +97,11 @@ def _record(db: Session, analysis: AnalysisRow, outcome: contributing.Outcome) -
     results.record(db, analysis, contributing.record(db, analysis, *outcome))
 
 
-@jobs.queue.task(name="refresh_analyses", pass_context=True, retry=jobs.UNTIL_DATABASE_RETURNS)
-def refresh_analyses(context: JobContext, study_id: int, entry: int) -> None:
-    database, settings = jobs.resources(context)
+work.task("run_analysis", AnalysisRow, _compute, _record)
+
+
+@jobs.task
+def refresh_analyses(database: Database, study_id: int, entry: int) -> None:
     with database.begin() as db:
         study = db.get_one(StudyRow, study_id)
         digests = [service.request_digest(request) for request in REFRESHED]
@@ -114,7 +109,7 @@ def refresh_analyses(context: JobContext, study_id: int, entry: int) -> None:
             return
         contributions = StudySnapshot.of(db, study, None).contributions
     named = sum(each.models or 0 for each in contributions if each.kind not in UNNAMED)
-    if named <= settings.max_refreshed_models:
+    if named <= database.settings.max_refreshed_models:
         for request in REFRESHED:
             with suppress(InputError):  # Nothing but maxima yet, or past the service's limits.
-                service.start(database, settings, study, None, request)
+                service.start(database, study, None, request)

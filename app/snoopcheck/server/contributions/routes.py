@@ -22,7 +22,7 @@ from snoopcheck.server.contributions.recording import Reduction, Submission
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.platform.database import snapshot
 from snoopcheck.server.platform.http.bodies import TheReading, Upload, documented_body
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.downloads import TableFormat, download, table_download
 from snoopcheck.server.platform.http.idempotency import IdempotentRequest
 from snoopcheck.server.platform.http.paging import Paging
@@ -75,12 +75,11 @@ def _series_offer(
     submission: TheOffer,
     once: OnceBeforeUpload,
     database: TheDatabase,
-    settings: TheSettings,
     allow_dropped: AllowDropped = False,
 ) -> Submission:
     with database.begin() as db:
         if not once.is_known(db):
-            work.check_backlog(db, settings, ContributionRow, submission.team.id)
+            work.check_backlog(db, ContributionRow, submission.team.id)
     return replace(submission, allow_dropped=allow_dropped)
 
 
@@ -101,10 +100,7 @@ _OTHER_SCALE = (
 
 
 def _count(
-    once: IdempotentRequest,
-    submission: Submission,
-    reduction: Reduction,
-    commitment: str | None,
+    once: IdempotentRequest, submission: Submission, reduction: Reduction, commitment: str | None
 ) -> Contribution:
     if reduction.maxima.uncorrected:
         raise InputError(_NOT_ROBUST)
@@ -126,14 +122,13 @@ async def contribute_series(
     once: OnceBeforeUpload,
     upload: Upload,
     database: TheDatabase,
-    settings: TheSettings,
     wait: work.Wait = 0,
 ) -> Contribution:
     """Queue a table with one column for each model. A worker checks and computes it."""
 
     def queue(db: Session) -> Contribution:
         # Again, since the upload may have taken long.
-        work.check_backlog(db, settings, ContributionRow, submission.team.id)
+        work.check_backlog(db, ContributionRow, submission.team.id)
         return service.describe(
             service.queue_series(db, submission, upload, reading), submission.team
         )
@@ -151,16 +146,14 @@ async def contribute_series(
 )
 @in_reader
 def contribute_sketch(
-    submission: ReducedOffer,
-    once: OnceBeforeUpload,
-    upload: Upload,
-    settings: TheSettings,
-    commitment: Committed = None,
+    submission: ReducedOffer, once: OnceBeforeUpload, upload: Upload, commitment: Committed = None
 ) -> Contribution:
     """Count a sketch, in JSON or the binary form. It is done when the answer arrives."""
     study = submission.study
-    sketch = sketch_from_bytes(sizes.sketch_body(upload, settings), study.plan, study.fingerprint)
-    sizes.check_sketch(settings, study, len(sketch.models))
+    sketch = sketch_from_bytes(
+        sizes.sketch_body(upload, once.database.settings), study.plan, study.fingerprint
+    )
+    sizes.check_sketch(once.database.settings, study, len(sketch.models))
     return _count(once.with_upload(upload), submission, Reduction.of(sketch), commitment)
 
 
@@ -180,7 +173,6 @@ def contribute_maxima(
     submission: ReducedOffer,
     once: OnceBeforeUpload,
     upload: Upload,
-    settings: TheSettings,
     request: Request,
     commitment: Committed = None,
 ) -> Contribution:
@@ -188,10 +180,10 @@ def contribute_maxima(
     study = submission.study
     with input_errors():
         document = MaximaDocument.model_validate_json(
-            sizes.maxima_body(upload, settings, study.replicates)
+            sizes.maxima_body(upload, once.database.settings, study.replicates)
         )
     maxima = document.to_maxima(study.plan, study.fingerprint)
-    sizes.check_maxima(settings, study, maxima.models)
+    sizes.check_maxima(once.database.settings, study, maxima.models)
     # A script that knows no transform would repeat the fingerprint all the same.
     if document.format is None and document.transform != study.comparison.get("transform"):
         raise InputError(_OTHER_SCALE.format(json.dumps(study.comparison.get("transform"))))
@@ -252,7 +244,6 @@ def try_series(
     reading: TheReading,
     upload: Upload,
     database: TheDatabase,
-    settings: TheSettings,
     publish: Publish = False,
     allow_dropped: AllowDropped = False,
 ) -> DryRun:
@@ -260,7 +251,7 @@ def try_series(
     with database.begin() as db:
         study = studies.readable(db, team, name)
     offer = Submission(study, team, None, publish, allow_dropped)
-    return service.dry_run(database, settings, offer, Source(upload, reading))
+    return service.dry_run(database, offer, Source(upload, reading))
 
 
 @router.post("/inspections", openapi_extra=documented_body())

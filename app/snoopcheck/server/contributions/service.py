@@ -19,7 +19,6 @@ from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.http.problems import Conflict, Forbidden
 from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.readers import in_reader
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.studies import terms
@@ -31,9 +30,9 @@ from snoopcheck.tables.options import Reading
 
 
 @in_reader
-def dry_run(database: Database, settings: Settings, offer: Submission, source: Any) -> DryRun:
+def dry_run(database: Database, offer: Submission, source: Any) -> DryRun:
     """All that the study would say to this table, or to its team, if it were sent now."""
-    found = kind_of(offer.study).dry_run(database, settings, offer, source)
+    found = kind_of(offer.study).dry_run(database, offer, source)
     try:
         with database.begin() as db:
             study = Submission.checked(db, offer.team, offer.study.name, None, offer.publish).study

@@ -35,7 +35,6 @@ from snoopcheck.server.contributions.tables import ContributionRow, SliceRow
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.queue import jobs
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.stats.bootstrap.maxima import Maxima, maxima_of, merge_all
 
@@ -174,7 +173,7 @@ def invite(db: Session, slice_queue: SliceQueue, seats: int) -> None:
     jobs.enqueue(db, HELP_TASK, arguments, priority=_AFTER_ALL_ELSE)
 
 
-def assist(slice_queue: SliceQueue, settings: Settings, seats: int) -> None:
+def assist(slice_queue: SliceQueue, seats: int) -> None:
     database = slice_queue.database
     with database.begin() as db:
         row = db.get_one(ContributionRow, slice_queue.contribution_id)
@@ -184,9 +183,9 @@ def assist(slice_queue: SliceQueue, settings: Settings, seats: int) -> None:
             invite(db, slice_queue, seats - 1)
         study = row.study
     # The coordinator meets the same faults, and it is the one to report them.
-    with suppress(SnoopcheckError), intake_of(database, settings, study, row) as intake:
+    with suppress(SnoopcheckError), intake_of(database, study, row) as intake:
         slices = Slices(intake, slice_queue.width)
-        sizes.check_series(settings, study, slices.models)
+        sizes.check_series(database.settings, study, slices.models)
         if len(slices) < FEWEST_SLICES:
             return
         slice_queue.offer(len(slices))

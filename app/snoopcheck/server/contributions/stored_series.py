@@ -10,7 +10,6 @@ from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.queue import work
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.proofs.tables import ProofRow
 from snoopcheck.server.studies import designs
@@ -22,7 +21,6 @@ from snoopcheck.tables.reader import with_reading
 @contextmanager
 def intake_of(
     database: Database,
-    settings: Settings,
     study: StudyRow,
     row: ContributionRow | ProofRow,
     report: work.Report = silent,
@@ -34,14 +32,14 @@ def intake_of(
         design = designs.design_of(db, study)
 
     def progress(done: int, total: int | None) -> None:
-        sizes.check_series(settings, study, total or done)
+        sizes.check_series(database.settings, study, total or done)
         report(done / total if total else 0)
 
     with blobs.as_file(database, row.series_blob) as path:
         series = opened(path)
         if isinstance(series, EncodedSeries):
             # It unpacks to far more than its size, so it is measured before it is read.
-            sizes.check_series(settings, study, series.models)
+            sizes.check_series(database.settings, study, series.models)
             if series.periods != study.periods:
                 raise InputError(
                     f"The stream has {series.periods:,} periods. It must have just the "

@@ -21,7 +21,6 @@ from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.queue import jobs, work
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.stats.bootstrap.sketch import join
@@ -32,25 +31,25 @@ _LEAST_PATIENCE = 1.0
 _POLL_SECONDS = 0.02
 
 
-def compute_and_record(database: Database, settings: Settings, contribution_id: UUID) -> None:
-    compute = partial(_compute, database, settings)
+def compute_and_record(database: Database, contribution_id: UUID) -> None:
+    compute = partial(_compute, database)
     work.perform(database, ContributionRow, contribution_id, compute, _record)
     clear(database, contribution_id)
 
 
 def _compute(
-    database: Database, settings: Settings, row: ContributionRow, report: work.Report
+    database: Database, row: ContributionRow, report: work.Report
 ) -> tuple[Reduction, list[str]]:
     """Also a deposit's models that have no score. It cannot be sent again, so its others count."""
     with database.begin() as db:
         study = db.get_one(StudyRow, row.study_id)
     try:
-        return _reduce(database, settings, study, row, report), []
+        return _reduce(database, study, row, report), []
     except InputError:
         if not (row.deposited and row.series_blob):
             raise
         problems: list[str] = []
-        with intake_of(database, settings, study, row, report) as whole:
+        with intake_of(database, study, row, report) as whole:
             sound = set(sound_models(whole.design, whole.source, problems)[1])
             if not sound or not (lost := [each for each in row.details.names if each not in sound]):
                 raise
@@ -67,11 +66,7 @@ def _record(db: Session, row: ContributionRow, computed: tuple[Reduction, list[s
 
 
 def _reduce(
-    database: Database,
-    settings: Settings,
-    study: StudyRow,
-    row: ContributionRow,
-    report: work.Report,
+    database: Database, study: StudyRow, row: ContributionRow, report: work.Report
 ) -> Reduction:
     assert row.series_blob is not None
     report, may_drop = _never_falling(report), row.deposited or not row.details.must_be_whole
@@ -79,9 +74,9 @@ def _reduce(
         slice_queue = SliceQueue(database, row.id, slice_width(study.plan))
         if blobs.size(db, row.series_blob) >= _SLOW_TO_READ_BYTES:
             claims.invite(db, slice_queue, 1)
-    with intake_of(database, settings, study, row, report) as intake:
+    with intake_of(database, study, row, report) as intake:
         slices = Slices(intake, slice_queue.width)
-        sizes.check_series(settings, study, slices.models)
+        sizes.check_series(database.settings, study, slices.models)
         if len(slices) >= FEWEST_SLICES:
             with suppress(InputError):
                 _compute_all(slice_queue, slices, report)
@@ -127,18 +122,14 @@ def _compute_all(slice_queue: SliceQueue, slices: Slices, report: work.Report) -
 @jobs.queue.task(name=claims.HELP_TASK, pass_context=True)
 def help_series(context: JobContext, contribution: str, width: int, seats: int) -> None:
     """Never retried: it may have killed its worker, and the coordinator can finish alone."""
-    database, settings = jobs.resources(context)
     if not context.job.attempts:
-        claims.assist(claims.SliceQueue(database, UUID(contribution), width), settings, seats)
+        claims.assist(SliceQueue(jobs.database_of(context), UUID(contribution), width), seats)
 
 
-@jobs.queue.periodic(cron="*/10 * * * *")
-@jobs.queue.task(name="sweep_slices", queueing_lock="sweep_slices", pass_context=True)
-def sweep_slices(context: JobContext, timestamp: int) -> None:
-    """Delete the slices of work that ended while it had no coordinator."""
-    claims.clear(jobs.resources(context)[0])
+# The slices of work that ended while it had no coordinator.
+jobs.chore("*/10 * * * *", "sweep_slices", clear)
 
 
-@jobs.queue.task(name="compute_series", pass_context=True, retry=jobs.UNTIL_DATABASE_RETURNS)
-def compute_series(context: JobContext, contribution_id: str) -> None:
-    compute_and_record(*jobs.resources(context), UUID(contribution_id))
+@jobs.task
+def compute_series(database: Database, contribution_id: str) -> None:
+    compute_and_record(database, UUID(contribution_id))

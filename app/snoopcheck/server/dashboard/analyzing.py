@@ -19,7 +19,7 @@ from snoopcheck.server.dashboard.forms import Form, fields_of
 from snoopcheck.server.dashboard.posting import Posted, SignedIn, refusals
 from snoopcheck.server.dashboard.rendering import go_to, page, page_router
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.problems import not_found
 from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.platform.settings import Settings
@@ -39,9 +39,7 @@ class Obstacle:
 
 
 @in_reader
-def obstacles(
-    database: Database, settings: Settings, study: StudyRow, team: TeamRow
-) -> dict[str, Obstacle]:
+def obstacles(database: Database, study: StudyRow, team: TeamRow) -> dict[str, Obstacle]:
     """For each method that cannot run. The methods' own checks decide, so the two cannot differ."""
     if study.sealed:
         sealed = Obstacle("The target is sealed, so nothing is analysed until the seal is lifted.")
@@ -51,7 +49,7 @@ def obstacles(
     inputs, found = view.inputs(database), {}
     for name, kind in methods().items():
         try:
-            _try(name, inputs, settings)
+            _try(name, inputs, database.settings)
         except SnoopcheckError as error:
             options = {key for key, each in kind.model_fields.items() if not each.is_required()}
             named = options & set(re.findall(r"\w+", str(error))) - {"method", "by"}
@@ -101,18 +99,13 @@ def _form(method: str, typed: Mapping[str, str], labels: Mapping[str, str]) -> F
 
 @router.get("/studies/{name}/analyze")
 def analyze_page(
-    name: str,
-    request: Request,
-    team: SignedIn,
-    database: TheDatabase,
-    settings: TheSettings,
-    method: str | None = None,
+    name: str, request: Request, team: SignedIn, database: TheDatabase, method: str | None = None
 ) -> Response:
     with database.begin() as db:
         study = access.readable(db, team, name)
         labels = activity.labels(db, study)
     if method is None:
-        found = obstacles(database, settings, study, team)
+        found = obstacles(database, study, team)
         return page(request, team, "methods.html", study=study, methods=methods(), obstacles=found)
     form = _form(method, request.query_params, labels)
     return page(
@@ -122,19 +115,14 @@ def analyze_page(
 
 @router.post("/studies/{name}/analyze")
 def analyze(
-    name: str,
-    method: str,
-    request: Request,
-    post: Posted,
-    database: TheDatabase,
-    settings: TheSettings,
+    name: str, method: str, request: Request, post: Posted, database: TheDatabase
 ) -> Response:
     with database.begin() as db:
         study = access.readable(db, post.team, name)
         form = _form(method, post.typed, activity.labels(db, study))
     with refusals(form, ""):
         asked = parse_request(form.values() | {"method": method})
-        return go_to(f"/analyses/{service.start(database, settings, study, post.team, asked)}")
+        return go_to(f"/analyses/{service.start(database, study, post.team, asked)}")
     values = {"study": study, "methods": methods(), "method": method, "form": form}
     return page(request, post.team, "analyze.html", HTTPStatus.UNPROCESSABLE_ENTITY, **values)
 

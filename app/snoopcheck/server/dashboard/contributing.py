@@ -19,9 +19,8 @@ from snoopcheck.server.dashboard.forms import READING_FIELDS, Field, Form, readi
 from snoopcheck.server.dashboard.posting import Post, Posted, SignedIn, refusals
 from snoopcheck.server.dashboard.rendering import go_to, page, page_router
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.queue import work
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies import access, terms
 from snoopcheck.server.studies import service as studies
 from snoopcheck.server.teams.tables import TeamRow
@@ -81,13 +80,11 @@ def contribute_page(name: str, request: Request, team: SignedIn, database: TheDa
 
 
 @router.post("/studies/{name}/contribute")
-async def contribute(
-    name: str, request: Request, post: Posted, database: TheDatabase, settings: TheSettings
-) -> Response:
+async def contribute(name: str, request: Request, post: Posted, database: TheDatabase) -> Response:
     study = await run_in_threadpool(_study, database, post.team, name)
     form, checked = _form(study, post.typed), None
     with refusals(form, "file", guess=False):
-        checked, sent = await run_in_threadpool(_send, database, settings, post, name, form)
+        checked, sent = await run_in_threadpool(_send, database, post, name, form)
         if sent is not None:
             fetch = partial(service.fetch, database, post.team, sent)
             if (ended := await work.awaited(fetch, _WAIT_SECONDS)).status != "failed":
@@ -97,9 +94,7 @@ async def contribute(
     return _page(request, post.team, study, form, checked)
 
 
-def _send(
-    database: Database, settings: Settings, post: Post, name: str, form: Form
-) -> tuple[DryRun, str | None]:
+def _send(database: Database, post: Post, name: str, form: Form) -> tuple[DryRun, str | None]:
     """Check the file, and then queue it, unless it has a problem or was only to be checked."""
     values, agreed = form.values(), bool(post.typed.get(_DROPPED.name))
     with input_errors():
@@ -107,7 +102,7 @@ def _send(
     with database.begin() as db:
         study = access.readable(db, post.team, name)
     offer = Submission(study, post.team, sending.name, sending.publish, agreed)
-    checked = service.dry_run(database, settings, offer, Source(post.file, reading_in(values)))
+    checked = service.dry_run(database, offer, Source(post.file, reading_in(values)))
     if checked.dropped:
         form.fields = [*form.fields, _DROPPED]
     for problem in checked.problems:
@@ -115,5 +110,5 @@ def _send(
     if not checked.ok or post.typed.get("action") != "contribute":
         return checked, None
     with database.begin() as db:
-        work.check_backlog(db, settings, ContributionRow, post.team.id)
+        work.check_backlog(db, ContributionRow, post.team.id)
         return checked, str(service.queue_series(db, offer, post.file, reading_in(values)).id)

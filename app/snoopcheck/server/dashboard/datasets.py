@@ -36,10 +36,9 @@ from snoopcheck.server.datasets.sealing import SealedTable
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.live import versions
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.readers import in_reader
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies import access
 from snoopcheck.server.studies import sealed as lifting
 from snoopcheck.server.studies.tables import StudyRow
@@ -101,7 +100,6 @@ def create_dataset(
     request: Request,
     post: Posted,
     database: TheDatabase,
-    settings: TheSettings,
     study: Annotated[Name | None, Query(description="One that is to use these data.")] = None,
 ) -> Response:
     form = _form(post.typed)
@@ -112,7 +110,7 @@ def create_dataset(
             new = _NewDataset(
                 **{key: values[key] for key in values.keys() & _NewDataset.model_fields}
             )
-        table = sizes.read_dataset(Source(post.file, reading_in(values)), settings)
+        table = sizes.read_dataset(Source(post.file, reading_in(values)), database.settings)
         try:
             sealed = SealedTable.of(table, new.seal or [], new.seal_start, new.seal_end)
         except InputError as error:
@@ -162,9 +160,7 @@ def dataset_page(name: str, request: Request, team: SignedIn, database: TheDatab
         return _dataset_page(request, db, team, name, _forms({}))
 
 
-def _update(
-    request: Request, post: Post, database: Database, settings: Settings, name: str
-) -> Response:
+def _update(request: Request, post: Post, database: Database, name: str) -> Response:
     """Show what a file or a withdrawal would change, and then store it, unless this is a check."""
     forms, is_file = _forms(post.typed), "where" not in post.typed
     form, outcome = forms["update" if is_file else "withdraw"], dict[str, Any]()
@@ -174,9 +170,9 @@ def _update(
         values = form.values()
         with input_errors():
             asked = Source(post.file, reading_in(values)) if is_file else Withdrawal(**values)
-        sent = versions.read_update(database, settings, post.team, name, asked)
+        sent = versions.read_update(database, post.team, name, asked)
         with database.begin() as db:
-            apply = partial(versions.update, db, settings, _owned(db, post.team, name), sent)
+            apply = partial(versions.update, db, _owned(db, post.team, name), sent)
             changes, agreed = apply(dry_run=True), bool(post.typed.get(_NEW_KEYS.name))
             notes = sent.account.notes if isinstance(sent, Table) else []
             outcome = {"changes": changes, "notes": notes, "stored": False}
@@ -192,15 +188,10 @@ def _update(
 @router.post("/datasets/{name}")
 @in_reader
 def change_dataset(
-    name: str,
-    request: Request,
-    post: Posted,
-    database: TheDatabase,
-    settings: TheSettings,
-    then: Next,
+    name: str, request: Request, post: Posted, database: TheDatabase, then: Next
 ) -> Response:
     if post.typed.get("action") in ("check", "update", "withdraw"):
-        return _update(request, post, database, settings, name)
+        return _update(request, post, database, name)
     with database.begin() as db:
         dataset = _owned(db, post.team, name)
         match post.typed.get("action"):

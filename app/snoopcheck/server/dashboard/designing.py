@@ -22,7 +22,7 @@ from snoopcheck.server.dashboard.posting import Posted, SignedIn, refusals
 from snoopcheck.server.dashboard.rendering import go_to, page, page_router
 from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.datasets.tables import DatasetRow
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.problems import Conflict
 from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import access, editing, terms
@@ -277,14 +277,14 @@ def new_study_page(
 @router.post("/new/study")
 @in_reader
 def create_study(
-    request: Request, post: Posted, database: TheDatabase, settings: TheSettings, dataset: str = ""
+    request: Request, post: Posted, database: TheDatabase, dataset: str = ""
 ) -> Response:
     with database.begin() as db:
         data = datasets.readable(db, post.team, post.typed.get("dataset", dataset))
         form = design_form(db, data, post.typed, new=True)
     with refusals(form, ""), database.begin() as db:
         _require_same_data(form, post.typed, data)
-        study = studies.create(db, settings, post.team, request_in(form, data))
+        study = studies.create(db, post.team, request_in(form, data))
         return go_to(f"/studies/{study.name}")
     return _page(request, post.team, form, data)
 
@@ -322,12 +322,7 @@ def design_page(
 @router.post("/studies/{name}/design")
 @in_reader
 def change_design(
-    name: str,
-    request: Request,
-    post: Posted,
-    database: TheDatabase,
-    settings: TheSettings,
-    dataset: str = "",
+    name: str, request: Request, post: Posted, database: TheDatabase, dataset: str = ""
 ) -> Response:
     with database.begin() as db:
         study = _changeable(db, post.team, name)
@@ -340,6 +335,6 @@ def change_design(
         fields = {key: getattr(wanted, key) for key in editing.DESIGN}
         fields["bootstrap"] = Bootstrap(**dict(wanted.bootstrap))
         change = StudyChange(**fields)
-        editing.change(db, settings, post.team, access.readable(db, post.team, name), change)
+        editing.change(db, post.team, access.readable(db, post.team, name), change)
         return go_to(f"/studies/{name}")
     return _page(request, post.team, form, data, study)

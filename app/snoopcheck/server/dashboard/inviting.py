@@ -15,8 +15,7 @@ from snoopcheck.server.dashboard.login import set_session
 from snoopcheck.server.dashboard.once import only_once
 from snoopcheck.server.dashboard.posting import SignedIn, Typed, from_our_pages
 from snoopcheck.server.dashboard.rendering import go_to, never_stored, page, page_router
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
-from snoopcheck.server.platform.settings import Settings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.teams import invitations as service
 from snoopcheck.server.teams import sessions
 from snoopcheck.server.teams.callers import Reader
@@ -44,19 +43,17 @@ def invitation_form(typed: Mapping[str, str], *more: Field) -> Form:
     return Form(fields, typed=typed, key="invitation-")
 
 
-def invited(
-    db: Session, settings: Settings, request: Request, bearer: TokenRow | None, **fields: Any
-) -> Invitation:
+def invited(db: Session, request: Request, bearer: TokenRow | None, **fields: Any) -> Invitation:
     with input_errors():
         asked = InvitationRequest(**fields)
-    return service.with_link(service.create(db, settings, bearer, asked), request.base_url)
+    return service.with_link(service.create(db, bearer, asked), request.base_url)
 
 
 def latest_invitations(
-    db: Session, settings: Settings, bearer: TokenRow | None, which: ColumnElement[bool]
+    db: Session, bearer: TokenRow | None, which: ColumnElement[bool]
 ) -> list[Invitation]:
     rows = db.scalars(service.listed(bearer).where(which).limit(_LISTED))
-    return [service.describe(db, settings, row) for row in rows.all()]
+    return [service.describe(db, row) for row in rows.all()]
 
 
 def into_team(team_id: int) -> ColumnElement[bool]:
@@ -64,14 +61,12 @@ def into_team(team_id: int) -> ColumnElement[bool]:
 
 
 @router.get("/invitations/{secret}")
-def invitation_page(
-    secret: str, request: Request, team: Reader, database: TheDatabase, settings: TheSettings
-) -> Response:
+def invitation_page(secret: str, request: Request, team: Reader, database: TheDatabase) -> Response:
     """Opening a link does not use it up, since mail programs open links to scan them."""
     with database.begin() as db:
-        row = service.opened(db, settings, secret)
+        row = service.opened(db, secret)
         values = {
-            "invitation": service.describe(db, settings, row),
+            "invitation": service.describe(db, row),
             "study": service.study_of(db, row),
         }
     return never_stored(page(request, team, "invitation.html", 200, secret=secret, **values))
@@ -82,16 +77,15 @@ def join_team(
     secret: str,
     request: Request,
     database: TheDatabase,
-    settings: TheSettings,
     form_key: Annotated[str, fastapi.Form()] = "",
 ) -> Response:
     if form_key:
         only_once(request, database, ascii(form_key))
     with database.begin() as db:
-        accepted = service.accept(db, settings, secret, None)
-        session = sessions.begin(db, settings, accepted.token or "")
+        accepted = service.accept(db, secret, None)
+        session = sessions.begin(db, accepted.token or "")
         assert session is not None
-        token = sessions.rights_of(db, settings, session).token
+        token = sessions.rights_of(db, session).token
         assert token is not None
     # This page already belongs to the new session.
     request.state.token, request.cookies[sessions.COOKIE] = token, session
@@ -100,10 +94,8 @@ def join_team(
 
 
 @router.post("/invitations/{secret}/join")
-def join_study(
-    secret: str, _: Typed, team: SignedIn, database: TheDatabase, settings: TheSettings
-) -> Response:
+def join_study(secret: str, _: Typed, team: SignedIn, database: TheDatabase) -> Response:
     with database.begin() as db:
-        if service.opened(db, settings, secret).study_id is None:
+        if service.opened(db, secret).study_id is None:
             return go_to(f"/invitations/{secret}")
-        return go_to(f"/studies/{service.accept(db, settings, secret, team).study}")
+        return go_to(f"/studies/{service.accept(db, secret, team).study}")

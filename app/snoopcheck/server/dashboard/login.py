@@ -10,7 +10,7 @@ from fastapi import Depends, Query, Request, Response
 from snoopcheck.server.dashboard.forms import Field, Form
 from snoopcheck.server.dashboard.posting import Typed, from_our_pages
 from snoopcheck.server.dashboard.rendering import go_to, page, page_router
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.teams import sessions
 from snoopcheck.server.teams.callers import Reader
 
@@ -51,17 +51,13 @@ def sign_in_page(request: Request, team: Reader) -> Response:
 
 @router.post("/sign-in", dependencies=[Depends(from_our_pages)])
 def sign_in(
-    request: Request,
-    database: TheDatabase,
-    settings: TheSettings,
-    then: Next,
-    token: Annotated[str, fastapi.Form()] = "",
+    request: Request, database: TheDatabase, then: Next, token: Annotated[str, fastapi.Form()] = ""
 ) -> Response:
     # People paste the whole line that a command printed: export SNOOPCHECK_TOKEN=…
     token = re.sub(r"^(export\s+)?SNOOPCHECK_(ADMIN_)?TOKEN=", "", token.strip())
     with database.begin() as db:
-        secret = sessions.begin(db, settings, token)
-        is_admin = secret is not None and sessions.rights_of(db, settings, secret).is_admin
+        secret = sessions.begin(db, token)
+        is_admin = secret is not None and sessions.rights_of(db, secret).is_admin
     if secret is None:
         cause = "This service does not know that token. It may have been revoked or replaced."
         form = Form([_TOKEN], errors={"token": [cause]})

@@ -30,10 +30,9 @@ from snoopcheck.server.dashboard.rendering import go_to, never_stored, page, pag
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.live import rounds
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.paging import Offset, PageRequest
 from snoopcheck.server.platform.readers import in_reader
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies import access, closing, editing, terms
 from snoopcheck.server.studies import service as studies
 from snoopcheck.server.studies.tables import StudyRow
@@ -96,7 +95,6 @@ def _forms(study: Study, typed: Mapping[str, str]) -> dict[str, Form]:
 def _page(
     request: Request,
     database: Database,
-    settings: Settings,
     name: str,
     forms: dict[str, Form] | None = None,
     *,
@@ -123,7 +121,7 @@ def _page(
             "sharing": terms_form.ANSWERS[terms_form.answer_for(dict(study))],
             "members": db.execute(access.members_of(row).order_by(TeamRow.name)).all(),
             "invitations": inviting.latest_invitations(
-                db, settings, bearer, InvitationRow.study_id == row.id
+                db, bearer, InvitationRow.study_id == row.id
             ),
             "contributions": PageRequest(request, offset, _PAGE_ROWS).page(
                 db, newest, lambda row: row
@@ -136,25 +134,15 @@ def _page(
 
 @router.get("/studies/{name}/manage")
 def manage_page(
-    name: str,
-    request: Request,
-    _: SignedIn,
-    database: TheDatabase,
-    settings: TheSettings,
-    offset: Offset = 0,
+    name: str, request: Request, _: SignedIn, database: TheDatabase, offset: Offset = 0
 ) -> Response:
-    return _page(request, database, settings, name, offset=offset)
+    return _page(request, database, name, offset=offset)
 
 
 @router.post("/studies/{name}/manage")
 @in_reader
 def manage(
-    name: str,
-    request: Request,
-    typed: Typed,
-    team: SignedIn,
-    database: TheDatabase,
-    settings: TheSettings,
+    name: str, request: Request, typed: Typed, team: SignedIn, database: TheDatabase
 ) -> Response:
     action, bearer = typed.get("action", ""), request.state.token
     done = go_to(f"/studies/{name}/manage?saved={action}#{_SECTIONS.get(action)}")
@@ -172,16 +160,14 @@ def manage(
     form, new = forms[action], None
     with refusals(form, ""), database.begin() as db:
         if action == "invite":
-            new = inviting.invited(db, settings, request, bearer, study=name, **form.values())
+            new = inviting.invited(db, request, bearer, study=name, **form.values())
         else:
-            _save(db, settings, team, _owned(db, team, name), action, form)
+            _save(db, team, _owned(db, team, name), action, form)
             return done
-    return _page(request, database, settings, name, None if new else forms, new=new)
+    return _page(request, database, name, None if new else forms, new=new)
 
 
-def _save(
-    db: Session, settings: Settings, team: TeamRow, study: StudyRow, action: str, form: Form
-) -> None:
+def _save(db: Session, team: TeamRow, study: StudyRow, action: str, form: Form) -> None:
     values = form.values()
     if action == "add-team":
         with input_errors():
@@ -201,7 +187,7 @@ def _save(
         values = terms_form.with_terms(values)
     with input_errors():
         change = StudyChange.model_validate(values)
-    editing.change(db, settings, team, study, change)
+    editing.change(db, team, study, change)
 
 
 def _press(

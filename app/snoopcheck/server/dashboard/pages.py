@@ -16,7 +16,7 @@ from snoopcheck.server.dashboard.leaderboard_paging import PAGE_ROWS, Choices, c
 from snoopcheck.server.dashboard.rendering import POLICY, page, page_router
 from snoopcheck.server.live.page import season_view
 from snoopcheck.server.platform.database import snapshot
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.paging import Offset, PageRequest
 from snoopcheck.server.studies import access, designs, terms
 from snoopcheck.server.studies import service as studies
@@ -70,7 +70,6 @@ def study_page(
     request: Request,
     team: Reader,
     database: TheDatabase,
-    settings: TheSettings,
     choices: Annotated[Choices, Query()],
 ) -> Response:
     with snapshot(database) as db:
@@ -94,7 +93,7 @@ def study_page(
             season=season_view(db, row, team, request.query_params) if row.live else None,
             standing=standing,
             named=named,
-            refreshes=named <= settings.max_refreshed_models,
+            refreshes=named <= database.settings.max_refreshed_models,
             teams=db.scalar(activity.teams_in(row.id)),
             labels=activity.labels(db, row),
             sent=choices.sent and activity.just_sent(db, team, row, choices.sent),

@@ -20,7 +20,7 @@ from snoopcheck.server.dashboard.forms import Form
 from snoopcheck.server.dashboard.once import only_once
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.http.bodies import allow_upload
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.problems import Conflict, Forbidden
 from snoopcheck.server.teams import callers, sessions
 from snoopcheck.server.teams.sessions import Rights
@@ -43,9 +43,9 @@ async def from_our_pages(request: Request) -> None:
         raise Forbidden(_FOREIGN)
 
 
-def _session(request: Request, database: TheDatabase, settings: TheSettings) -> Rights:
+def _session(request: Request, database: TheDatabase) -> Rights:
     with database.begin() as db:
-        rights = sessions.rights_of(db, settings, request.cookies.get(sessions.COOKIE, ""))
+        rights = sessions.rights_of(db, request.cookies.get(sessions.COOKIE, ""))
     if rights.token is None and not rights.is_admin:
         raise ServiceError("Sign in to do this.", HTTPStatus.UNAUTHORIZED)
     request.state.team = rights.token.team if rights.token else None
@@ -122,9 +122,8 @@ async def _post(
     team: SignedIn,
     request: Request,
     database: TheDatabase,
-    settings: TheSettings,
 ) -> AsyncIterator[Post]:
-    allow_upload(request, settings.max_upload_bytes)
+    allow_upload(request)
     with tempfile.TemporaryDirectory(prefix="snoopcheck-upload-") as folder:
         path = Path(folder, "body")
         async with request.form(max_files=1, max_fields=100) as form:

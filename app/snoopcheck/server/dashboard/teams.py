@@ -23,7 +23,7 @@ from snoopcheck.server.dashboard.posting import (
 from snoopcheck.server.dashboard.rendering import go_to, never_stored, page, page_router
 from snoopcheck.server.ledger import signing as signing
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.paging import Offset, PageRequest
 from snoopcheck.server.teams import service, sessions, tokens
 from snoopcheck.server.teams.tables import TeamRow, TokenRow
@@ -52,10 +52,7 @@ def _page(
 
 @router.get("/teams")
 def teams_page(
-    request: Request,
-    rights: TheRights,
-    database: TheDatabase,
-    offset: Offset = 0,
+    request: Request, rights: TheRights, database: TheDatabase, offset: Offset = 0
 ) -> Response:
     require_admin(rights)
     return _page(request, database, Form([_NAME]), offset)
@@ -63,12 +60,7 @@ def teams_page(
 
 @router.post("/teams")
 def change_teams(
-    request: Request,
-    typed: Typed,
-    rights: TheRights,
-    database: TheDatabase,
-    settings: TheSettings,
-    then: Next,
+    request: Request, typed: Typed, rights: TheRights, database: TheDatabase, then: Next
 ) -> Response:
     require_admin(rights)
     action, form = typed.get("action", ""), Form([_NAME], typed=typed)
@@ -88,7 +80,7 @@ def change_teams(
         if action.endswith("work"):
             sessions.work_as(db, request.cookies[sessions.COOKIE], _browser_token(db, name))
             return go_to(then)
-        new = invited(db, settings, request, None, team=name)
+        new = invited(db, request, None, team=name)
     return _page(request, database, form if form.errors else Form([_NAME]), 0, new)
 
 

@@ -23,9 +23,8 @@ from snoopcheck.server.dashboard.posting import (
 )
 from snoopcheck.server.dashboard.rendering import go_to, never_stored, page, page_router
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.problems import Conflict
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.teams import invitations as invitations
 from snoopcheck.server.teams import tokens
 from snoopcheck.server.teams.sessions import Rights
@@ -61,7 +60,6 @@ def _forms(typed: Mapping[str, str]) -> dict[str, Form]:
 def _page(
     request: Request,
     database: Database,
-    settings: Settings,
     bearer: TokenRow | None,
     whose: str | None,
     forms: dict[str, Form],
@@ -73,9 +71,7 @@ def _page(
         rows = tokens.listed(db, bearer, whose).order_by(None).order_by(*live_first).limit(_LISTED)
         values = {
             "tokens": [tokens.describe(row, request.state.token) for row in db.scalars(rows)],
-            "invitations": inviting.latest_invitations(
-                db, settings, bearer, inviting.into_team(team.id)
-            ),
+            "invitations": inviting.latest_invitations(db, bearer, inviting.into_team(team.id)),
         }
     refused = any(form.errors for form in forms.values())
     status = HTTPStatus.UNPROCESSABLE_ENTITY if refused else HTTPStatus.OK
@@ -85,30 +81,21 @@ def _page(
 
 @router.get("/tokens")
 def tokens_page(
-    request: Request,
-    rights: TheRights,
-    database: TheDatabase,
-    settings: TheSettings,
-    whose: Whose = None,
+    request: Request, rights: TheRights, database: TheDatabase, whose: Whose = None
 ) -> Response:
-    return _page(request, database, settings, _bearer(rights, whose), whose, _forms({}))
+    return _page(request, database, _bearer(rights, whose), whose, _forms({}))
 
 
 @router.post("/tokens")
 def change_tokens(
-    request: Request,
-    typed: Typed,
-    rights: TheRights,
-    database: TheDatabase,
-    settings: TheSettings,
-    whose: Whose = None,
+    request: Request, typed: Typed, rights: TheRights, database: TheDatabase, whose: Whose = None
 ) -> Response:
     bearer, action, forms = _bearer(rights, whose), typed.get("action", ""), _forms(typed)
     new: NewToken | Invitation | None = None
     if form := forms.get(action):
         with refusals(form, ""), database.begin() as db:
             if action == "invite":
-                new = inviting.invited(db, settings, request, bearer, team=whose, **form.values())
+                new = inviting.invited(db, request, bearer, team=whose, **form.values())
             else:
                 with input_errors():
                     wanted = TokenRequest(team=whose, **form.values())
@@ -120,7 +107,7 @@ def change_tokens(
             new = _change_row(db, bearer, action, number_in(typed))
         if new is None:
             return go_to(f"/tokens?{request.url.query}".rstrip("?"))
-    return _page(request, database, settings, bearer, whose, _forms({}) if new else forms, new)
+    return _page(request, database, bearer, whose, _forms({}) if new else forms, new)
 
 
 def _change_row(db: Session, bearer: TokenRow | None, action: str, number: int) -> NewToken | None:

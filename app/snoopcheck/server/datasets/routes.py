@@ -10,7 +10,7 @@ from snoopcheck.server.datasets import service
 from snoopcheck.server.datasets.sealing import SealedTable
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.platform.http.bodies import TheReading, Upload, documented_body
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.downloads import TableFormat, table_download
 from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.limits import sizes
@@ -38,14 +38,13 @@ def store_dataset(
     reading: TheReading,
     once: OnceBeforeUpload,
     upload: Upload,
-    settings: TheSettings,
     visibility: Visibility | None = None,
     seal: Annotated[list[Label] | None, Query(description="Columns to hold back.")] = None,
     seal_start: Annotated[Label | None, Query(description="The first sealed period.")] = None,
     seal_end: Annotated[Label | None, Query(description="The last sealed period.")] = None,
 ) -> Dataset:
     """Store a table for good. The reading options settle what it leaves open."""
-    table = sizes.read_dataset(Source(upload, reading), settings)
+    table = sizes.read_dataset(Source(upload, reading), once.database.settings)
     sealed = SealedTable.of(table, seal or [], seal_start, seal_end)
     notes = table.account.notes + (sealed.warnings() if sealed else [])
 

@@ -23,10 +23,9 @@ from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import renewals, seasons
 from snoopcheck.server.live import tally as live_tally
 from snoopcheck.server.live.tally import Rescored
-from snoopcheck.server.platform.database import Database, now, snapshot
+from snoopcheck.server.platform.database import Database, now, settings_of, snapshot
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.queue import work
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access, designs
 from snoopcheck.server.studies.tables import StudyRow
@@ -65,9 +64,7 @@ def must_wait(db: Session, contribution_id: UUID) -> bool:
     return behind or db.scalar(earlier.limit(1)) is not None
 
 
-def dry_run(
-    database: Database, settings: Settings, offer: recording.Submission, source: Any
-) -> DryRun:
+def dry_run(database: Database, offer: recording.Submission, source: Any) -> DryRun:
     """Check a table as `compute` and `record` would, if it arrived now. Nothing is stored."""
     with snapshot(database) as db:
         study = db.get_one(StudyRow, offer.study.id)
@@ -84,28 +81,28 @@ def dry_run(
     def check(sent: SentForecasts) -> None:
         require_scored(study, study.state.handled_version)
         with snapshot(database) as db:
-            _admit_models(db, study, row, taken := _added(db, settings, study, rounds, row, sent))
+            _admit_models(db, study, row, taken := _added(db, study, rounds, row, sent))
         sent.notes.insert(0, taken.counts.in_words)
 
-    with sizes.held_whole(settings):
+    with sizes.held_whole(database.settings):
         is_open = seasons.open_rows(study, rounds, row.created_at)
         return live_dry_run(rounds, is_open, source, offer.allow_dropped, check)
 
 
-def compute(database: Database, settings: Settings, row: ContributionRow, _: work.Report) -> _Taken:
+def compute(database: Database, row: ContributionRow, _: work.Report) -> _Taken:
     """No lock is needed: the next version and the team's next table both wait for this one."""
     with database.begin() as db:
         study = db.get_one(StudyRow, row.study_id)
         require_scored(study, row.data_version)
         rounds = seasons.rounds_of(db, study)
     assert row.series_blob is not None
-    with blobs.as_file(database, row.series_blob) as path, sizes.held_whole(settings):
+    with blobs.as_file(database, row.series_blob) as path, sizes.held_whole(database.settings):
         source = opened(path)
         source = source if isinstance(source, Stream) else with_reading(path, row.reading)
         sent = read_submission(rounds, source)
         require_consent(sent.dropped, not row.details.must_be_whole)
         with database.begin() as db:
-            taken = _added(db, settings, study, rounds, row, sent)
+            taken = _added(db, study, rounds, row, sent)
         with path.open("rb") as table:
             taken.digest = table_digest(table, taken.salt)
     if taken.backfilled and study.has_plan:
@@ -118,16 +115,11 @@ def compute(database: Database, settings: Settings, row: ContributionRow, _: wor
 
 
 def _added(
-    db: Session,
-    settings: Settings,
-    study: StudyRow,
-    rounds: Rounds,
-    row: ContributionRow,
-    sent: SentForecasts,
+    db: Session, study: StudyRow, rounds: Rounds, row: ContributionRow, sent: SentForecasts
 ) -> _Taken:
     """Add a table to its team's earlier forecasts, in memory."""
     assert row.arrival is not None
-    sizes.check_series(settings, study, len(sent.values))
+    sizes.check_series(settings_of(db), study, len(sent.values))
     taken, is_open = _Taken(sent, rounds), seasons.open_rows(study, rounds, row.created_at)
     earlier = live_tally.first_submissions(db, study, row.team_id)
     known = {name for first in earlier for name in first.details.names}

@@ -32,12 +32,11 @@ from snoopcheck.server.live import renewals, seasons
 from snoopcheck.server.live import tally as live_tally
 from snoopcheck.server.live.forecasts import require_scored
 from snoopcheck.server.live.tables import PrivateSearchRow
-from snoopcheck.server.platform.database import Database, names, now, snapshot
+from snoopcheck.server.platform.database import Database, names, now, settings_of, snapshot
 from snoopcheck.server.platform.http.problems import Conflict, not_found
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.limits.refusals import TryLater
 from snoopcheck.server.platform.queue import jobs, work
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.proofs.tables import ProofRow
 from snoopcheck.server.studies import access, designs, terms
@@ -65,7 +64,7 @@ def own(db: Session, study: StudyRow, team: TeamRow, name: str) -> PrivateSearch
 
 
 def commit(
-    db: Session, settings: Settings, team: TeamRow, study: StudyRow, request: CommitmentRequest
+    db: Session, team: TeamRow, study: StudyRow, request: CommitmentRequest
 ) -> PrivateSearchRow:
     """It covers the rows that are open now. A later commitment corrects it in rows still open."""
     arrived = now()
@@ -85,7 +84,7 @@ def commit(
         raise Conflict(f"No round of {study.name!r} is open.")
     search = find(db, study, team, request.name)
     if search is None:
-        sizes.check_maxima(settings, study, request.models)
+        sizes.check_maxima(settings_of(db), study, request.models)
         search = PrivateSearchRow(
             study_id=study.id,
             team_id=team.id,
@@ -236,7 +235,7 @@ def queue_proof(db: Session, search: PrivateSearchRow, upload: Path) -> ProofRow
     return proof
 
 
-def recompute(database: Database, settings: Settings, proof: ProofRow, _: work.Report) -> _Checked:
+def recompute(database: Database, proof: ProofRow, _: work.Report) -> _Checked:
     assert proof.series_blob is not None
     with snapshot(database) as db:
         query = select(PrivateSearchRow).filter_by(contribution_id=proof.contribution_id)
@@ -253,7 +252,7 @@ def recompute(database: Database, settings: Settings, proof: ProofRow, _: work.R
     commitments = pooling.needed(rounds, search.committed)
     pooling.require_openings(commitments, openings)
     try:
-        with sizes.held_whole(settings):
+        with sizes.held_whole(database.settings):
             history = pooling.committed_forecasts(rounds, commitments, openings, search.models)
             true = pooling.pooled_e_values(rounds, commitments, history, search.models)
     except TooLarge:

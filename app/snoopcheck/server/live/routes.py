@@ -23,7 +23,7 @@ from snoopcheck.server.live.rounds import live_study
 from snoopcheck.server.live.tables import PrivateSearchRow
 from snoopcheck.server.platform.database import snapshot
 from snoopcheck.server.platform.http.bodies import Upload, documented_body
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.downloads import TableFormat, table_download
 from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.queue import work
@@ -124,15 +124,13 @@ def list_private_searches(
 @router.post("/studies/{name}/private/commitments", status_code=201)
 @in_reader
 def commit_forecasts(
-    name: str, request: CommitmentRequest, team: Caller, once: OnlyOnce, settings: TheSettings
+    name: str, request: CommitmentRequest, team: Caller, once: OnlyOnce
 ) -> PrivateSearch:
     """Commit to forecasts for the rows that are open, without showing them."""
 
     def commit(db: Session) -> PrivateSearch:
         study = live_study(db, team, name)
-        return private_searches.describe(
-            private_searches.commit(db, settings, team, study, request)
-        )
+        return private_searches.describe(private_searches.commit(db, team, study, request))
 
     return once.answer(PrivateSearch, commit)
 

@@ -29,7 +29,6 @@ from snoopcheck.server.live.tables import ScoringRow
 from snoopcheck.server.live.tally import Rescored
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.queue import work
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access
 from snoopcheck.server.studies.tables import StudyRow
@@ -65,9 +64,7 @@ def must_wait(db: Session, scoring_id: UUID) -> bool:
     return False
 
 
-def compute(
-    database: Database, settings: Settings, scoring: ScoringRow, report: work.Report
-) -> _Scored | None:
+def compute(database: Database, scoring: ScoringRow, report: work.Report) -> _Scored | None:
     """No lock is needed: earlier forecasts are all taken, and later ones wait for this version."""
     with database.begin() as db:
         study = db.get_one(StudyRow, scoring.study_id)
@@ -83,7 +80,9 @@ def compute(
         is_plain = scoring.version == study.dataset_version + 1
         is_plain &= not (version.changes or {}).get("values_revised")
         previous = None if is_plain else datasets.table_in(db, dataset, study.dataset_version)
-    stage = Stage.at(settings, table, earlier.comparison, seasons.bootstrap_of(study), earlier)
+    stage = Stage.at(
+        database.settings, table, earlier.comparison, seasons.bootstrap_of(study), earlier
+    )
     rounds, design, start = stage.rounds, stage.design, len(earlier.counted_periods)
     rescores = design is not None and design.fingerprint != study.fingerprint
     counts = has_evidence(rounds) and len(rounds.counted_periods) > start

@@ -23,6 +23,7 @@ from snoopcheck.live.season import UNSCORED, Season
 from snoopcheck.schemas.studies import StudyRequest, comparison_in
 from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.datasets.tables import DatasetRow
+from snoopcheck.server.platform.database import settings_of
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs, stored_tables
@@ -87,11 +88,7 @@ class Stage:
 
 
 def first_columns(
-    db: Session,
-    settings: Settings,
-    dataset: DatasetRow,
-    request: StudyRequest,
-    bootstrap: Bootstrap,
+    db: Session, dataset: DatasetRow, request: StudyRequest, bootstrap: Bootstrap
 ) -> dict[str, Any]:
     """The columns of a new live study, on its data set's newest version."""
     # No update can come between this version and the study's creation, and so be missed.
@@ -112,7 +109,7 @@ def first_columns(
     )
     table = datasets.table_in(db, dataset)
     comparison = live_comparison(table, comparison_in(request))
-    stage = Stage.at(settings, table, comparison, bootstrap)
+    stage = Stage.at(settings_of(db), table, comparison, bootstrap)
     check_alike(considered_cases(table, comparison), comparison)
     if stage.design:
         check_signs(stage.design, table)

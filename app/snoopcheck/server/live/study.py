@@ -26,7 +26,6 @@ from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import endings, forecasts, renewals, seasons, sources, tally
 from snoopcheck.server.platform.database import Database, now, snapshot
 from snoopcheck.server.platform.http.problems import Conflict
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.bootstrap.sketch import Sketch
@@ -43,10 +42,8 @@ class LiveStudy:
         cases = rounds.cases.take(rows) if len(rows) else rounds.cases
         return template_for(cases, rounds.score, rounds.levels)
 
-    def dry_run(
-        self, database: Database, settings: Settings, offer: Submission, source: Any
-    ) -> DryRun:
-        return forecasts.dry_run(database, settings, offer, source)
+    def dry_run(self, database: Database, offer: Submission, source: Any) -> DryRun:
+        return forecasts.dry_run(database, offer, source)
 
     def queue_series(self, db: Session, contribution: ContributionRow) -> None:
         study = self.study

@@ -13,12 +13,11 @@ from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.live import versions
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.http.bodies import TheReading, Upload, documented_body
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.idempotency import IdempotentRequest
 from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.readers import in_reader
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.teams.callers import Caller, OnceBeforeUpload, OnlyOnce, Reader
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.reader import Source
@@ -38,19 +37,18 @@ def _updatable(name: str, team: Caller, database: TheDatabase) -> None:
 @in_reader
 def _store(
     once: IdempotentRequest,
-    settings: Settings,
     team: TeamRow,
     name: str,
     sent: Source | Withdrawal,
     allow_new_keys: bool,
     dry_run: bool,
 ) -> DatasetVersion:
-    table = versions.read_update(once.database, settings, team, name, sent)
+    table = versions.read_update(once.database, team, name, sent)
 
     def add(db: Session) -> DatasetVersion:
         dataset = datasets.readable(db, team, name)
         changes = versions.update(
-            db, settings, dataset, table, allow_new_keys=allow_new_keys, dry_run=dry_run
+            db, dataset, table, allow_new_keys=allow_new_keys, dry_run=dry_run
         )
         described = versions.describe(db, team, dataset, dataset.version)
         described.changes = changes
@@ -80,7 +78,6 @@ async def update_dataset(
     once: OnceBeforeUpload,
     upload: Upload,
     database: TheDatabase,
-    settings: TheSettings,
     wait: work.Wait = 0,
     allow_new_keys: Annotated[bool, Query(description="Take new places or series too.")] = False,
     dry_run: Trial = False,
@@ -90,9 +87,7 @@ async def update_dataset(
     What the table leaves out or empty stays as it is. One that changes nothing answers 200.
     """
     once, sent = await run_in_threadpool(once.with_upload, upload), Source(upload, reading)
-    first = await run_in_threadpool(
-        _store, once, settings, team, name, sent, allow_new_keys, dry_run
-    )
+    first = await run_in_threadpool(_store, once, team, name, sent, allow_new_keys, dry_run)
     if not wait:
         return first
     last = await work.awaited(lambda: _fetch(database, team, name, first.version), wait)
@@ -101,15 +96,10 @@ async def update_dataset(
 
 @router.post("/withdrawals", dependencies=[Depends(_updatable)])
 def withdraw_rows(
-    name: str,
-    asked: Withdrawal,
-    team: Caller,
-    once: OnlyOnce,
-    settings: TheSettings,
-    dry_run: Trial = False,
+    name: str, asked: Withdrawal, team: Caller, once: OnlyOnce, dry_run: Trial = False
 ) -> DatasetVersion:
     """Make a version without some rows. None of your live studies may have scored them."""
-    return _store(once, settings, team, name, asked, False, dry_run)
+    return _store(once, team, name, asked, False, dry_run)
 
 
 @router.delete("", status_code=204)

@@ -17,12 +17,11 @@ from snoopcheck.server.datasets.tables import DatasetRow, EarlierVersionRow
 from snoopcheck.server.live import seasons
 from snoopcheck.server.live.seasons import Stage
 from snoopcheck.server.live.tables import ScoringRow
-from snoopcheck.server.platform.database import Database, now
+from snoopcheck.server.platform.database import Database, now, settings_of
 from snoopcheck.server.platform.http.problems import Conflict
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.limits.refusals import TryLater
 from snoopcheck.server.platform.queue import jobs
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access, terms
 from snoopcheck.server.studies.tables import StudyRow
@@ -44,19 +43,18 @@ def updatable(db: Session, team: TeamRow, name: str) -> DatasetRow:
 
 
 def read_update(
-    database: Database, settings: Settings, team: TeamRow, name: str, sent: Source | Withdrawal
+    database: Database, team: TeamRow, name: str, sent: Source | Withdrawal
 ) -> Table | Withdrawal:
     """A file is read as the data set's first row shows."""
     if isinstance(sent, Withdrawal):
         return sent
     with database.begin() as db:
         like = datasets.table_in(db, updatable(db, team, name)).take(np.arange(1))
-    return sizes.read_dataset(sent, settings, like)
+    return sizes.read_dataset(sent, database.settings, like)
 
 
 def update(
     db: Session,
-    settings: Settings,
     dataset: DatasetRow,
     sent: Table | Withdrawal,
     *,
@@ -74,13 +72,13 @@ def update(
     )
     found = db.scalars(following.order_by(StudyRow.id)).all()
     if changes.any:
-        with sizes.held_whole(settings):
+        with sizes.held_whole(settings_of(db)):
             check_shape(len(table.periods), len(table.names))
         # Another team's study on a public data set must not be able to hold it back.
         for study in (each for each in found if each.owner_id == dataset.owner_id):
             if isinstance(sent, Withdrawal) and study.state.handled_version < dataset.version:
                 raise TryLater(f"The study {study.name!r} is being scored. Try again in a moment.")
-            _check_scorable(db, settings, study, table)
+            _check_scorable(db, study, table)
     if dry_run:
         return changes
     if changes.new_keys and not allow_new_keys:
@@ -112,14 +110,16 @@ def erase(db: Session, team: TeamRow, dataset: DatasetRow) -> None:
     db.delete(dataset)
 
 
-def _check_scorable(db: Session, settings: Settings, study: StudyRow, table: Table) -> None:
+def _check_scorable(db: Session, study: StudyRow, table: Table) -> None:
     study = access.locked(db, study.id)
     earlier = seasons.rounds_of(db, study)
     try:
         if table.periods.count < len(table.periods):  # A panel's design can find no more faults.
             rounds_in(table, earlier.comparison, earlier)
         else:
-            Stage.at(settings, table, earlier.comparison, seasons.bootstrap_of(study), earlier)
+            Stage.at(
+                settings_of(db), table, earlier.comparison, seasons.bootstrap_of(study), earlier
+            )
     except InputError as error:
         raise InputError(
             f"Nothing was stored, since your live study {study.name!r} could not be scored after "

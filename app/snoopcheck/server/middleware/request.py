@@ -106,9 +106,8 @@ class _Exchange:
 class RequestMiddleware:
     """Wraps all other middleware. Every poll passes through here, so keep it cheap."""
 
-    def __init__(
-        self, app: FastAPI, settings: Settings, database: Database, traffic: RequestMetrics
-    ) -> None:
+    def __init__(self, app: FastAPI, database: Database, traffic: RequestMetrics) -> None:
+        settings = database.settings
         self._app, self._settings, self._traffic = app.build_middleware_stack(), settings, traffic
         self._lookups = Lookups(settings.database_url)
         self._callers = _CallerCache(settings, self._lookups)

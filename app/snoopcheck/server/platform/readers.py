@@ -26,7 +26,7 @@ import psutil
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 from sqlalchemy import func, select, text
-from sqlalchemy.orm import Session, sessionmaker
+from sqlalchemy.orm import Session
 
 from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.server.platform import processes
@@ -183,7 +183,7 @@ class _Packer(pickle.Pickler):
 
     def reducer_override(self, value: Any) -> Any:
         match value:
-            case sessionmaker():
+            case Database():
                 return _own_database, ()
             case Session():
                 return _session_seeing, (value.scalar(select(func.pg_export_snapshot())),)

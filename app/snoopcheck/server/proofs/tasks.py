@@ -3,8 +3,6 @@
 from contextlib import suppress
 from uuid import UUID
 
-from procrastinate import JobContext
-
 from snoopcheck.errors import InputError
 from snoopcheck.ingest.alignment import Aligner
 from snoopcheck.ingest.intake import Intake
@@ -16,7 +14,6 @@ from snoopcheck.server.contributions.stored_series import intake_of
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.queue import jobs, work
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.proofs import service
 from snoopcheck.server.proofs.tables import ProofRow
 from snoopcheck.server.studies.kinds import kind_of
@@ -25,10 +22,7 @@ from snoopcheck.stats.inference.common import silent
 
 
 def _revealed(
-    database: Database,
-    settings: Settings,
-    series: ProofRow | ContributionRow,
-    report: work.Report = silent,
+    database: Database, series: ProofRow | ContributionRow, report: work.Report = silent
 ) -> tuple[Sketch, str | None]:
     """The revealed series' sketch, and how it differs from what was sent, if it does."""
     key = series.contribution_id if isinstance(series, ProofRow) else series.id
@@ -39,14 +33,14 @@ def _revealed(
 
     def as_before() -> Sketch | None:
         """Earlier releases counted every column of numbers, even one that is now refused."""
-        as_is = intake_of(database, settings, study, series, report, as_is="*")
+        as_is = intake_of(database, study, series, report, as_is="*")
         with suppress(InputError), as_is as intake:
             aligner = Aligner(intake.design, counted=lambda _: True)
             return join(Intake(intake.design, intake.source, aligner=aligner).sketches())
         return None
 
     try:
-        with intake_of(database, settings, study, series, report) as intake:
+        with intake_of(database, study, series, report) as intake:
             revealed = without(join(intake.sketches()), set(row.details.left_out))
     except InputError:
         # Series that are now refused can prove their sender right, but refute nothing anew.
@@ -61,13 +55,12 @@ def _revealed(
 work.task("check_proof", ProofRow, _revealed, service.record)
 
 
-@jobs.queue.task(name="correct_refuted", pass_context=True, retry=jobs.UNTIL_DATABASE_RETURNS)
-def correct_refuted(context: JobContext, contribution_id: str) -> None:
+@jobs.task
+def correct_refuted(database: Database, contribution_id: str) -> None:
     """For a contribution that was refuted under a release in which it went on counting."""
-    database, settings = jobs.resources(context)
     with database.begin() as db:
         row = db.get_one(ContributionRow, UUID(contribution_id))
-    revealed, _ = _revealed(database, settings, row)
+    revealed, _ = _revealed(database, row)
     with database.begin() as db:
         row = db.get_one(ContributionRow, row.id)
         kind_of(row.study).correct(db, row, revealed)

@@ -25,9 +25,9 @@ from sqlalchemy.orm import Session
 from snoopcheck import startup
 from snoopcheck.errors import ServiceError
 from snoopcheck.server.platform import processes
-from snoopcheck.server.platform.database import Database, make_engine, open_database, outages
+from snoopcheck.server.platform.database import Database, open_database, outages
 from snoopcheck.server.platform.queue import jobs
-from snoopcheck.server.platform.settings import Settings, load_settings
+from snoopcheck.server.platform.settings import load_settings
 from snoopcheck.server.runtime import heartbeat, scratch, setup, tasks
 
 MOST_CRASHES = 3
@@ -45,9 +45,8 @@ class JobFailed(Exception):
 
 
 class JobIsolator:
-    def __init__(self, database: Database, settings: Settings) -> None:
-        self._database, self._settings = database, settings
-        self._alone = asyncio.Lock()
+    def __init__(self, database: Database) -> None:
+        self._database, self._alone = database, asyncio.Lock()
 
     async def run(self, job: Job, in_this_process: Callable[[], Awaitable[Any]]) -> Any:
         times = await self._ask(heartbeat.times_cut_short, job) if job.attempts else 0
@@ -91,7 +90,7 @@ class JobIsolator:
         described = json.dumps({name: getattr(job, name) for name in _JOB_FIELDS})
         process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", __name__, str(os.getpid()), described),
-            env=os.environ | self._settings.environment(),
+            env=os.environ | self._database.settings.environment(),
             stdin=asyncio.subprocess.DEVNULL,
             start_new_session=True,  # Ctrl-C lets a job finish.
         )
@@ -128,13 +127,11 @@ def main() -> int:
     startup.begin()
     setup.configure_logging()
     job, settings = Job(**json.loads(sys.argv[2])), load_settings()
-    assert settings.database_url is not None
-    database = open_database(make_engine(settings.database_url))
     context = JobContext(
         app=jobs.queue,
         job=job,
         start_timestamp=time.time(),
-        additional_context={"database": database, "settings": settings},
+        additional_context={"database": open_database(settings)},
         abort_reason=lambda: None,
     )
     try:

@@ -6,7 +6,7 @@ import sys
 from contextlib import suppress
 
 from snoopcheck import startup
-from snoopcheck.server.platform.database import Database, make_engine, open_database
+from snoopcheck.server.platform.database import Database, open_database
 from snoopcheck.server.platform.settings import Settings, load_settings
 from snoopcheck.server.runtime import scratch
 from snoopcheck.server.runtime.setup import configure_logging, prepare_for_jobs, prepare_process
@@ -27,7 +27,7 @@ def _allow_more_connections() -> None:
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
-def run_api(settings: Settings, url: str, listener: socket.socket) -> None:
+def run_api(settings: Settings, listener: socket.socket) -> None:
     import uvicorn
 
     import snoopcheck.compiling  # noqa: F401  No request should wait while numba is imported.
@@ -37,7 +37,7 @@ def run_api(settings: Settings, url: str, listener: socket.socket) -> None:
 
     def prepare() -> Database:
         prepare_process(settings)
-        return open_database(make_engine(url))
+        return open_database(settings)
 
     def prepare_reader() -> Database:
         listener.close()
@@ -46,7 +46,7 @@ def run_api(settings: Settings, url: str, listener: socket.socket) -> None:
     startup.end()  # Before the fork, or each reader's garbage collector would copy every object.
     readers.start(prepare_reader)
     _allow_more_connections()
-    app = create_app(settings, prepare())
+    app = create_app(prepare())
     config = uvicorn.Config(
         app,
         http=HeaderLimitProtocol,
@@ -66,7 +66,7 @@ def run_worker(settings: Settings, url: str) -> None:
     from snoopcheck.server.runtime import worker
 
     prepare_for_jobs(settings)
-    worker.run(settings, url)
+    worker.run(open_database(settings.model_copy(update={"database_url": url})), url)
 
 
 def main() -> None:
@@ -76,7 +76,7 @@ def main() -> None:
     assert settings.database_url is not None
     with scratch.own_folder():
         if sys.argv[1] == "api":
-            run_api(settings, settings.database_url, socket.socket(fileno=int(sys.argv[2])))
+            run_api(settings, socket.socket(fileno=int(sys.argv[2])))
         else:
             run_worker(settings, settings.database_url)
 

@@ -15,7 +15,7 @@ import httpx
 from snoopcheck.errors import ServiceError
 from snoopcheck.server.ledger.signing import ensure_key
 from snoopcheck.server.platform import processes
-from snoopcheck.server.platform.database import make_engine, open_database
+from snoopcheck.server.platform.database import Database, make_engine
 from snoopcheck.server.platform.database.postgres import EmbeddedPostgres
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.runtime import roles, scratch
@@ -95,7 +95,7 @@ class Service:
 
     def _make_secrets(self, url: str) -> None:
         engine = make_engine(url)
-        with open_database(engine).begin() as db:
+        with Database(engine, self._settings).begin() as db:
             ensure_key(db)
             # Shown before the commit: a crash in between makes a new one, and never a lost one.
             if not self._settings.admin_token and (token := first_admin_token(db)):

@@ -6,7 +6,6 @@ from contextlib import suppress
 from typing import Any
 from uuid import UUID
 
-from procrastinate import JobContext
 from sqlalchemy import Text, cast, column, select, text
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
@@ -83,13 +82,4 @@ def _as_id(value: object) -> UUID | None:
     return None
 
 
-@jobs.queue.periodic(cron="* * * * *")
-@jobs.queue.task(
-    name="rescue_stalled",
-    queueing_lock="rescue_stalled",
-    queue=jobs.ANALYSES,
-    priority=100,
-    pass_context=True,
-)
-def rescue_stalled(context: JobContext, timestamp: int) -> None:
-    settle(jobs.resources(context)[0])
+jobs.chore("* * * * *", "rescue_stalled", settle, queue=jobs.ANALYSES, priority=100)

@@ -14,16 +14,8 @@ from procrastinate.exceptions import ConnectorException
 from psycopg import AsyncConnection
 from psycopg_pool import AsyncConnectionPool
 
-from snoopcheck.server.platform.database import (
-    SESSION_SETTINGS,
-    conninfo,
-    make_engine,
-    open_database,
-    outages,
-)
+from snoopcheck.server.platform.database import SESSION_SETTINGS, Database, conninfo, outages
 from snoopcheck.server.platform.queue import jobs
-from snoopcheck.server.platform.queue.jobs import traced
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.runtime import scratch
 from snoopcheck.server.runtime.heartbeat import Heartbeat
 from snoopcheck.server.runtime.isolated_job import JobIsolator
@@ -86,20 +78,19 @@ class RetryingConnector(PsycopgConnector):
             await asyncio.sleep(_PAUSE_SECONDS)
 
 
-def run(settings: Settings, url: str) -> None:
+def run(database: Database, url: str) -> None:
     """Work until a signal, after which running jobs may finish. A second signal ends them too."""
     # The heartbeat logs an outage once, where the pool would log it at every try.
     logging.getLogger("psycopg.pool").setLevel(logging.ERROR)
-    asyncio.run(_Worker(settings.model_copy(update={"database_url": url}), url).work())
+    asyncio.run(_Worker(database, url).work())
 
 
 class _Worker:
-    def __init__(self, settings: Settings, url: str) -> None:
-        database = open_database(make_engine(url))
+    def __init__(self, database: Database, url: str) -> None:
         self._url, self._stopping = url, asyncio.Event()
-        self._resources = {"database": database, "settings": settings}
+        self._resources = {"database": database}
         self._heartbeat = Heartbeat(url, self._stopping)
-        self._isolator = JobIsolator(database, settings)
+        self._isolator = JobIsolator(database)
 
     async def work(self) -> None:
         for number in _STOP_SIGNALS:
@@ -115,9 +106,7 @@ class _Worker:
                     [beating, asked, *consumers], return_when=asyncio.FIRST_COMPLETED
                 )
                 self._stopping.set()
-                if (
-                    not self._heartbeat.connected
-                ):  # Each query that is now given up would be logged.
+                if not self._heartbeat.connected:  # Or each query that is given up is logged.
                     logging.getLogger("procrastinate").setLevel(logging.CRITICAL)
                 for tasks in (consumers, [beating]):
                     for task in tasks:
@@ -144,7 +133,7 @@ class _Worker:
                     stalled_worker_timeout=_FORGOTTEN_SECONDS,
                     fetch_job_polling_interval=1,
                     delete_jobs="successful",
-                    worker_middleware=[traced, self._guarded],
+                    worker_middleware=[jobs.traced, self._guarded],
                 )
             except ConnectorException as error:
                 _log.warning("The queue %s was left: %s", queue, error.__cause__ or error)

@@ -24,9 +24,9 @@ from snoopcheck.methods.shared.measure import measure_of
 from snoopcheck.schemas.studies import StudyRequest, comparison_in
 from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.datasets.tables import DatasetRow
+from snoopcheck.server.platform.database import settings_of
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.readers import in_reader
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import stored_tables
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.stats.bootstrap.plan import default_block_length
@@ -35,12 +35,7 @@ from snoopcheck.tables.table import Table
 
 
 def fixed_columns(
-    db: Session,
-    settings: Settings,
-    dataset: DatasetRow,
-    request: StudyRequest,
-    bootstrap: Bootstrap,
-    version: int,
+    db: Session, dataset: DatasetRow, request: StudyRequest, bootstrap: Bootstrap, version: int
 ) -> dict[str, Any]:
     """The columns of a new ordinary or sealed study."""
     if request.gaps == "shared":
@@ -52,7 +47,7 @@ def fixed_columns(
         raise InputError("mirrored: Only a live study mirrors a hub. Set live as well.")
     design, seal = _design_on(db, dataset, version, comparison_in(request), bootstrap)
     plan = design.plan
-    sizes.check_plan(settings, plan.periods, plan.replicates)
+    sizes.check_plan(settings_of(db), plan.periods, plan.replicates)
     return {
         "dataset_version": version,
         "comparison": design.comparison.model_dump(mode="json", exclude_defaults=True),

@@ -27,7 +27,6 @@ from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.ledger.tables import EntryRow
 from snoopcheck.server.platform.database import now
 from snoopcheck.server.platform.http.problems import Conflict
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access, closing, service, terms
 from snoopcheck.server.studies.kinds import kind_of
@@ -54,9 +53,7 @@ def design_as_asked(study: StudyRow) -> dict[str, Any]:
     return fields | {"bootstrap": kind_of(study).asked_bootstrap()}
 
 
-def change(
-    db: Session, settings: Settings, team: TeamRow, study: StudyRow, asked: StudyChange
-) -> StudyRow:
+def change(db: Session, team: TeamRow, study: StudyRow, asked: StudyChange) -> StudyRow:
     access.require_owner(team, study, "changes it")
     given = {name: getattr(asked, name) for name in asked.model_fields_set}
     if given.get("name", study.name) != study.name:
@@ -76,7 +73,7 @@ def change(
     if changed or (version != study.dataset_version and not study.live):
         with input_errors():
             request = StudyRequest(name=study.name, **wanted)
-        _redesign(db, settings, study, request, changed or ["dataset"], version)
+        _redesign(db, study, request, changed or ["dataset"], version)
         if "rivals" in changed and request.rivals:
             given["quota"] = _quota_for_rivals(study, asked.quota)
     study = access.locked(db, study.id)
@@ -117,12 +114,7 @@ def _change_terms(db: Session, study: StudyRow, asked: TermsChange) -> None:
 
 
 def _redesign(
-    db: Session,
-    settings: Settings,
-    study: StudyRow,
-    request: StudyRequest,
-    changed: list[str],
-    version: int,
+    db: Session, study: StudyRow, request: StudyRequest, changed: list[str], version: int
 ) -> None:
     refusal = (
         f"so its design ({', '.join(changed)}) is fixed: teams sent their models on those "
@@ -130,7 +122,7 @@ def _redesign(
     )
     _require_empty(db, study, refusal)
     # Before the study is held, because lifting a seal locks the data set and then its studies.
-    columns = service.design_columns(db, settings, study.owner, request, version)
+    columns = service.design_columns(db, study.owner, request, version)
     study = _hold_empty(db, study, refusal)
     terms.require_open(study, "its design is fixed")
     if columns["fingerprint"] != study.fingerprint or study.live or request.live:

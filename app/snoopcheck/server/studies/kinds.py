@@ -18,7 +18,6 @@ from snoopcheck.server.contributions.recording import Reduction, Submission
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.live.study import LiveStudy
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies.ordinary import OrdinaryStudy
 from snoopcheck.server.studies.sealed import SealedStudy
 from snoopcheck.server.studies.tables import StudyRow
@@ -33,9 +32,7 @@ class StudyKind(Protocol):
     def template(self, db: Session) -> Table:
         """An empty table with a row for each number that the study takes from a model."""
 
-    def dry_run(
-        self, database: Database, settings: Settings, offer: Submission, source: Any
-    ) -> DryRun:
+    def dry_run(self, database: Database, offer: Submission, source: Any) -> DryRun:
         """All that is wrong with a table, were this team to send it now."""
 
     def queue_series(self, db: Session, contribution: ContributionRow) -> None:

@@ -18,7 +18,6 @@ from snoopcheck.server.contributions.recording import Reduction, Submission
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.platform.database import Database, snapshot
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies import designs
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
@@ -33,9 +32,7 @@ class OrdinaryStudy:
     def template(self, db: Session) -> Table:
         return template(designs.design_of(db, self.study))
 
-    def dry_run(
-        self, database: Database, settings: Settings, offer: Submission, source: Any
-    ) -> DryRun:
+    def dry_run(self, database: Database, offer: Submission, source: Any) -> DryRun:
         with snapshot(database) as db:
             design = designs.design_of(db, db.get_one(StudyRow, self.study.id))
         return dry_run(design, source, offer.allow_dropped)

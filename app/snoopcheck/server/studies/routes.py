@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 
 from snoopcheck.documents import Page
 from snoopcheck.schemas.studies import Member, MemberRequest, Study, StudyChange, StudyRequest
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.downloads import TableFormat, download, table_download
 from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.readers import in_reader
@@ -35,11 +35,9 @@ def list_studies(
 
 @router.post("", status_code=201)
 @in_reader
-def create_study(
-    request: StudyRequest, team: Caller, once: OnlyOnce, settings: TheSettings
-) -> Study:
+def create_study(request: StudyRequest, team: Caller, once: OnlyOnce) -> Study:
     """Create a study, which fixes the periods, score, benchmark and resamples on a data set."""
-    return once.answer(Study, lambda db: _advised(db, service.create(db, settings, team, request)))
+    return once.answer(Study, lambda db: _advised(db, service.create(db, team, request)))
 
 
 def _advised(db: Session, study: StudyRow) -> Study:
@@ -100,9 +98,7 @@ def remove_member(
 
 @router.patch("/{name}")
 @in_reader
-def change_study(
-    name: str, change: StudyChange, team: Caller, database: TheDatabase, settings: TheSettings
-) -> Study:
+def change_study(name: str, change: StudyChange, team: Caller, database: TheDatabase) -> Study:
     """Change the given fields. For the owner.
 
     The title and description can always change. The deadline and quota can while the study is
@@ -110,7 +106,7 @@ def change_study(
     """
     with database.begin() as db:
         study = access.readable(db, team, name)
-        return _advised(db, editing.change(db, settings, team, study, change))
+        return _advised(db, editing.change(db, team, study, change))
 
 
 @router.delete("/{name}", status_code=204)

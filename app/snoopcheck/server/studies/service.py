@@ -16,7 +16,6 @@ from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.live import seasons
 from snoopcheck.server.platform.database import names
 from snoopcheck.server.platform.http.problems import Conflict
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies import designs, terms
 from snoopcheck.server.studies.kinds import kind_of
 from snoopcheck.server.studies.tables import StudyRow
@@ -61,8 +60,8 @@ _OF_SOME_KINDS = (
 )
 
 
-def create(db: Session, settings: Settings, team: TeamRow, request: StudyRequest) -> StudyRow:
-    design = design_columns(db, settings, team, request)
+def create(db: Session, team: TeamRow, request: StudyRequest) -> StudyRow:
+    design = design_columns(db, team, request)
     names.reserve(db, "study", request.name)
     if db.scalar(select(StudyRow.id).where(StudyRow.name == request.name)):
         raise Conflict(f"The name {request.name!r} is taken. Choose another.")
@@ -89,11 +88,7 @@ def _quota_of(request: StudyRequest) -> dict[str, Any]:
 
 
 def design_columns(
-    db: Session,
-    settings: Settings,
-    team: TeamRow,
-    request: StudyRequest,
-    version: int | None = None,
+    db: Session, team: TeamRow, request: StudyRequest, version: int | None = None
 ) -> dict[str, Any]:
     """The columns that a study's first contribution fixes. A live one has the newest `version`."""
     dataset, bootstrap = datasets.readable(db, team, request.dataset), request.bootstrap
@@ -114,7 +109,7 @@ def design_columns(
         "block_length_estimated": bootstrap.block_length is None,
         # A study whose design is changed may have been of another kind.
         **dict.fromkeys(_OF_SOME_KINDS),
-        **of_kind(db, settings, dataset, request, bootstrap),
+        **of_kind(db, dataset, request, bootstrap),
     }
 
 

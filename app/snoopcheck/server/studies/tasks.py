@@ -4,7 +4,6 @@ import hashlib
 from contextlib import suppress
 from dataclasses import dataclass
 
-from procrastinate import JobContext
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
@@ -16,15 +15,13 @@ from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.queue import jobs, work
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access, closing
 from snoopcheck.server.studies.tables import StudyRow
 
 
-@jobs.queue.task(name="settle_study", pass_context=True, retry=jobs.UNTIL_DATABASE_RETURNS)
-def settle_study(context: JobContext, study_id: int) -> None:
-    database, _ = jobs.resources(context)
+@jobs.task
+def settle_study(database: Database, study_id: int) -> None:
     with suppress(access.Deleted), database.begin() as db:
         closing.settle(db, access.locked(db, study_id))
 
@@ -37,14 +34,12 @@ class _Checked:
     notes: list[str]
 
 
-def _check_deposit(
-    database: Database, settings: Settings, row: ContributionRow, report: work.Report
-) -> _Checked:
+def _check_deposit(database: Database, row: ContributionRow, report: work.Report) -> _Checked:
     """Run every check that needs no target, and score nothing."""
     assert row.series_blob is not None
     with database.begin() as db:
         study = db.get_one(StudyRow, row.study_id)
-    with intake_of(database, settings, study, row, report) as intake:
+    with intake_of(database, study, row, report) as intake:
         # Resampled on placeholder data now, so that only the true target can fail it later.
         models = [name for sketch in intake.sketches() for name in sketch.models]
     require_consent(intake.dropped, not row.details.must_be_whole)

@@ -10,7 +10,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.formats.canonical import digest
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.idempotency import IdempotentRequest
 from snoopcheck.server.platform.http.problems import Forbidden
 from snoopcheck.server.platform.tables import ADMIN
@@ -31,9 +31,7 @@ def check_writes(token: TokenRow) -> None:
         raise Forbidden("This token is read-only. Use one of your team's that may write.")
 
 
-def _reader(
-    given: Credentials, request: Request, database: TheDatabase, settings: TheSettings
-) -> TeamRow | None:
+def _reader(given: Credentials, request: Request, database: TheDatabase) -> TeamRow | None:
     """The caller's team, or None. The admin has no team, and reads only what anyone may."""
     only_reads = request.method == "GET"
     # A cookie is accepted for reading only, so no other site can make a browser write.
@@ -42,9 +40,9 @@ def _reader(
     if given is not None:
         with database.begin() as db:
             token = service.live_token(db, given.credentials)
-            if token is None and not service.is_admin(db, settings, given.credentials):
+            if token is None and not service.is_admin(db, given.credentials):
                 raise unknown_token()
-        is_from_site = only_reads and request.headers.get("origin") in settings.origins
+        is_from_site = only_reads and request.headers.get("origin") in database.settings.origins
         if is_from_site and not (token and token.read_only):
             raise Forbidden(
                 "Another site's script must use a read-only token, since its visitors can read "
@@ -52,7 +50,7 @@ def _reader(
             )
     elif secret:
         with database.begin() as db:
-            rights = sessions.rights_of(db, settings, secret)
+            rights = sessions.rights_of(db, secret)
         token, request.state.is_admin = rights.token, rights.is_admin
     team = token.team if token else None
     request.state.team, request.state.token = team, token

@@ -22,7 +22,6 @@ from snoopcheck.schemas.studies import MemberRequest
 from snoopcheck.schemas.teams import TokenRequest
 from snoopcheck.server.platform.database import now
 from snoopcheck.server.platform.http.problems import Conflict, Forbidden, not_found
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies import access
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams import tokens
@@ -38,16 +37,14 @@ _SPENT = {
 }
 
 
-def create(
-    db: Session, settings: Settings, bearer: TokenRow | None, request: InvitationRequest
-) -> NewInvitation:
+def create(db: Session, bearer: TokenRow | None, request: InvitationRequest) -> NewInvitation:
     secret = f"invite_{secrets.token_urlsafe(32)}"
     invitation = InvitationRow(
         digest=digest_of(secret),
         label=request.label,
         read_only=request.read_only,
         issuer_id=bearer.id if bearer else None,
-        admin_digest=None if bearer else admin_digest(db, settings),
+        admin_digest=None if bearer else admin_digest(db),
         expires_at=now() + timedelta(days=request.days),
     )
     alike: ColumnElement[bool]
@@ -65,7 +62,7 @@ def create(
         raise Conflict(f"At most {MOST_OPEN:,} invitations are open at once. Revoke some first.")
     db.add(invitation)
     db.flush()
-    return NewInvitation(**dict(describe(db, settings, invitation)), token=secret)
+    return NewInvitation(**dict(describe(db, invitation)), token=secret)
 
 
 def _own_study(db: Session, bearer: TokenRow | None, request: InvitationRequest) -> StudyRow:
@@ -112,7 +109,7 @@ def revoke(db: Session, bearer: TokenRow | None, invitation_id: int) -> Invitati
     return invitation
 
 
-def opened(db: Session, settings: Settings, link: str, *, locked: bool = False) -> InvitationRow:
+def opened(db: Session, link: str, *, locked: bool = False) -> InvitationRow:
     """The invitation behind a link or its secret, if it can still be accepted."""
     secret = link.strip().rstrip("/").rpartition("/")[2]
     query = select(InvitationRow).where(InvitationRow.digest == digest_of(secret))
@@ -124,14 +121,14 @@ def opened(db: Session, settings: Settings, link: str, *, locked: bool = False) 
             "There is no such invitation. Check that the link was copied whole.",
             HTTPStatus.NOT_FOUND,
         )
-    if cause := _SPENT.get(_state(db, settings, invitation)):
+    if cause := _SPENT.get(_state(db, invitation)):
         raise ServiceError(f"This invitation {cause}. Ask its sender for another.", HTTPStatus.GONE)
     return invitation
 
 
-def accept(db: Session, settings: Settings, link: str, team: TeamRow | None) -> AcceptedInvitation:
+def accept(db: Session, link: str, team: TeamRow | None) -> AcceptedInvitation:
     """`team` is the caller's, which only an invitation into a study needs."""
-    invitation, token = opened(db, settings, link, locked=True), None
+    invitation, token = opened(db, link, locked=True), None
     if (study := study_of(db, invitation)) is None:
         assert invitation.team is not None
         wanted = TokenRequest(
@@ -152,14 +149,14 @@ def accept(db: Session, settings: Settings, link: str, team: TeamRow | None) -> 
         )
         invitation.team = db.get_one(TeamRow, team.id)
     invitation.accepted = True
-    return AcceptedInvitation(**dict(describe(db, settings, invitation)), token=token)
+    return AcceptedInvitation(**dict(describe(db, invitation)), token=token)
 
 
 def study_of(db: Session, invitation: InvitationRow) -> StudyRow | None:
     return db.get(StudyRow, invitation.study_id) if invitation.study_id else None
 
 
-def describe(db: Session, settings: Settings, invitation: InvitationRow) -> Invitation:
+def describe(db: Session, invitation: InvitationRow) -> Invitation:
     return Invitation(
         id=invitation.id,
         label=invitation.label,
@@ -167,19 +164,19 @@ def describe(db: Session, settings: Settings, invitation: InvitationRow) -> Invi
         read_only=invitation.read_only,
         study=study.name if (study := study_of(db, invitation)) else None,
         role=invitation.role,
-        state=_state(db, settings, invitation),
+        state=_state(db, invitation),
         created_at=invitation.created_at,
         expires_at=invitation.expires_at,
     )
 
 
 def _state(
-    db: Session, settings: Settings, invitation: InvitationRow
+    db: Session, invitation: InvitationRow
 ) -> Literal["open", "accepted", "revoked", "expired"]:
     if invitation.accepted:
         return "accepted"
     if (issuer := invitation.issuer) is None:
-        issuer_ended = invitation.admin_digest != admin_digest(db, settings)
+        issuer_ended = invitation.admin_digest != admin_digest(db)
     else:
         issuer_ended = issuer.revoked_at is not None or issuer.read_only
     if invitation.revoked or issuer_ended:

@@ -24,7 +24,7 @@ from snoopcheck.schemas.teams import (
     TokenChange,
     TokenRequest,
 )
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.teams import callers, invitations, service, tokens
 from snoopcheck.server.teams.callers import Bearer, Caller, Credentials, OnlyOnce, admin_only
@@ -108,26 +108,20 @@ def revoke_token(
 
 
 @router.get("/invitations")
-def list_invitations(
-    bearer: Bearer, paging: Paging, database: TheDatabase, settings: TheSettings
-) -> Page[Invitation]:
+def list_invitations(bearer: Bearer, paging: Paging, database: TheDatabase) -> Page[Invitation]:
     """Those into the caller's team and its studies, newest first. The admin gets every team's."""
     with database.begin() as db:
         return paging.page(
-            db, invitations.listed(bearer), lambda row: invitations.describe(db, settings, row)
+            db, invitations.listed(bearer), lambda row: invitations.describe(db, row)
         )
 
 
 @router.post("/invitations", status_code=201)
 def create_invitation(
-    asked: InvitationRequest,
-    bearer: Bearer,
-    once: OnlyOnce,
-    settings: TheSettings,
-    request: Request,
+    asked: InvitationRequest, bearer: Bearer, once: OnlyOnce, request: Request
 ) -> NewInvitation:
     """A link that works once, and is shown this once."""
-    new = once.answer(NewInvitation, lambda db: invitations.create(db, settings, bearer, asked))
+    new = once.answer(NewInvitation, lambda db: invitations.create(db, bearer, asked))
     return invitations.with_link(new, request.base_url)
 
 
@@ -136,23 +130,22 @@ def revoke_invitation(
     invitation_id: Annotated[int, Path(alias="id", ge=0, le=2**53)],
     bearer: Bearer,
     database: TheDatabase,
-    settings: TheSettings,
 ) -> Invitation:
     """Stop a link from working."""
     with database.begin() as db:
-        return invitations.describe(db, settings, invitations.revoke(db, bearer, invitation_id))
+        return invitations.describe(db, invitations.revoke(db, bearer, invitation_id))
 
 
 @router.post("/invitations/acceptance")
 def accept_invitation(
-    asked: AcceptanceRequest, given: Credentials, database: TheDatabase, settings: TheSettings
+    asked: AcceptanceRequest, given: Credentials, database: TheDatabase
 ) -> AcceptedInvitation:
     """Join a team, with no token. Or join a study, with the token of the team that joins."""
     with database.begin() as db:
         # Whoever joins a team may still carry a token that was revoked, so it is not looked at.
         token = None
-        if invitations.opened(db, settings, asked.invitation).study_id is not None and given:
+        if invitations.opened(db, asked.invitation).study_id is not None and given:
             if (token := live_token(db, given.credentials)) is None:
                 raise callers.unknown_token()
             callers.check_writes(token)
-        return invitations.accept(db, settings, asked.invitation, token.team if token else None)
+        return invitations.accept(db, asked.invitation, token.team if token else None)

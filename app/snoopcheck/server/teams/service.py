@@ -6,8 +6,8 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from snoopcheck.schemas.teams import NewTeam
+from snoopcheck.server.platform.database import settings_of
 from snoopcheck.server.platform.http.problems import Conflict
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.teams.tables import AdminTokenRow, TeamRow, TokenRow
 
 
@@ -43,13 +43,13 @@ def live_token(db: Session, token: str) -> TokenRow | None:
     return db.scalar(select(TokenRow).where(TokenRow.digest == digest_of(token)))
 
 
-def admin_digest(db: Session, settings: Settings) -> str | None:
-    stored = select(AdminTokenRow.digest)
-    return digest_of(settings.admin_token) if settings.admin_token else db.scalar(stored)
+def admin_digest(db: Session) -> str | None:
+    chosen = settings_of(db).admin_token
+    return digest_of(chosen) if chosen else db.scalar(select(AdminTokenRow.digest))
 
 
-def is_admin(db: Session, settings: Settings, token: str) -> bool:
-    expected = admin_digest(db, settings)
+def is_admin(db: Session, token: str) -> bool:
+    expected = admin_digest(db)
     return expected is not None and secrets.compare_digest(expected, digest_of(token))
 
 

@@ -8,7 +8,6 @@ from sqlalchemy import delete, select, update
 from sqlalchemy.orm import Session, joinedload
 
 from snoopcheck.server.platform.database import now
-from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.teams.service import admin_digest, digest_of, is_admin, live_token
 from snoopcheck.server.teams.tables import SessionRow, TeamRow, TokenRow
 
@@ -25,13 +24,13 @@ class Rights:
     is_admin: bool = False
 
 
-def begin(db: Session, settings: Settings, token: str) -> str | None:
+def begin(db: Session, token: str) -> str | None:
     """A new session's secret, if this is a team's token or the admin's."""
     secret = secrets.token_urlsafe(32)
     session = SessionRow(digest=digest_of(secret))
     if found := live_token(db, token):
         session.token_id, session.expires_at = found.id, now() + LIFETIME
-    elif is_admin(db, settings, token):
+    elif is_admin(db, token):
         session.admin_digest, session.expires_at = digest_of(token), now() + ADMIN_LIFETIME
     else:
         return None
@@ -40,7 +39,7 @@ def begin(db: Session, settings: Settings, token: str) -> str | None:
     return secret
 
 
-def rights_of(db: Session, settings: Settings, secret: str) -> Rights:
+def rights_of(db: Session, secret: str) -> Rights:
     live = (SessionRow.digest == digest_of(secret)) & (SessionRow.expires_at > now())
     held = (TokenRow.id == SessionRow.token_id) & TokenRow.revoked_at.is_(None)
     query = select(SessionRow.admin_digest, TokenRow).outerjoin(TokenRow, held).where(live)
@@ -49,7 +48,7 @@ def rights_of(db: Session, settings: Settings, secret: str) -> Rights:
     if (found := db.execute(query).one_or_none()) is None:
         return Rights()
     digest, token = found
-    return Rights(token, digest is not None and digest == admin_digest(db, settings))
+    return Rights(token, digest is not None and digest == admin_digest(db))
 
 
 def work_as(db: Session, secret: str, token_id: int) -> None:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, cast
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
@@ -12,10 +12,7 @@ from sqlalchemy import JSON, BigInteger, DateTime, Engine, MetaData, Text, creat
 from sqlalchemy.orm import DeclarativeBase, Session, mapped_column, sessionmaker
 
 from snoopcheck.errors import InputError
-
-# A route or task opens `with database.begin() as db` and ends it before it answers or waits. So no
-# answer precedes its commit, and no connection is held by code that is waiting for a thread.
-Database = sessionmaker[Session]
+from snoopcheck.server.platform.settings import Settings
 
 # These hold whatever the server's defaults are. A statement that waited for a lock sees what the
 # lock's holder wrote. Times and floats arrive whole, in the forms that the driver reads. A machine
@@ -102,8 +99,25 @@ def driver_of(db: Session) -> psycopg.Connection[Any]:
     return driver
 
 
-def open_database(engine: Engine) -> Database:
-    return sessionmaker(engine, expire_on_commit=False)
+class Database(sessionmaker[Session]):
+    """The service's database, and the settings that it runs under.
+
+    A route or task opens `with database.begin() as db` and ends it before it answers or waits. So
+    no answer precedes its commit, and no connection is held by code that is waiting for a thread.
+    """
+
+    def __init__(self, engine: Engine | None, settings: Settings) -> None:
+        super().__init__(engine, expire_on_commit=False, info={"settings": settings})
+        self.settings = settings
+
+
+def open_database(settings: Settings) -> Database:
+    assert settings.database_url is not None
+    return Database(make_engine(settings.database_url), settings)
+
+
+def settings_of(db: Session) -> Settings:
+    return cast(Settings, db.info["settings"])
 
 
 @contextmanager

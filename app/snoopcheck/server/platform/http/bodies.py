@@ -12,7 +12,6 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from snoopcheck.errors import InputError
-from snoopcheck.server.platform.http.dependencies import TheSettings
 from snoopcheck.server.platform.limits.refusals import set_by
 from snoopcheck.server.platform.limits.sizes import check_json
 from snoopcheck.server.platform.settings import Limits
@@ -80,12 +79,12 @@ def _assume_json(headers: MutableHeaders) -> None:
         headers["content-type"] = "application/json"
 
 
-def allow_upload(request: Request, limit: int) -> None:
-    request.scope[_LIMIT] = limit
+def allow_upload(request: Request) -> None:
+    request.scope[_LIMIT] = request.app.state.database.settings.max_upload_bytes
 
 
-async def _upload(request: Request, settings: TheSettings) -> AsyncIterator[Path]:
-    allow_upload(request, settings.max_upload_bytes)
+async def _upload(request: Request) -> AsyncIterator[Path]:
+    allow_upload(request)
     with tempfile.TemporaryDirectory(prefix="snoopcheck-upload-") as folder:
         path = Path(folder, "body")
         with path.open("wb") as file:

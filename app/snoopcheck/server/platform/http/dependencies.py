@@ -5,7 +5,6 @@ from typing import Annotated
 from fastapi import Depends, Request
 
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.settings import Settings
 
 
 async def _database(request: Request) -> Database:
@@ -13,10 +12,4 @@ async def _database(request: Request) -> Database:
     return database
 
 
-async def _settings(request: Request) -> Settings:
-    settings: Settings = request.app.state.settings
-    return settings
-
-
 TheDatabase = Annotated[Database, Depends(_database)]
-TheSettings = Annotated[Settings, Depends(_settings)]

@@ -20,7 +20,6 @@ from sqlalchemy.orm import Session
 
 from snoopcheck.server.platform.database import Database, driver_of, outages
 from snoopcheck.server.platform.monitoring import logs
-from snoopcheck.server.platform.settings import Settings
 
 HEARTBEAT_SECONDS = 2
 STALLED_SECONDS = 30
@@ -83,8 +82,26 @@ def enqueue_in_turn(
     enqueue(db, task, arguments, queue=queue, priority=-round_, queueing_lock=f"{mark}{uuid4()}")
 
 
-def resources(context: JobContext) -> tuple[Database, Settings]:
-    return context.additional_context["database"], context.additional_context["settings"]
+def database_of(context: JobContext) -> Database:
+    database: Database = context.additional_context["database"]
+    return database
+
+
+def task(function: Callable[..., None]) -> None:
+    """Register a function of the database and a job's arguments, under its own name."""
+
+    @queue.task(name=function.__name__, pass_context=True, retry=UNTIL_DATABASE_RETURNS)
+    def run(context: JobContext, /, **arguments: Any) -> None:
+        function(database_of(context), **arguments)
+
+
+def chore(cron: str, name: str, function: Callable[[Database], None], **options: Any) -> None:
+    """Register housekeeping. A failed run is not retried, since the next finds the same to do."""
+
+    @queue.periodic(cron=cron)
+    @queue.task(name=name, queueing_lock=name, pass_context=True, **options)
+    def run(context: JobContext, timestamp: int) -> None:
+        function(database_of(context))
 
 
 def _work_in(arguments: Mapping[str, Any]) -> str | None:

@@ -17,12 +17,11 @@ from starlette.concurrency import run_in_threadpool
 
 from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.schemas.work import UNFINISHED, Status, Work
-from snoopcheck.server.platform.database import Base, Created, Database, now, outages
+from snoopcheck.server.platform.database import Base, Created, Database, now, outages, settings_of
 from snoopcheck.server.platform.http.problems import not_found
 from snoopcheck.server.platform.limits import concurrency
 from snoopcheck.server.platform.limits.refusals import TooMany
 from snoopcheck.server.platform.queue import jobs
-from snoopcheck.server.platform.settings import Limits, Settings
 
 LONGEST_WAIT = 3600
 _PROGRESS_SECONDS = 0.25
@@ -72,14 +71,14 @@ class _Ended(Exception):
     """Someone else cancelled or finished the work."""
 
 
-def check_backlog(db: Session, limits: Limits, table: Any, team_id: int) -> None:
+def check_backlog(db: Session, table: Any, team_id: int) -> None:
     """Refuse new work if the team, or the service, has too many unfinished rows in `table`.
 
     Requests that run at one moment may pass a limit together.
     """
     counts = select(func.count().filter(table.team_id == team_id), func.count())
     own, everyones = db.execute(counts.where(table.status.in_(UNFINISHED))).one()
-    kind = table.__tablename__
+    kind, limits = table.__tablename__, settings_of(db)
     setting = f"max_team_{kind}"
     if own >= getattr(limits, setting):
         cause = f"Your team has {own:,} unfinished {kind}. Wait for one, or cancel one."
@@ -113,7 +112,7 @@ def unfinished(db: Session, table: type[Row], work_id: UUID) -> Row | None:
 def task(
     name: str,
     table: type[Row],
-    compute: Callable[[Database, Settings, Row, Report], Outcome],
+    compute: Callable[[Database, Row, Report], Outcome],
     record: Callable[[Session, Row, Outcome], None],
     must_wait: Callable[[Session, UUID], bool] | None = None,
 ) -> None:
@@ -124,7 +123,7 @@ def task(
 
     @jobs.queue.task(name=name, pass_context=True, retry=jobs.UNTIL_DATABASE_RETURNS)
     def run(context: JobContext, /, **arguments: str) -> None:
-        database, settings = jobs.resources(context)
+        database = jobs.database_of(context)
         (work_id,) = map(UUID, arguments.values())
         if must_wait is not None:
             with database.begin() as db:
@@ -132,7 +131,7 @@ def task(
                     priority = context.job.priority
                     jobs.enqueue(db, name, arguments, priority=priority, schedule_in=_LOOK_AGAIN)
                     return
-        perform(database, table, work_id, partial(compute, database, settings), record)
+        perform(database, table, work_id, partial(compute, database), record)
 
 
 def perform(

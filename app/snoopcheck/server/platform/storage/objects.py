@@ -61,14 +61,14 @@ def get(key: UUID, sha256: bytes) -> bytes:
 def sweep(database: Database) -> None:
     """Delete the objects that have been loose for longer than the grace."""
     old = select(LooseObject.key).where(LooseObject.since < func.now() - GRACE)
-    while True:
+    while store := bucket.configured():
         with database.begin() as db:
             if not db.scalar(select(func.pg_try_advisory_xact_lock(BACKUP_LOCK))):
                 return
             keys = db.scalars(old.limit(_SWEPT_AT_ONCE).with_for_update(skip_locked=True)).all()
             if not keys:
                 return
-            bucket.required().delete(keys)
+            store.delete(keys)
             db.execute(delete(LooseObject).where(LooseObject.key.in_(keys)))
 
 
