@@ -12,11 +12,10 @@ from sqlalchemy.orm import Session
 from snoopcheck.design.design import Design
 from snoopcheck.errors import InputError
 from snoopcheck.formats.figures import Figures
-from snoopcheck.formats.sketches import sketch_from_bytes
 from snoopcheck.ingest.streams import Stream, opened, read_series
 from snoopcheck.methods.shared.inputs import Inputs, Source
 from snoopcheck.server.contributions import access
-from snoopcheck.server.contributions.groups import read_maxima
+from snoopcheck.server.contributions.groups import read_maxima, read_sketch
 from snoopcheck.server.contributions.tables import ContributionRow, ModelRow
 from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.datasets.tables import DatasetRow
@@ -46,16 +45,12 @@ class _Stored(Source):
         return self._names
 
     def sketch(self) -> Sketch:
-        assert self.stored.sketch_blob is not None
         with self.database.begin() as db:
-            body = blobs.read(db, self.stored.sketch_blob)
-        return sketch_from_bytes(body, self.design.plan, self.study.fingerprint)
+            return read_sketch(db, self.stored.sketch_blob, self.study)
 
     def maxima(self) -> Maxima:
         with self.database.begin() as db:
-            stored = db.get_one(ContributionRow, self.stored.id).maxima
-        assert stored is not None
-        return read_maxima(stored, self.study)
+            return read_maxima(db.get_one(ContributionRow, self.stored.id).maxima or "", self.study)
 
     def table(self) -> Table | Stream:
         if not self.shows_series or self.stored.series_blob is None:
@@ -68,11 +63,9 @@ class _Stored(Source):
             series = self._read(content, reading)
         if left_out := set(self.stored.details.left_out):
             series = series.without(left_out)
-        return (
-            replace(series, counted=frozenset(self.names()))
-            if isinstance(series, Table)
-            else series
-        )
+        if isinstance(series, Table):
+            return replace(series, counted=frozenset(self.names()))
+        return series
 
     def _read(self, content: Path | bytes, reading: dict[str, Any]) -> Table | Stream:
         """Earlier releases guessed among more code pages. The stored names show which it was."""
@@ -143,9 +136,7 @@ class StudySnapshot:
             if not self.whole_dataset:
                 return design.data
             with database.begin() as db:
-                return datasets.table_in(
-                    db, db.get_one(DatasetRow, self.study.dataset_id), self.study.dataset_version
-                )
+                return designs.dataset_of(db, self.study)
 
         sources: Sequence[Source] = [
             _Stored(

@@ -19,7 +19,6 @@ from snoopcheck.server.teams.tables import TeamRow
 
 # In version 1, `p_value` was the textbook figure, whichever decided.
 _FORMAT_VERSION = 2
-_COPIED = ("method", "request", "entry", "entry_hash")
 
 
 def record(db: Session, analysis: AnalysisRow, result: AnalysisResult) -> None:
@@ -44,7 +43,7 @@ def rows_in(db: Session, analysis: AnalysisRow) -> pl.DataFrame:
 def result_in(
     db: Session, analysis: AnalysisRow, offset: int = 0, limit: int | None = None
 ) -> AnalysisResult | None:
-    if analysis.result is None:
+    if analysis.status != "done":
         return None
     rows = rows_in(db, analysis)
     page = rows.slice(min(offset, len(rows)), limit)
@@ -97,15 +96,13 @@ def latest(
     audience = AnalysisRow.audience_id
     readable = audience.is_(None) | (audience == (team.id if team else None))
     query = select(AnalysisRow).where(AnalysisRow.study_id == study.id, readable, same)
-    return db.scalar(
-        query.order_by(AnalysisRow.entry.desc(), AnalysisRow.created_at.desc()).limit(1)
-    )
+    newest = query.order_by(AnalysisRow.entry.desc(), AnalysisRow.created_at.desc())
+    return db.scalar(newest.limit(1))
 
 
-def describe(db: Session, analysis: AnalysisRow, result: AnalysisResult | None = None) -> Analysis:
-    return Analysis(
-        **analysis.work_fields(),
-        **{name: getattr(analysis, name) for name in _COPIED},
+def describe(analysis: AnalysisRow, result: AnalysisResult | None = None) -> Analysis:
+    return analysis.document(
+        Analysis,
         study=analysis.study.name,
         automatic=analysis.team_id is None,
         shared=analysis.audience_id is None,

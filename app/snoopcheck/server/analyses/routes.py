@@ -1,13 +1,11 @@
 """Asking for an analysis, following it and downloading it."""
 
-from http import HTTPStatus
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Path, Query, Response
+from fastapi import APIRouter, Body, Query, Response
 from starlette.concurrency import run_in_threadpool
 
 from snoopcheck.documents import Label, Page
-from snoopcheck.errors import ServiceError
 from snoopcheck.methods.registry import methods, parse_request
 from snoopcheck.schemas.analyses import Analysis
 from snoopcheck.schemas.work import UNFINISHED
@@ -17,14 +15,17 @@ from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.downloads import download
 from snoopcheck.server.platform.http.paging import PageRequest, Paging
+from snoopcheck.server.platform.http.problems import Conflict
 from snoopcheck.server.platform.queue import work
+from snoopcheck.server.platform.queue.work import WorkId
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.teams.callers import Caller, OnlyOnce, Reader
 from snoopcheck.server.teams.tables import TeamRow
 
 router = APIRouter(tags=["analyses"])
 
-AnalysisId = Annotated[str, Path(alias="id")]
+_Method = Annotated[Label | None, Query(description="Only this method's.")]
+_Table = Annotated[Label | None, Query(description="One of the result's tables.")]
 # Parsed by hand, so that a refusal lists the methods, or the options of the one that was named.
 Document = Annotated[
     dict[str, Any],
@@ -40,25 +41,19 @@ def _fetch(
 ) -> Analysis:
     with database.begin() as db:
         analysis = service.readable(db, team, analysis_id)
-        done = analysis.status == "done"
-        result = results.result_in(db, analysis, page.offset, page.limit) if done else None
-        if result is not None and (end := page.offset + page.limit) < result.total:
+        result = results.result_in(db, analysis, page.offset, page.limit)
+        if result is not None and (end := page.part.stop) < result.total:
             url = page.request.url_for("get_analysis", id=analysis_id)
             result.next = str(url.include_query_params(offset=end, limit=page.limit))
-        return results.describe(db, analysis, result)
+        return results.describe(analysis, result)
 
 
 @router.post("/studies/{name}/analyses", status_code=202)
 async def start_analysis(
-    name: str,
-    team: Caller,
-    document: Document,
-    once: OnlyOnce,
-    paging: Paging,
-    database: TheDatabase,
-    wait: work.Wait = 0,
+    name: str, team: Caller, document: Document, once: OnlyOnce, paging: Paging, wait: work.Wait = 0
 ) -> Analysis:
     """Analyse the study as it stands now. Asking again for the same returns the stored one."""
+    database = once.database
 
     def queue() -> Analysis:
         if first := once.earlier(Analysis):
@@ -67,9 +62,7 @@ async def start_analysis(
             study = studies.readable(db, team, name)
         # After a crash between these two, asking again finds the analysis by its inputs.
         started = service.start(database, study, team, parse_request(document))
-        return once.answer(
-            Analysis, lambda db: results.describe(db, db.get_one(AnalysisRow, started))
-        )
+        return once.answer(Analysis, lambda db: results.describe(db.get_one(AnalysisRow, started)))
 
     first = await run_in_threadpool(queue)
     if not wait and first.status in UNFINISHED:
@@ -79,11 +72,7 @@ async def start_analysis(
 
 @router.get("/studies/{name}/analyses")
 def list_analyses(
-    name: str,
-    team: Reader,
-    paging: Paging,
-    database: TheDatabase,
-    method: Annotated[Label | None, Query(description="Only this method's.")] = None,
+    name: str, team: Reader, paging: Paging, database: TheDatabase, method: _Method = None
 ) -> Page[Analysis]:
     """The study's analyses that the caller may read, newest first, without their results."""
     with database.begin() as db:
@@ -91,19 +80,14 @@ def list_analyses(
         if method is not None:
             query = query.where(AnalysisRow.method == method)
         else:  # The service's own leaderboards have a route of their own.
-            query = query.where(
-                AnalysisRow.team_id.is_not(None) | (AnalysisRow.method != "leaderboard")
-            )
-        return paging.page(db, query, lambda row: results.describe(db, row))
+            is_asked = AnalysisRow.team_id.is_not(None)
+            query = query.where(is_asked | (AnalysisRow.method != "leaderboard"))
+        return paging.page(db, query, results.describe)
 
 
 @router.get("/analyses/{id}")
 async def get_analysis(
-    analysis_id: AnalysisId,
-    team: Reader,
-    paging: Paging,
-    database: TheDatabase,
-    wait: work.Wait = 0,
+    analysis_id: WorkId, team: Reader, paging: Paging, database: TheDatabase, wait: work.Wait = 0
 ) -> Analysis:
     """An analysis, its progress and its result. `offset` and `limit` page `result.models`."""
     return await work.awaited(lambda: _fetch(database, team, analysis_id, paging), wait)
@@ -111,26 +95,21 @@ async def get_analysis(
 
 @router.get("/analyses/{id}/csv")
 def download_analysis(
-    analysis_id: AnalysisId,
-    team: Reader,
-    database: TheDatabase,
-    table: Annotated[Label | None, Query(description="One of the result's tables.")] = None,
+    analysis_id: WorkId, team: Reader, database: TheDatabase, table: _Table = None
 ) -> Response:
     """All of `result.models`, or another of the result's tables, as CSV."""
     with database.begin() as db:
         analysis = service.readable(db, team, analysis_id)
         result = results.result_in(db, analysis)
     if result is None:
-        raise ServiceError(
-            f"This analysis has no result: its status is {analysis.status}.", HTTPStatus.CONFLICT
-        )
+        raise Conflict(f"This analysis has no result: its status is {analysis.status}.")
     return download(result.to_csv(table).encode(), f"{analysis.method}-{analysis.id}.csv")
 
 
 @router.delete("/analyses/{id}")
-def cancel_analysis(analysis_id: AnalysisId, team: Caller, database: TheDatabase) -> Analysis:
+def cancel_analysis(analysis_id: WorkId, team: Caller, database: TheDatabase) -> Analysis:
     """Stop an analysis, which then reads as failed. A finished one answers 409."""
     with database.begin() as db:
         analysis = service.readable(db, team, analysis_id)
         service.cancel(db, team, analysis)
-        return results.describe(db, analysis)
+        return results.describe(analysis)

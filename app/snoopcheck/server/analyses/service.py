@@ -1,13 +1,11 @@
 """Starting, finding and cancelling analyses."""
 
-from http import HTTPStatus
 from uuid import UUID, uuid4
 
 from sqlalchemy import Select, false, func, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from snoopcheck.errors import ServiceError
 from snoopcheck.formats.canonical import digest
 from snoopcheck.methods.shared.inputs import Inputs, count
 from snoopcheck.methods.shared.method import Method
@@ -17,6 +15,7 @@ from snoopcheck.server.analyses.tables import NOT_FAILED, AnalysisRow
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.ledger.tables import EntryRow
 from snoopcheck.server.platform.database import Database, names
+from snoopcheck.server.platform.http.problems import Conflict, Forbidden
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.queue import jobs, work
 from snoopcheck.server.platform.readers import in_reader
@@ -43,9 +42,8 @@ def start(database: Database, study: StudyRow, team: TeamRow | None, request: Me
         studies.hold_design(db, study)
         study = db.get_one(StudyRow, study.id)
         if study.sealed:
-            raise ServiceError(
-                "This study's target is sealed, so nothing is analysed until the seal is lifted.",
-                HTTPStatus.CONFLICT,
+            raise Conflict(
+                "This study's target is sealed, so nothing is analysed until the seal is lifted."
             )
         entry = None if reads == "data" else study.result_entry
         view, audience = _view(db, study, team, request, -1 if entry is None else entry)
@@ -96,14 +94,13 @@ def start(database: Database, study: StudyRow, team: TeamRow | None, request: Me
 
 def cancel(db: Session, team: TeamRow, analysis: AnalysisRow) -> None:
     if analysis.team_id != team.id and not studies.owns(team, analysis.study):
-        raise ServiceError(
-            "Only the team that asked for an analysis, or the study's owner, cancels it.",
-            HTTPStatus.FORBIDDEN,
+        raise Forbidden(
+            "Only the team that asked for an analysis, or the study's owner, cancels it."
         )
     if work.unfinished(db, AnalysisRow, analysis.id):
         analysis.fail(db, f"Cancelled by team {team.name}. Ask again to start it afresh.")
     elif analysis.status == "done":
-        raise ServiceError("This analysis has finished already.", HTTPStatus.CONFLICT)
+        raise Conflict("This analysis has finished already.")
 
 
 def _view(

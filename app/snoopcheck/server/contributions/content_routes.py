@@ -13,13 +13,13 @@ from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.formats.sketches import SketchDocument, as_json
 from snoopcheck.schemas.studies import ModelSummary
 from snoopcheck.server.contributions import access, groups
-from snoopcheck.server.contributions.routes import ContributionId
 from snoopcheck.server.contributions.tables import ContributionRow, ModelRow
 from snoopcheck.server.platform.database import snapshot
 from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.downloads import download
 from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.http.problems import not_found
+from snoopcheck.server.platform.queue.work import WorkId
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.studies.kinds import kind_of
@@ -28,30 +28,28 @@ from snoopcheck.server.teams.tables import TeamRow
 
 router = APIRouter(tags=["contributions"])
 
+SketchFormat = Annotated[Literal["json", "binary"], Query(alias="format")]
+
 
 def _whole(db: Session, team: TeamRow | None, contribution_id: str, what: str) -> ContributionRow:
     """A contribution that the caller may read in full. Publishing starts once it is counted."""
     contribution = access.readable(db, team, contribution_id)
-    counted = ContributionRow.entry.is_not(None)
-    if not access.satisfies(
-        db, contribution, access.sent_by(team) | counted & access.whole_for(team)
-    ):
+    published = ContributionRow.entry.is_not(None) & access.whole_for(team)
+    if not access.satisfies(db, contribution, access.sent_by(team) | published):
         raise not_found(f"{what} of this contribution")
     return contribution
 
 
 @router.get("/contributions/{id}/series")
-def get_series(contribution_id: ContributionId, team: Reader, database: TheDatabase) -> Response:
+def get_series(contribution_id: WorkId, team: Reader, database: TheDatabase) -> Response:
     """The table as it was sent or revealed. For its team, or every reader if it was published.
 
     In a live study other readers get only the forecasts that it brought whose rows have closed.
     """
     with snapshot(database) as db:
         contribution = access.readable(db, team, contribution_id)
-        is_sender = team is not None and team.id == contribution.team_id
-        kind = kind_of(contribution.study)
-        is_shown = contribution.published and not is_sender
-        if is_shown and (part := kind.published_part(db, contribution)):
+        is_shown = contribution.published and (team is None or team.id != contribution.team_id)
+        if is_shown and (part := kind_of(contribution.study).published_part(db, contribution)):
             return part
         contribution = _whole(db, team, contribution_id, "series")
         allowed = access.satisfies(db, contribution, access.series_for(team))
@@ -62,10 +60,7 @@ def get_series(contribution_id: ContributionId, team: Reader, database: TheDatab
 
 @router.get("/contributions/{id}/sketch", response_model=SketchDocument)
 def get_sketch(
-    contribution_id: ContributionId,
-    team: Reader,
-    database: TheDatabase,
-    form: Annotated[Literal["json", "binary"], Query(alias="format")] = "json",
+    contribution_id: WorkId, team: Reader, database: TheDatabase, form: SketchFormat = "json"
 ) -> Response:
     """The sketch. For its team, or every reader if it was published."""
     with database.begin() as db:
@@ -80,7 +75,7 @@ def get_sketch(
 
 
 @router.get("/contributions/{id}/maxima", response_model=MaximaDocument)
-def get_maxima(contribution_id: ContributionId, team: Reader, database: TheDatabase) -> Response:
+def get_maxima(contribution_id: WorkId, team: Reader, database: TheDatabase) -> Response:
     """The maxima, for its team or if they were published. Other readers get them `sorted`."""
     with database.begin() as db:
         row = access.readable(db, team, contribution_id)
@@ -109,15 +104,12 @@ def list_models(
     """Each named model's advantage, standard error and nominal p-value, in order of arrival."""
 
     def summary(model: ModelRow, team_name: str) -> ModelSummary:
-        return ModelSummary(
-            model=model.name,
-            team=team_name,
-            contribution=str(model.contribution_id),
-            advantage=model.advantage,
-            standard_error=model.standard_error,
-            nominal=model.nominal,
-            backfilled=late.get((model.contribution_id, model.name), 0),
+        key, backfilled = (
+            str(model.contribution_id),
+            late.get((model.contribution_id, model.name), 0),
         )
+        who = {"model": model.name, "team": team_name, "contribution": key}
+        return model.document(ModelSummary, backfilled=backfilled, **who)
 
     with database.begin() as db:
         study = studies.readable(db, team, name)

@@ -9,16 +9,31 @@ from sqlalchemy.orm import Session, aliased
 
 from snoopcheck.formats.canonical import digest
 from snoopcheck.formats.maxima import MaximaDocument
+from snoopcheck.formats.sketches import sketch_from_bytes
 from snoopcheck.server.contributions import access
 from snoopcheck.server.contributions.tables import NO_REPEAT, ContributionRow, MergedRow
+from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.bootstrap.looks import Group, bounded_search, exact_looks, group_of
 from snoopcheck.stats.bootstrap.maxima import Maxima, credited, histogram_of, merge_all
+from snoopcheck.stats.bootstrap.sketch import Sketch
 
 
 def read_maxima(stored: str, study: StudyRow) -> Maxima:
     return MaximaDocument.model_validate_json(stored).to_maxima(study.plan, study.fingerprint)
+
+
+def read_sketch(db: Session, blob: UUID | None, study: StudyRow) -> Sketch:
+    assert blob is not None
+    return sketch_from_bytes(blobs.read(db, blob), study.plan, study.fingerprint)
+
+
+def sent_figures(db: Session, row: ContributionRow, study: StudyRow) -> Sketch | Maxima:
+    """A contribution's sketch, or else its maxima."""
+    if row.sketch_blob is None:
+        return read_maxima(row.maxima or "", study)
+    return read_sketch(db, row.sketch_blob, study)
 
 
 def shown_histogram(stored: str, study: StudyRow) -> MaximaDocument | None:

@@ -23,7 +23,7 @@ from snoopcheck.formats.ledger import (
     robust_maxima_digest,
 )
 from snoopcheck.formats.maxima import MaximaDocument
-from snoopcheck.formats.sketches import sketch_from_bytes, sketch_to_bytes
+from snoopcheck.formats.sketches import sketch_to_bytes
 from snoopcheck.server.contributions import access, groups, repeats, tally
 from snoopcheck.server.contributions.tables import NO_REPEAT, ContributionRow
 from snoopcheck.server.ledger import service as ledger
@@ -107,10 +107,8 @@ class NamedModels:
 
     @classmethod
     def of(cls, sketch: Sketch) -> Self:
-        def store(db: Session) -> UUID:
-            return blobs.store(db, sketch_to_bytes(sketch))
-
-        return cls(sketch.models, figures_of(sketch), store)
+        figures = figures_of(sketch)
+        return cls(sketch.models, figures, lambda db: blobs.store(db, sketch_to_bytes(sketch)))
 
 
 def figures_of(sketch: Sketch) -> Floats:
@@ -182,9 +180,7 @@ def _what_is_new(
     if named is not None:
         stored = named.store(db)
         reduction = replace(reduction, sketch=replace(named, store=lambda _: stored))
-        sketch = cache(
-            lambda: sketch_from_bytes(blobs.read(db, stored), study.plan, study.fingerprint)
-        )
+        sketch = cache(lambda: groups.read_sketch(db, stored, study))
         advantages = dict(zip(named.models, named.figures[0].tolist(), strict=True))
         known = repeats.known_models(db, study, row, advantages, sketch)
         # Names and replicates can tell apart what maxima cannot.
@@ -263,13 +259,13 @@ def admit(
 
 def check_contribution_quota(db: Session, study: StudyRow, team_id: int, coming: int = 0) -> None:
     """Hold a team's contributions that have not failed, and those `coming`, to the quota."""
-    count = db.execute(select(func.count()).where(_sent(study, team_id))).scalar_one()
+    count = db.execute(select(func.count()).where(counted_against(study, team_id))).scalar_one()
     terms.check_quota(study, "contributions", count + coming)
 
 
 def check_model_quota(db: Session, study: StudyRow, contribution: ContributionRow) -> None:
     """Hold a team's models, this contribution's included, to the quota."""
-    others = _sent(study, contribution.team_id) & (ContributionRow.id != contribution.id)
+    others = counted_against(study, contribution.team_id) & (ContributionRow.id != contribution.id)
     others &= ContributionRow.renewed_by.is_(None)
     models = select(func.sum(ContributionRow.models)).where(others)
     totals = {"models": models}
@@ -280,11 +276,9 @@ def check_model_quota(db: Session, study: StudyRow, contribution: ContributionRo
             terms.check_quota(study, what, int(db.scalar(total) or 0) + (contribution.models or 0))
 
 
-def _sent(study: StudyRow, team_id: int) -> ColumnElement[bool]:
-    row = ContributionRow
-    return (
-        (row.study_id == study.id) & (row.team_id == team_id) & (row.status != "failed") & NO_REPEAT
-    )
+def counted_against(study: StudyRow, team_id: int | None) -> ColumnElement[bool]:
+    own = (ContributionRow.study_id == study.id) & (ContributionRow.team_id == team_id)
+    return own & (ContributionRow.status != "failed") & NO_REPEAT
 
 
 def store_figures(db: Session, contribution: ContributionRow, reduction: Reduction) -> None:

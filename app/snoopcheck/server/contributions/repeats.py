@@ -11,9 +11,8 @@ import numpy as np
 from sqlalchemy import ARRAY, Text, any_, func, literal, select
 from sqlalchemy.orm import Session
 
-from snoopcheck.formats.sketches import sketch_from_bytes
 from snoopcheck.server.contributions import access
-from snoopcheck.server.contributions.groups import read_maxima
+from snoopcheck.server.contributions.groups import read_maxima, read_sketch
 from snoopcheck.server.contributions.tables import ContributionRow, ModelRow
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies.tables import StudyRow
@@ -52,13 +51,11 @@ def _is_near(values: Sequence[float], wanted: float) -> bool:
 def _are_alike(new: Maxima, old: Maxima, slack: float = 1) -> bool:
     if new.histograms or old.histograms:
         new, old = histogram_of(new), histogram_of(old)
-    return all(
-        _agree(
-            np.hstack(astuple(new.forms[name])), np.hstack(astuple(old.forms[name])), slack * most
-        )
-        for name, most in _TOLERANCES.items()
-        if name != "robust" or not old.uncorrected
-    )
+    for name, most in _TOLERANCES.items():
+        ours, theirs = (np.hstack(astuple(each.forms[name])) for each in (new, old))
+        if (name != "robust" or not old.uncorrected) and not _agree(ours, theirs, slack * most):
+            return False
+    return True
 
 
 def _agree(one: Floats, other: Floats, tolerance: float) -> bool:
@@ -82,8 +79,7 @@ def known_models(
     found = db.execute(namesakes)
     for key in {key for key, name, was in found if _is_near([was], advantages[name])}:
         earlier = db.get_one(ContributionRow, key)
-        assert earlier.sketch_blob is not None
-        old = sketch_from_bytes(blobs.read(db, earlier.sketch_blob), study.plan, study.fingerprint)
+        old = read_sketch(db, earlier.sketch_blob, study)
         for at, name in enumerate(old.models):
             if name in places and _agree(_of(sketch(), places[name]), _of(old, at), 1e-9):
                 known[name] = earlier
@@ -97,10 +93,8 @@ def _of(sketch: Sketch, model: int) -> Floats:
 def discloses_more(new: ContributionRow, maxima: Maxima, old: ContributionRow) -> bool:
     """Whether the same models now come with more than before, and with nothing less."""
     ours, theirs = (
-        np.array(
-            [_LEVELS.index(row.kind), row.published, bool(row.commitment) or row.kind == "series"]
-        )
-        for row in (new, old)
+        np.array([_LEVELS.index(it.kind), it.published, bool(it.commitment) or it.kind == "series"])
+        for it in (new, old)
     )
     was = read_maxima(old.maxima or "", old.study)
     # A team that has lost its opening commits anew. That gives no look, if not a digit differs.

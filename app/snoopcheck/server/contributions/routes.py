@@ -2,12 +2,11 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 from importlib.resources import files
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Path, Query, Request, Response
-from sqlalchemy.orm import Session
-from starlette.concurrency import run_in_threadpool
+from fastapi import APIRouter, Depends, Query, Request, Response
 
 from snoopcheck.design.settings import DryRun
 from snoopcheck.documents import Page, Prose, input_errors
@@ -28,11 +27,18 @@ from snoopcheck.server.platform.http.idempotency import IdempotentRequest
 from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.queue import work
+from snoopcheck.server.platform.queue.work import WorkId
 from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.studies import designs
 from snoopcheck.server.studies.kinds import kind_of
-from snoopcheck.server.teams.callers import Caller, OnceBeforeUpload, OnlyOnce, Reader
+from snoopcheck.server.teams.callers import (
+    Caller,
+    OnceBeforeUpload,
+    OnceWithUpload,
+    OnlyOnce,
+    Reader,
+)
 from snoopcheck.stats.bootstrap.maxima import histogram_of, is_ascending
 from snoopcheck.tables.inspection import Inspection, inspect
 from snoopcheck.tables.reader import Source
@@ -40,24 +46,19 @@ from snoopcheck.tables.table import for_people
 
 router = APIRouter(tags=["contributions"])
 
-ContributionId = Annotated[str, Path(alias="id")]
 Publish = Annotated[bool, Query(description="Let the study's readers read it whole.")]
+_Label = Annotated[Prose, Query(alias="name", max_length=500, description="For people.")]
 AllowDropped = Annotated[bool, Query(description="Take it even if a part of it will not count.")]
 
 
 def _offer(
-    name: str,
-    team: Caller,
-    once: OnceBeforeUpload,
-    database: TheDatabase,
-    label: Annotated[Prose, Query(alias="name", max_length=500, description="For people.")] = "",
-    publish: Publish = False,
+    name: str, team: Caller, once: OnceBeforeUpload, label: _Label = "", publish: Publish = False
 ) -> Submission:
     """Check the caller's right to contribute before the body is read.
 
     A retry of a request that was already accepted passes even if the study has since closed.
     """
-    with database.begin() as db:
+    with once.database.begin() as db:
         if once.is_known(db):
             return Submission(studies.readable(db, team, name), team, label or None, publish)
         return Submission.checked(db, team, name, label, publish)
@@ -72,12 +73,9 @@ async def _reduced_offer(submission: TheOffer) -> Submission:
 
 
 def _series_offer(
-    submission: TheOffer,
-    once: OnceBeforeUpload,
-    database: TheDatabase,
-    allow_dropped: AllowDropped = False,
+    submission: TheOffer, once: OnceBeforeUpload, allow_dropped: AllowDropped = False
 ) -> Submission:
-    with database.begin() as db:
+    with once.database.begin() as db:
         if not once.is_known(db):
             work.check_backlog(db, ContributionRow, submission.team.id)
     return replace(submission, allow_dropped=allow_dropped)
@@ -88,6 +86,8 @@ ReducedOffer = Annotated[Submission, Depends(_reduced_offer)]
 Committed = Annotated[
     Commitment | None, Query(description="The SHA-256 of an opening, to be revealed later.")
 ]
+_SENT = "/studies/{name}/contributions"
+_MAXIMA = documented_body("MaximaDocument", binary=False)
 _NOT_ROBUST = (
     "This lacks the robust form, without which skewed data raise many false alarms. Make it again "
     "from the series, with `snoopcheck submit`, `check --save-maxima` or this service's "
@@ -104,95 +104,63 @@ def _count(
 ) -> Contribution:
     if reduction.maxima.uncorrected:
         raise InputError(_NOT_ROBUST)
-
-    def accept(db: Session) -> Contribution:
-        return service.describe(
-            service.accept(db, submission, reduction, commitment), submission.team
-        )
-
-    return once.answer(Contribution, accept)
+    return once.answer(
+        Contribution, lambda db: service.accept(db, submission, reduction, commitment)
+    )
 
 
-@router.post(
-    "/studies/{name}/contributions/series", status_code=202, openapi_extra=documented_body()
-)
+@router.post(f"{_SENT}/series", status_code=202, openapi_extra=documented_body())
 async def contribute_series(
     submission: SeriesOffer,
     reading: TheReading,
-    once: OnceBeforeUpload,
+    once: OnceWithUpload,
     upload: Upload,
-    database: TheDatabase,
     wait: work.Wait = 0,
 ) -> Contribution:
     """Queue a table with one column for each model. A worker checks and computes it."""
-
-    def queue(db: Session) -> Contribution:
-        # Again, since the upload may have taken long.
-        work.check_backlog(db, ContributionRow, submission.team.id)
-        return service.describe(
-            service.queue_series(db, submission, upload, reading), submission.team
-        )
-
-    first = await run_in_threadpool(lambda: once.with_upload(upload).answer(Contribution, queue))
-    if not wait:
-        return first
-    return await work.awaited(lambda: service.fetch(database, submission.team, first.id), wait)
+    queue = partial(service.queue_series, submission=submission, upload=upload, reading=reading)
+    fetch = partial(service.fetch, once.database, submission.team)
+    return await once.started(Contribution, queue, fetch, wait)
 
 
-@router.post(
-    "/studies/{name}/contributions/sketch",
-    status_code=202,
-    openapi_extra=documented_body(json_schema="SketchDocument"),
-)
+@router.post(f"{_SENT}/sketch", status_code=202, openapi_extra=documented_body("SketchDocument"))
 @in_reader
 def contribute_sketch(
-    submission: ReducedOffer, once: OnceBeforeUpload, upload: Upload, commitment: Committed = None
+    submission: ReducedOffer, once: OnceWithUpload, upload: Upload, commitment: Committed = None
 ) -> Contribution:
     """Count a sketch, in JSON or the binary form. It is done when the answer arrives."""
-    study = submission.study
-    sketch = sketch_from_bytes(
-        sizes.sketch_body(upload, once.database.settings), study.plan, study.fingerprint
-    )
-    sizes.check_sketch(once.database.settings, study, len(sketch.models))
-    return _count(once.with_upload(upload), submission, Reduction.of(sketch), commitment)
+    study, limits = submission.study, once.database.settings
+    sketch = sketch_from_bytes(sizes.sketch_body(upload, limits), study.plan, study.fingerprint)
+    sizes.check_sketch(limits, study, len(sketch.models))
+    return _count(once, submission, Reduction.of(sketch), commitment)
 
 
 @router.post(
-    "/studies/{name}/contributions/histogram",
-    name="contribute_histogram",
-    status_code=202,
-    openapi_extra=documented_body(json_schema="MaximaDocument", binary=False),
+    f"{_SENT}/histogram", name="contribute_histogram", status_code=202, openapi_extra=_MAXIMA
 )
-@router.post(
-    "/studies/{name}/contributions/maxima",
-    status_code=202,
-    openapi_extra=documented_body(json_schema="MaximaDocument", binary=False),
-)
+@router.post(f"{_SENT}/maxima", status_code=202, openapi_extra=_MAXIMA)
 @in_reader
 def contribute_maxima(
     submission: ReducedOffer,
-    once: OnceBeforeUpload,
+    once: OnceWithUpload,
     upload: Upload,
     request: Request,
     commitment: Committed = None,
 ) -> Contribution:
     """Count maxima, or a histogram, which is maxima that are `sorted`. The answer is final."""
-    study = submission.study
+    study, limits = submission.study, once.database.settings
+    body = sizes.maxima_body(upload, limits, study.replicates)
     with input_errors():
-        document = MaximaDocument.model_validate_json(
-            sizes.maxima_body(upload, once.database.settings, study.replicates)
-        )
+        document = MaximaDocument.model_validate_json(body)
     maxima = document.to_maxima(study.plan, study.fingerprint)
-    sizes.check_maxima(once.database.settings, study, maxima.models)
+    sizes.check_maxima(limits, study, maxima.models)
     # A script that knows no transform would repeat the fingerprint all the same.
     if document.format is None and document.transform != study.comparison.get("transform"):
         raise InputError(_OTHER_SCALE.format(json.dumps(study.comparison.get("transform"))))
     if maxima.parts or request.url.path.endswith("histogram") or is_ascending(maxima):
         maxima = histogram_of(maxima)
     reduction = Reduction(maxima, replaces=document.replaces)
-    return _count(
-        once.with_upload(upload), submission, reduction, commitment or document.commitment
-    )
+    return _count(once, submission, reduction, commitment or document.commitment)
 
 
 @router.get("/studies/{name}/histograms")
@@ -287,7 +255,7 @@ def list_contributions(
 
 @router.get("/contributions/{id}")
 async def get_contribution(
-    contribution_id: ContributionId, team: Reader, database: TheDatabase, wait: work.Wait = 0
+    contribution_id: WorkId, team: Reader, database: TheDatabase, wait: work.Wait = 0
 ) -> Contribution:
     """A contribution and its progress."""
     return await work.awaited(lambda: service.fetch(database, team, contribution_id), wait)
@@ -295,25 +263,17 @@ async def get_contribution(
 
 @router.delete("/contributions/{id}")
 def withdraw_contribution(
-    contribution_id: ContributionId, team: Caller, database: TheDatabase
+    contribution_id: WorkId, team: Caller, database: TheDatabase
 ) -> Contribution:
     """Withdraw series that are not yet counted. A finished contribution answers 409."""
     with database.begin() as db:
-        contribution = access.readable(db, team, contribution_id)
-        service.withdraw(db, team, contribution)
-        return service.describe(contribution, team)
+        return service.withdraw(db, team, access.readable(db, team, contribution_id))
 
 
 @router.post("/contributions/{id}/exclusion", status_code=201)
 @in_reader
 def exclude_contribution(
-    contribution_id: ContributionId, request: ExclusionRequest, team: Caller, once: OnlyOnce
+    contribution_id: WorkId, request: ExclusionRequest, team: Caller, once: OnlyOnce
 ) -> Contribution:
     """Leave a contribution out of the result, for good. The result with it stays in view."""
-
-    def exclude(db: Session) -> Contribution:
-        contribution = access.readable(db, team, contribution_id)
-        service.exclude(db, team, contribution, request.reason)
-        return service.describe(contribution, team)
-
-    return once.answer(Contribution, exclude)
+    return once.answer(Contribution, lambda db: service.exclude(db, team, contribution_id, request))

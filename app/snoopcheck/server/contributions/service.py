@@ -9,8 +9,7 @@ from snoopcheck.design.settings import DryRun
 from snoopcheck.errors import InputError
 from snoopcheck.formats.ledger import ExclusionBody
 from snoopcheck.formats.receipts import Receipt
-from snoopcheck.formats.sketches import sketch_from_bytes
-from snoopcheck.schemas.contributions import Contribution
+from snoopcheck.schemas.contributions import Contribution, ExclusionRequest
 from snoopcheck.server.contributions import access, groups
 from snoopcheck.server.contributions.recording import Reduction, Submission, admit
 from snoopcheck.server.contributions.tables import ContributionRow
@@ -23,9 +22,7 @@ from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.studies import terms
 from snoopcheck.server.studies.kinds import kind_of
-from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
-from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.tables.options import Reading
 
 
@@ -44,7 +41,9 @@ def dry_run(database: Database, offer: Submission, source: Any) -> DryRun:
 
 def queue_series(
     db: Session, submission: Submission, upload: Path, reading: Reading
-) -> ContributionRow:
+) -> Contribution:
+    # Checked before the upload too, but that may have taken long.
+    work.check_backlog(db, ContributionRow, submission.team.id)
     contribution = submission.add(db, "series")
     contribution.reading = reading.given() or None
     contribution.change_details(must_be_whole=not submission.allow_dropped)
@@ -53,20 +52,20 @@ def queue_series(
     study = studies.locked(db, submission.study.id)
     admit(db, study, contribution)
     kind_of(study).queue_series(db, contribution)
-    return contribution
+    return describe(contribution, submission.team)
 
 
 def accept(
-    db: Session, submission: Submission, reduction: Reduction, commitment: str | None = None
-) -> ContributionRow:
+    db: Session, submission: Submission, reduction: Reduction, commitment: str | None
+) -> Contribution:
     """Count a sketch, maxima or a histogram at once: there is nothing for a worker to do."""
     contribution = submission.add(db, reduction.kind, commitment)
     kind_of(submission.study).accept(db, contribution, reduction)
     contribution.succeed()
-    return contribution
+    return describe(contribution, submission.team)
 
 
-def withdraw(db: Session, team: TeamRow, contribution: ContributionRow) -> None:
+def withdraw(db: Session, team: TeamRow, contribution: ContributionRow) -> Contribution:
     if contribution.team_id != team.id:
         raise Forbidden("Only its sender withdraws a contribution.")
     if work.unfinished(db, ContributionRow, contribution.id):
@@ -77,9 +76,11 @@ def withdraw(db: Session, team: TeamRow, contribution: ContributionRow) -> None:
             "A finished contribution cannot be withdrawn: its search has happened, and leaving it "
             "out would make every p-value too small."
         )
+    return describe(contribution, team)
 
 
-def exclude(db: Session, team: TeamRow, contribution: ContributionRow, reason: str) -> None:
+def exclude(db: Session, team: TeamRow, key: str, asked: ExclusionRequest) -> Contribution:
+    contribution, reason = access.readable(db, team, key), asked.reason
     studies.require_owner(team, contribution.study, "excludes a contribution")
     study = studies.locked(db, contribution.study_id)
     db.refresh(contribution)
@@ -96,14 +97,7 @@ def exclude(db: Session, team: TeamRow, contribution: ContributionRow, reason: s
     groups.take_look(db, study, contribution.team)
     body = ExclusionBody(contribution=str(contribution.id), reason=reason)
     kind_of(study).record_exclusion(db, body)
-
-
-def sketch_in(db: Session, contribution: ContributionRow, study: StudyRow) -> Sketch | None:
-    if contribution.sketch_blob is None:
-        return None
-    return sketch_from_bytes(
-        blobs.read(db, contribution.sketch_blob), study.plan, study.fingerprint
-    )
+    return describe(contribution, team)
 
 
 def fetch(database: Database, team: TeamRow | None, contribution_id: str) -> Contribution:
@@ -115,35 +109,20 @@ def describe(contribution: ContributionRow, reader: TeamRow | None) -> Contribut
     """The contribution as a document. Its notes quote the table, so only its readers get them."""
     is_sender = reader is not None and reader.id == contribution.team_id
     whole = contribution.published or is_sender
-    details = contribution.details
+    study, details = contribution.study, contribution.details
     entry, head = contribution.receipt_entry, contribution.receipt_head
     db = Session.object_session(contribution)
-    signed = (
-        signing.receipt(db, contribution.study_id, entry) if db and entry and is_sender else None
-    )
-    return Contribution(
-        **contribution.work_fields(),
-        study=contribution.study.name,
+    return contribution.document(
+        Contribution,
+        study=study.name,
         team=contribution.team.name,
-        name=contribution.name,
-        kind=contribution.kind,
-        published=contribution.published,
         models=details.models or contribution.models,
         rows_left_out=contribution.rows_left_out if whole else None,
         notes=contribution.notes if whole else [],
-        receipt=Receipt(study=contribution.study.name, entry=entry, head=head)
-        if entry and head
-        else None,
-        signed_receipt=signed,
-        sealed=contribution.deposited
-        and contribution.status == "done"
-        and contribution.study.sealed,
-        commitment=contribution.commitment,
-        proof=contribution.proof,
-        exclusion=contribution.exclusion,
+        receipt=Receipt(study=study.name, entry=entry, head=head) if entry and head else None,
+        signed_receipt=signing.receipt(db, study.id, entry) if db and entry and is_sender else None,
+        sealed=contribution.deposited and contribution.status == "done" and study.sealed,
         dataset_version=contribution.data_version,
         forecasts=details.counts,
         table_salt=(details.table_salt or None) if is_sender else None,
-        stale=contribution.stale,
-        renewed_by=contribution.renewed_by and str(contribution.renewed_by),
     )

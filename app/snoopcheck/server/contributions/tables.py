@@ -9,7 +9,6 @@ from snoopcheck.formats.ledger import Disclosure
 from snoopcheck.formats.live_ledger import ForecastCounts
 from snoopcheck.formats.proofs import Outcome
 from snoopcheck.server.platform.database import Base
-from snoopcheck.server.platform.queue import jobs
 from snoopcheck.server.platform.queue.work import WorkRow
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies.tables import StudyRow
@@ -98,10 +97,6 @@ class ContributionRow(WorkRow):
     def change_details(self, **changes: Any) -> None:
         changed = self.details.model_copy(update=changes)
         self.live_details = changed.model_dump(mode="json", exclude_defaults=True)
-
-    def queue(self, db: Session, task: str) -> None:
-        """Have a worker take these series in their team's turn, once this transaction ends."""
-        jobs.enqueue_in_turn(db, self.team_id, task, {"contribution_id": str(self.id)})
 
     def fail(self, db: Session, reason: str) -> None:
         super().fail(db, reason)

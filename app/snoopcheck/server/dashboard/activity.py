@@ -14,8 +14,9 @@ from snoopcheck.server.analyses import service as analyses
 from snoopcheck.server.analyses.tables import AnalysisRow
 from snoopcheck.server.contributions import access as contributions
 from snoopcheck.server.contributions.access import sent_by
+from snoopcheck.server.contributions.recording import counted_against
 from snoopcheck.server.contributions.service import describe
-from snoopcheck.server.contributions.tables import NO_REPEAT, ContributionRow
+from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.ledger.tables import EntryRow
 from snoopcheck.server.middleware.page_versions import page_version_for
@@ -35,10 +36,8 @@ def _contributions(team: TeamRow | None, study: StudyRow) -> Select[Contribution
 
 def page_version(db: Session, team: TeamRow | None, study: StudyRow) -> str:
     """Changes whenever this reader's page would. Empty if the study has just been deleted."""
-    asked = select(page_version_for(team.id if team else cast(null(), BigInteger))).select_from(
-        StudyRow
-    )
-    return db.scalar(asked.where(StudyRow.id == study.id)) or ""
+    version = page_version_for(team.id if team else cast(null(), BigInteger))
+    return db.scalar(select(version).select_from(StudyRow).where(StudyRow.id == study.id)) or ""
 
 
 def uncounted(db: Session, team: TeamRow | None, study: StudyRow) -> list[ContributionRow]:
@@ -124,26 +123,19 @@ class Fairness:
     def of(cls, db: Session, team: TeamRow | None, study: StudyRow) -> Self:
         members = access.members_of(study).order_by(MemberRow.role, TeamRow.name)
         row = ContributionRow
-        marked = (
-            select(row)
-            .where(
-                row.study_id == study.id,
-                row.exclusion.is_not(None) | row.commitment.is_not(None) | row.proof.is_not(None),
-            )
-            .order_by(row.exclusion.is_(None), row.proof.is_distinct_from("refuted"), row.entry)
+        is_marked = (
+            row.exclusion.is_not(None) | row.commitment.is_not(None) | row.proof.is_not(None)
         )
-        sent = select(func.count()).where(
-            row.study_id == study.id, sent_by(team), row.status != "failed", NO_REPEAT
-        )
+        order = (row.exclusion.is_(None), row.proof.is_distinct_from("refuted"), row.entry)
+        marked = select(row).where(row.study_id == study.id, is_marked).order_by(*order)
+        sent = select(func.count()).where(counted_against(study, team.id if team else None))
         own = select(row.receipt_entry).where(row.study_id == study.id, sent_by(team))
-        receipts = (
-            own.distinct().order_by(row.receipt_entry.desc().nulls_last()).limit(_LEDGER_ROWS)
-        )
+        receipts = own.distinct().order_by(row.receipt_entry.desc().nulls_last())
         return cls(
             terms.ending_of(study),
             role_of(db, team, study),
             db.execute(sent).scalar_one(),
-            list(filter(None, db.scalars(receipts))),
+            list(filter(None, db.scalars(receipts.limit(_LEDGER_ROWS)))),
             [(name, role) for name, role in db.execute(members.limit(MOST_MARKED + 1))],
             list(db.scalars(marked.limit(MOST_MARKED + 1))),
         )
@@ -159,7 +151,4 @@ def latest_events(db: Session, study: StudyRow) -> list[Event]:
     rows = db.execute(newest).all()
     spoken_of = [entry.contribution_id for entry, _ in rows if entry.contribution_id]
     earlier = db.execute(every.where(EntryRow.contribution_id.in_(spoken_of)))
-    return events(
-        [ledger.describe(*row) for row in rows],
-        [ledger.describe(*e) for e in earlier],
-    )
+    return events(*([ledger.describe(*row) for row in some] for some in (rows, earlier)))

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from http import HTTPStatus
 from typing import Any
 
 from fastapi import Request, Response
@@ -12,7 +11,6 @@ from snoopcheck.errors import SnoopcheckError
 from snoopcheck.methods.registry import methods, parse_request
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.server.analyses import service
-from snoopcheck.server.analyses import service as analyses
 from snoopcheck.server.analyses.evidence import StudySnapshot
 from snoopcheck.server.dashboard import activity
 from snoopcheck.server.dashboard.forms import Form, fields_of
@@ -72,8 +70,7 @@ def _try(name: str, inputs: Inputs, settings: Settings) -> None:
     given = {key: examples[key] for key in required}
     if "model" in required and "contribution" in kind.model_fields:
         given["contribution"] = examples["contribution"]
-    request = parse_request({"method": name, **given})
-    service.check_size(request, inputs, settings)
+    service.check_size(parse_request({"method": name, **given}), inputs, settings)
 
 
 def _examples(inputs: Inputs) -> dict[str, Any]:
@@ -104,13 +101,10 @@ def analyze_page(
     with database.begin() as db:
         study = access.readable(db, team, name)
         labels = activity.labels(db, study)
+    values: dict[str, Any] = {"study": study, "methods": methods(), "method": method}
     if method is None:
-        found = obstacles(database, study, team)
-        return page(request, team, "methods.html", study=study, methods=methods(), obstacles=found)
-    form = _form(method, request.query_params, labels)
-    return page(
-        request, team, "analyze.html", study=study, methods=methods(), method=method, form=form
-    )
+        return page(request, "methods.html", obstacles=obstacles(database, study, team), **values)
+    return page(request, "analyze.html", form=_form(method, request.query_params, labels), **values)
 
 
 @router.post("/studies/{name}/analyze")
@@ -123,13 +117,12 @@ def analyze(
     with refusals(form, ""):
         asked = parse_request(form.values() | {"method": method})
         return go_to(f"/analyses/{service.start(database, study, post.team, asked)}")
-    values = {"study": study, "methods": methods(), "method": method, "form": form}
-    return page(request, post.team, "analyze.html", HTTPStatus.UNPROCESSABLE_ENTITY, **values)
+    return page(request, "analyze.html", study=study, methods=methods(), method=method, form=form)
 
 
 @router.post("/analyses/{analysis_id}/cancel")
 def cancel(analysis_id: str, post: Posted, database: TheDatabase) -> Response:
     with database.begin() as db:
-        analysis = analyses.readable(db, post.team, analysis_id)
+        analysis = service.readable(db, post.team, analysis_id)
         service.cancel(db, post.team, analysis)
     return go_to(f"/analyses/{analysis.id}")

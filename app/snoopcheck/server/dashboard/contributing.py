@@ -2,20 +2,18 @@
 
 from collections.abc import Mapping
 from functools import partial
-from http import HTTPStatus
 
 from fastapi import Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from snoopcheck.design.settings import DryRun
-from snoopcheck.documents import Label, input_errors
+from snoopcheck.documents import Label
 from snoopcheck.documents import Request as Document
 from snoopcheck.schemas.studies import Study
 from snoopcheck.server.contributions import service
 from snoopcheck.server.contributions.recording import Submission
-from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.dashboard import wording
-from snoopcheck.server.dashboard.forms import READING_FIELDS, Field, Form, reading_in
+from snoopcheck.server.dashboard.forms import READING_FIELDS, Field, Form, taken_from
 from snoopcheck.server.dashboard.posting import Post, Posted, SignedIn, refusals
 from snoopcheck.server.dashboard.rendering import go_to, page, page_router
 from snoopcheck.server.platform.database import Database
@@ -24,6 +22,7 @@ from snoopcheck.server.platform.queue import work
 from snoopcheck.server.studies import access, terms
 from snoopcheck.server.studies import service as studies
 from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.tables.options import Reading
 from snoopcheck.tables.reader import Source
 
 router = page_router()
@@ -40,20 +39,13 @@ class _Sending(Document):
 
 def _form(study: Study, typed: Mapping[str, str]) -> Form:
     sharing = "Let every reader of the study read the whole file."
-    return Form(
-        [
-            Field("file", "The study's periods, then one column for each model.", "file", True),
-            Field("name", "What to call this contribution."),
-            Field(
-                "publish",
-                sharing + " This study requires it." * study.publish,
-                "checkbox",
-                study.publish,
-            ),
-        ],
-        READING_FIELDS,
-        typed,
-    )
+    sharing += " This study requires it." * study.publish
+    fields = [
+        Field("file", "The study's periods, then one column for each model.", "file", True),
+        Field("name", "What to call this contribution."),
+        Field("publish", sharing, "checkbox", study.publish),
+    ]
+    return Form(fields, READING_FIELDS, typed)
 
 
 def _study(database: Database, team: TeamRow, name: str) -> Study:
@@ -64,19 +56,17 @@ def _study(database: Database, team: TeamRow, name: str) -> Study:
         return studies.shown(study)
 
 
-def _page(
-    request: Request, team: TeamRow, study: Study, form: Form, checked: DryRun | None = None
-) -> Response:
-    status = HTTPStatus.UNPROCESSABLE_ENTITY if form.errors else HTTPStatus.OK
+def _page(request: Request, study: Study, form: Form, checked: DryRun | None = None) -> Response:
     commands = wording.submit_commands(study, request)
-    values = {"study": study, "form": form, "checked": checked, "commands": commands}
-    return page(request, team, "contribute.html", status, **values)
+    return page(
+        request, "contribute.html", study=study, form=form, checked=checked, commands=commands
+    )
 
 
 @router.get("/studies/{name}/contribute")
 def contribute_page(name: str, request: Request, team: SignedIn, database: TheDatabase) -> Response:
     study = _study(database, team, name)
-    return _page(request, team, study, _form(study, {}))
+    return _page(request, study, _form(study, {}))
 
 
 @router.post("/studies/{name}/contribute")
@@ -91,18 +81,17 @@ async def contribute(name: str, request: Request, post: Posted, database: TheDat
                 return go_to(f"/studies/{name}?sent={sent}")
             checked = None
             form.refuse(ended.error or "", "file", guess=False)
-    return _page(request, post.team, study, form, checked)
+    return _page(request, study, form, checked)
 
 
 def _send(database: Database, post: Post, name: str, form: Form) -> tuple[DryRun, str | None]:
     """Check the file, and then queue it, unless it has a problem or was only to be checked."""
     values, agreed = form.values(), bool(post.typed.get(_DROPPED.name))
-    with input_errors():
-        sending = _Sending(**{key: values[key] for key in _Sending.model_fields if key in values})
+    sending, reading = taken_from(values, _Sending), taken_from(values, Reading)
     with database.begin() as db:
         study = access.readable(db, post.team, name)
     offer = Submission(study, post.team, sending.name, sending.publish, agreed)
-    checked = service.dry_run(database, offer, Source(post.file, reading_in(values)))
+    checked = service.dry_run(database, offer, Source(post.file, reading))
     if checked.dropped:
         form.fields = [*form.fields, _DROPPED]
     for problem in checked.problems:
@@ -110,5 +99,4 @@ def _send(database: Database, post: Post, name: str, form: Form) -> tuple[DryRun
     if not checked.ok or post.typed.get("action") != "contribute":
         return checked, None
     with database.begin() as db:
-        work.check_backlog(db, ContributionRow, post.team.id)
-        return checked, str(service.queue_series(db, offer, post.file, reading_in(values)).id)
+        return checked, service.queue_series(db, offer, post.file, reading).id

@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from functools import partial
-from http import HTTPStatus
 from pathlib import PurePath
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 from sqlalchemy.orm import Session
 
-from snoopcheck.documents import Label, Name, Visibility, input_errors
+from snoopcheck.documents import Label, Name, Visibility
 from snoopcheck.documents import Request as Document
 from snoopcheck.errors import InputError
 from snoopcheck.schemas.datasets import Withdrawal
@@ -19,7 +18,7 @@ from snoopcheck.server.dashboard.forms import (
     Form,
     fields_of,
     name_from,
-    reading_in,
+    taken_from,
 )
 from snoopcheck.server.dashboard.login import Next
 from snoopcheck.server.dashboard.posting import (
@@ -43,6 +42,7 @@ from snoopcheck.server.studies import access
 from snoopcheck.server.studies import sealed as lifting
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.tables.options import Reading
 from snoopcheck.tables.reader import Source
 from snoopcheck.tables.table import Table
 
@@ -90,8 +90,8 @@ def _form(typed: Mapping[str, str]) -> Form:
 
 
 @router.get("/new/dataset")
-def new_dataset_page(request: Request, team: SignedIn) -> Response:
-    return page(request, team, "new_dataset.html", form=_form({}))
+def new_dataset_page(request: Request, _: SignedIn) -> Response:
+    return page(request, "new_dataset.html", form=_form({}))
 
 
 @router.post("/new/dataset")
@@ -106,11 +106,10 @@ def create_dataset(
     with refusals(form, "file", guess=False):
         values = form.values()
         values["name"] = values.get("name") or name_from(PurePath(values["file"]).stem)
-        with input_errors():
-            new = _NewDataset(
-                **{key: values[key] for key in values.keys() & _NewDataset.model_fields}
-            )
-        table = sizes.read_dataset(Source(post.file, reading_in(values)), database.settings)
+        new = taken_from(values, _NewDataset)
+        table = sizes.read_dataset(
+            Source(post.file, taken_from(values, Reading)), database.settings
+        )
         try:
             sealed = SealedTable.of(table, new.seal or [], new.seal_start, new.seal_end)
         except InputError as error:
@@ -123,9 +122,9 @@ def create_dataset(
         # What the reader assumed must be seen before a study rests on it.
         if notes := table.account.notes + (sealed.warnings() if sealed else []):
             shown = {"name": new.name, "notes": notes, "then": then, "is_new": is_new}
-            return page(request, post.team, "stored_dataset.html", 200, **shown)
+            return page(request, "stored_dataset.html", 200, **shown)
         return go_to(then)
-    return page(request, post.team, "new_dataset.html", HTTPStatus.UNPROCESSABLE_ENTITY, form=form)
+    return page(request, "new_dataset.html", form=form)
 
 
 def _owned(db: Session, team: TeamRow, name: str) -> DatasetRow:
@@ -142,47 +141,41 @@ def _forms(typed: Mapping[str, str]) -> dict[str, Form]:
     }
 
 
-def _dataset_page(
-    request: Request, db: Session, team: TeamRow, name: str, forms: dict[str, Form], **values: Any
-) -> Response:
-    dataset = _owned(db, team, name)
-    built = access.visible_to(team).where(StudyRow.dataset_id == dataset.id)
+def _dataset_page(request: Request, db: Session, name: str, **values: Any) -> Response:
+    dataset = _owned(db, request.state.team, name)
+    built = access.visible_to(request.state.team).where(StudyRow.dataset_id == dataset.id)
     studies = db.scalars(built.order_by(StudyRow.id.desc()).limit(_LISTED_STUDIES)).all()
-    refused = any(form.errors for form in forms.values())
-    status = HTTPStatus.UNPROCESSABLE_ENTITY if refused else HTTPStatus.OK
-    shown = {"dataset": dataset, "studies": studies, "forms": forms, "changes": None} | values
-    return never_stored(page(request, team, "dataset.html", status, **shown))
+    return never_stored(page(request, "dataset.html", dataset=dataset, studies=studies, **values))
 
 
 @router.get("/datasets/{name}")
-def dataset_page(name: str, request: Request, team: SignedIn, database: TheDatabase) -> Response:
+def dataset_page(name: str, request: Request, _: SignedIn, database: TheDatabase) -> Response:
     with database.begin() as db:
-        return _dataset_page(request, db, team, name, _forms({}))
+        return _dataset_page(request, db, name, forms=_forms({}), changes=None)
 
 
 def _update(request: Request, post: Post, database: Database, name: str) -> Response:
     """Show what a file or a withdrawal would change, and then store it, unless this is a check."""
     forms, is_file = _forms(post.typed), "where" not in post.typed
-    form, outcome = forms["update" if is_file else "withdraw"], dict[str, Any]()
+    form, outcome = forms["update" if is_file else "withdraw"], dict[str, Any](changes=None)
     with database.begin() as db:
         versions.updatable(db, post.team, _owned(db, post.team, name).name)
     with refusals(form, "file" if is_file else "where", guess=False):
         values = form.values()
-        with input_errors():
-            asked = Source(post.file, reading_in(values)) if is_file else Withdrawal(**values)
+        asked = Source(post.file, taken_from(values, Reading)) if is_file else Withdrawal(**values)
         sent = versions.read_update(database, post.team, name, asked)
         with database.begin() as db:
             apply = partial(versions.update, db, _owned(db, post.team, name), sent)
-            changes, agreed = apply(dry_run=True), bool(post.typed.get(_NEW_KEYS.name))
+            changes, agreed = apply(False, dry_run=True), bool(post.typed.get(_NEW_KEYS.name))
             notes = sent.account.notes if isinstance(sent, Table) else []
             outcome = {"changes": changes, "notes": notes, "stored": False}
             if changes.new_keys:
                 form.fields = [*form.fields, _NEW_KEYS]
             if post.typed["action"] != "check":
-                outcome |= {"changes": apply(allow_new_keys=agreed), "stored": True}
+                outcome |= {"changes": apply(agreed, dry_run=False), "stored": True}
     with database.begin() as db:
         forms = _forms({}) if outcome.get("stored") else forms
-        return _dataset_page(request, db, post.team, name, forms, **outcome)
+        return _dataset_page(request, db, name, forms=forms, **outcome)
 
 
 @router.post("/datasets/{name}")
@@ -190,21 +183,18 @@ def _update(request: Request, post: Post, database: Database, name: str) -> Resp
 def change_dataset(
     name: str, request: Request, post: Posted, database: TheDatabase, then: Next
 ) -> Response:
-    if post.typed.get("action") in ("check", "update", "withdraw"):
+    if (action := post.typed.get("action")) in ("check", "update", "withdraw"):
         return _update(request, post, database, name)
     with database.begin() as db:
         dataset = _owned(db, post.team, name)
-        match post.typed.get("action"):
+        if action in ("lift", "make-public", "delete"):
+            require_confirmation(post.typed)
+        match action:
             case "lift":
-                require_confirmation(post.typed)
-                lifting.lift(db, post.team, dataset)
-            case "make-public":
-                require_confirmation(post.typed)
-                datasets.set_visibility(db, post.team, name, "public")
-            case "make-private":
-                datasets.set_visibility(db, post.team, name, "private")
+                lifting.lift(db, post.team, name)
+            case "make-public" | "make-private":
+                dataset.visibility = "public" if action == "make-public" else "private"
             case "delete":
-                require_confirmation(post.typed)
                 versions.erase(db, post.team, dataset)
                 return go_to(then if then != "/" else "/datasets")
             case _:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from http import HTTPStatus
 from threading import Lock
 from typing import Any
 
@@ -13,7 +12,6 @@ from sqlalchemy.orm import Session
 
 from snoopcheck.design.columns import HISTORICAL_MEAN
 from snoopcheck.design.settings import ZERO, Bootstrap
-from snoopcheck.documents import input_errors
 from snoopcheck.errors import InputError
 from snoopcheck.schemas.studies import StudyChange, StudyRequest
 from snoopcheck.server.dashboard import terms_form
@@ -142,9 +140,8 @@ def design_form(db: Session, dataset: DatasetRow, typed: Mapping[str, str], *, n
     if len(profile.columns) <= _MOST_CHOICES:
         for name in ("target", "price", "scale"):
             fields[name] = replace(fields[name], kind="select", choices=profile.columns)
-        fields["target"] = replace(
-            fields["target"], choices=[*dict.fromkeys([*profile.columns, ZERO])]
-        )
+        targets = [*dict.fromkeys([*profile.columns, ZERO])]
+        fields["target"] = replace(fields["target"], choices=targets)
         constants = {key: text for key, text in _CONSTANTS.items() if key not in profile.columns}
         fields["benchmark"] = replace(
             fields["benchmark"],
@@ -155,20 +152,13 @@ def design_form(db: Session, dataset: DatasetRow, typed: Mapping[str, str], *, n
     for name in ("start", "end"):
         fields[name] = _period_field(fields[name], dataset, profile, typed.get(name, ""))
     fields["gaps"] = _gaps_field(dataset, profile)
-    fields["sharing"] = replace(
-        terms_form.question(terms_form.answer_for(typed)), heading="Taking part"
-    )
+    fields["sharing"] = terms_form.question(terms_form.answer_for(typed))
     first = [fields.pop(name) for name in _FIRST]
     hidden = {"data": f"{dataset.name} {dataset.version}"}
     if not new:
         return Form(first, list(fields.values()), typed, hidden=hidden)
-    about = [terms_form.TITLE, _NAME, terms_form.DESCRIPTION]
-    return Form(
-        [*about, *first, terms_form.DEADLINE],
-        [*fields.values(), *terms_form.QUOTA],
-        typed,
-        hidden=hidden,
-    )
+    first = [terms_form.TITLE, _NAME, terms_form.DESCRIPTION, *first, terms_form.DEADLINE]
+    return Form(first, [*fields.values(), *terms_form.QUOTA], typed, hidden=hidden)
 
 
 def _period_field(field: Field, dataset: DatasetRow, profile: Profile, typed: str) -> Field:
@@ -225,9 +215,8 @@ def request_in(form: Form, dataset: DatasetRow, name: str | None = None) -> Stud
         raise InputError("sharing: Choose one of the answers.")
     values["name"] = name or values.get("name") or name_from(values.get("title", dataset.name))
     plan = {key: values.pop(key) for key in Bootstrap.model_fields if key in values}
-    with input_errors():
-        parts = {"dataset": dataset.name, "bootstrap": Bootstrap(**plan)}
-        return StudyRequest.model_validate(values | parts | terms_form.settings_for(answer))
+    parts = {"dataset": dataset.name, "bootstrap": Bootstrap(**plan)}
+    return StudyRequest.model_validate(values | parts | terms_form.settings_for(answer))
 
 
 def typed_design(design: Mapping[str, Any]) -> dict[str, str]:
@@ -247,19 +236,11 @@ def _as_typed(value: Any) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def _page(
-    request: Request, team: TeamRow, form: Form, dataset: DatasetRow, study: StudyRow | None = None
-) -> Response:
-    status = HTTPStatus.UNPROCESSABLE_ENTITY if form.errors else HTTPStatus.OK
-    return page(request, team, "design.html", status, form=form, dataset=dataset, study=study)
-
-
-def _choice_of_data(
-    request: Request, db: Session, team: TeamRow, study: StudyRow | None
-) -> Response:
+def _choice_of_data(request: Request, db: Session, study: StudyRow | None) -> Response:
+    team = request.state.team
     own_first = ((DatasetRow.owner_id == team.id).desc(), DatasetRow.id.desc())
     usable = db.scalars(datasets.visible_to(team).order_by(*own_first).limit(_LISTED_DATASETS))
-    return page(request, team, "choose_data.html", datasets=list(usable), study=study)
+    return page(request, "choose_data.html", datasets=list(usable), study=study)
 
 
 @router.get("/datasets")
@@ -269,9 +250,10 @@ def new_study_page(
 ) -> Response:
     with database.begin() as db:
         if not dataset:
-            return _choice_of_data(request, db, team, None)
+            return _choice_of_data(request, db, None)
         data = datasets.readable(db, team, dataset)
-        return _page(request, team, design_form(db, data, request.query_params, new=True), data)
+        form = design_form(db, data, request.query_params, new=True)
+    return page(request, "design.html", form=form, dataset=data, study=None)
 
 
 @router.post("/new/study")
@@ -286,7 +268,7 @@ def create_study(
         _require_same_data(form, post.typed, data)
         study = studies.create(db, post.team, request_in(form, data))
         return go_to(f"/studies/{study.name}")
-    return _page(request, post.team, form, data)
+    return page(request, "design.html", form=form, dataset=data, study=None)
 
 
 def _changeable(db: Session, team: TeamRow, name: str) -> StudyRow:
@@ -313,10 +295,10 @@ def design_page(
     with database.begin() as db:
         study = _changeable(db, team, name)
         if dataset == "":
-            return _choice_of_data(request, db, team, study)
+            return _choice_of_data(request, db, study)
         data = datasets.readable(db, team, dataset or study.dataset_name)
         form = _present_design(db, study, data, None)
-    return _page(request, team, form, data, study)
+    return page(request, "design.html", form=form, dataset=data, study=study)
 
 
 @router.post("/studies/{name}/design")
@@ -337,4 +319,4 @@ def change_design(
         change = StudyChange(**fields)
         editing.change(db, post.team, access.readable(db, post.team, name), change)
         return go_to(f"/studies/{name}")
-    return _page(request, post.team, form, data, study)
+    return page(request, "design.html", form=form, dataset=data, study=study)

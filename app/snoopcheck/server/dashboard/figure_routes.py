@@ -2,10 +2,8 @@
 
 from collections.abc import Callable
 from itertools import product
-from threading import Lock
 from typing import Annotated, Literal
 
-from cachetools import LRUCache, cached
 from fastapi import APIRouter, Query, Response
 
 from snoopcheck.methods.search_path import path_chart
@@ -20,6 +18,7 @@ from snoopcheck.server.contributions.tally import pictured_maxima
 from snoopcheck.server.dashboard import activity
 from snoopcheck.server.dashboard.leaderboard import LeaderboardSource
 from snoopcheck.server.dashboard.leaderboard_paging import curves
+from snoopcheck.server.dashboard.reports import drawn
 from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.problems import not_found
 from snoopcheck.server.platform.readers import in_reader
@@ -32,14 +31,8 @@ from snoopcheck.stats.defaults import Test
 router = APIRouter(include_in_schema=False)
 
 
-@cached(LRUCache(128), key=lambda key, draw: key, lock=Lock())
-def _drawn(key: tuple[object, ...], draw: Callable[[], Chart]) -> str:
-    """The cache knows nothing of permissions, so check those first."""
-    return figure_json(draw())
-
-
 def _figure(key: tuple[object, ...], draw: Callable[[], Chart]) -> Response:
-    return Response(_drawn(key, draw), media_type="application/json")
+    return Response(drawn(key, lambda: figure_json(draw()).encode()), media_type="application/json")
 
 
 @router.get("/studies/{name}/pulse")
@@ -77,9 +70,8 @@ def get_curves(
         }
         return cumulative(inputs.period_labels, lines)
 
-    return _figure(
-        ("curves", study.id, study.result_entry if study.live else None, *chosen["key"]), draw
-    )
+    entry = study.result_entry if study.live else None
+    return _figure(("curves", study.id, entry, *chosen["key"]), draw)
 
 
 @router.get("/studies/{name}/figures/{kind}")

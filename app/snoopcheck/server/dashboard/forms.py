@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, TypeAdapter
 
@@ -16,6 +16,8 @@ from snoopcheck.tables.options import Reading
 Kind = Literal[
     "text", "password", "file", "select", "radio", "checkbox", "textarea", "date", "datetime-local"
 ]
+
+Document = TypeVar("Document", bound=BaseModel)
 
 _PROSE = ("title", "description")
 _TEXTS = TypeAdapter(dict[str, str])
@@ -82,13 +84,9 @@ def fields_of(document: type[BaseModel], skip: Container[str] = ()) -> list[Fiel
 
 def _field(name: str, schema: Mapping[str, Any], required: bool) -> Field:
     options = list(_alternatives(schema))
-    items = [
-        item for option in options if "items" in option for item in _alternatives(option["items"])
-    ]
+    items = [item for each in options if "items" in each for item in _alternatives(each["items"])]
     types = frozenset(option.get("type", "string") for option in items or options)
-    choices = (
-        [] if items else [str(value) for option in options for value in option.get("enum", ())]
-    )
+    choices = [] if items else [str(value) for each in options for value in each.get("enum", ())]
     default = schema.get("default")
     shown = ", ".join(map(str, default)) if isinstance(default, list | tuple | dict) else default
     syntax = " Write KEY=VALUE." * ("object" in types)
@@ -181,10 +179,9 @@ class Form:
 
     def refuse(self, cause: str, otherwise: str, *, guess: bool = True) -> None:
         """Put a cause beside the field that it names, quotes or speaks of."""
-        everything = (*self.fields, *self.more)
         cause = re.sub(r"^quota\.", "quota_", cause)
         named = re.match(r"(?:bootstrap\.|Reading option )?(\w+)[^:\s]*: (.+)", cause, re.DOTALL)
-        if named and named[1] in [each.name for each in everything]:
+        if named and named[1] in [each.name for each in (*self.fields, *self.more)]:
             self.errors.setdefault(named[1], []).append(named[2])
             return
         blamed = self._field_in(cause) if guess else None
@@ -198,17 +195,17 @@ class Form:
                 return name
         # Elsewhere "name" is a verb.
         words = {"The name" if name == "name" else name.replace("_", " "): name for name in known}
-        mentioned = (
-            re.findall(rf"\b(?:{'|'.join(map(re.escape, words))})\b", cause) if words else []
-        )
+        pattern = rf"\b(?:{'|'.join(map(re.escape, words))})\b"
+        mentioned = re.findall(pattern, cause) if words else []
         return words[mentioned[-1]] if mentioned else None
 
 
 READING_FIELDS = fields_of(Reading)
 
 
-def reading_in(values: Mapping[str, Any]) -> Reading:
-    return Reading(**{name: values[name] for name in Reading.model_fields if name in values})
+def taken_from(values: Mapping[str, Any], kind: type[Document]) -> Document:
+    """The document whose fields are among a form's values."""
+    return kind(**{name: values[name] for name in kind.model_fields if name in values})
 
 
 def name_from(text: str) -> str:

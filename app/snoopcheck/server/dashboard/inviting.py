@@ -8,7 +8,6 @@ from fastapi import Depends, Request, Response
 from sqlalchemy import ColumnElement
 from sqlalchemy.orm import Session
 
-from snoopcheck.documents import input_errors
 from snoopcheck.schemas.invitations import DEFAULT_DAYS, MOST_DAYS, Invitation, InvitationRequest
 from snoopcheck.server.dashboard.forms import Field, Form
 from snoopcheck.server.dashboard.login import set_session
@@ -19,34 +18,30 @@ from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.teams import invitations as service
 from snoopcheck.server.teams import sessions
 from snoopcheck.server.teams.callers import Reader
-from snoopcheck.server.teams.tables import InvitationRow, TokenRow
+from snoopcheck.server.teams.tables import TokenRow
 
 router = page_router()
 
 _LISTED = 50
+_LABEL = Field(
+    "label", "A name, so that you can tell your invitations apart.", title="Who it is for"
+)
+_DAYS = Field(
+    "days",
+    f"At most {MOST_DAYS}.",
+    default=str(DEFAULT_DAYS),
+    types=frozenset({"number"}),
+    title="Days until the link expires",
+)
 
 
 def invitation_form(typed: Mapping[str, str], *more: Field) -> Form:
-    fields = [
-        Field(
-            "label", "A name, so that you can tell your invitations apart.", title="Who it is for"
-        ),
-        *more,
-        Field(
-            "days",
-            f"At most {MOST_DAYS}.",
-            default=str(DEFAULT_DAYS),
-            types=frozenset({"number"}),
-            title="Days until the link expires",
-        ),
-    ]
-    return Form(fields, typed=typed, key="invitation-")
+    return Form([_LABEL, *more, _DAYS], typed=typed, key="invitation-")
 
 
 def invited(db: Session, request: Request, bearer: TokenRow | None, **fields: Any) -> Invitation:
-    with input_errors():
-        asked = InvitationRequest(**fields)
-    return service.with_link(service.create(db, bearer, asked), request.base_url)
+    new = service.create(db, bearer, InvitationRequest(**fields))
+    return service.with_link(new, request.base_url)
 
 
 def latest_invitations(
@@ -56,20 +51,14 @@ def latest_invitations(
     return [service.describe(db, row) for row in rows.all()]
 
 
-def into_team(team_id: int) -> ColumnElement[bool]:
-    return InvitationRow.study_id.is_(None) & (InvitationRow.team_id == team_id)
-
-
 @router.get("/invitations/{secret}")
-def invitation_page(secret: str, request: Request, team: Reader, database: TheDatabase) -> Response:
+def invitation_page(secret: str, request: Request, _: Reader, database: TheDatabase) -> Response:
     """Opening a link does not use it up, since mail programs open links to scan them."""
     with database.begin() as db:
         row = service.opened(db, secret)
-        values = {
-            "invitation": service.describe(db, row),
-            "study": service.study_of(db, row),
-        }
-    return never_stored(page(request, team, "invitation.html", 200, secret=secret, **values))
+        invitation, study = service.describe(db, row), service.study_of(db, row)
+    shown = page(request, "invitation.html", secret=secret, invitation=invitation, study=study)
+    return never_stored(shown)
 
 
 @router.post("/invitations/{secret}", dependencies=[Depends(from_our_pages)])
@@ -88,8 +77,9 @@ def join_team(
         token = sessions.rights_of(db, session).token
         assert token is not None
     # This page already belongs to the new session.
-    request.state.token, request.cookies[sessions.COOKIE] = token, session
-    joined = page(request, token.team, "joined.html", token=accepted.token)
+    request.state.team, request.state.token = token.team, token
+    request.cookies[sessions.COOKIE] = session
+    joined = page(request, "joined.html", token=accepted.token)
     return set_session(never_stored(joined), request, session)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from http import HTTPStatus
 from threading import Lock
 from typing import Any, Self
 
@@ -12,7 +11,6 @@ from fastapi import APIRouter
 from sqlalchemy import Text, cast, func, select
 from sqlalchemy.orm import Session
 
-from snoopcheck.errors import ServiceError
 from snoopcheck.formats.canonical import digest
 from snoopcheck.formats.figures import Figures
 from snoopcheck.methods.leaderboard import RankModels
@@ -29,6 +27,7 @@ from snoopcheck.server.dashboard import wording
 from snoopcheck.server.ledger.tables import EntryRow
 from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.paging import Paging
+from snoopcheck.server.platform.http.problems import Conflict
 from snoopcheck.server.studies import access
 from snoopcheck.server.studies import service as studies
 from snoopcheck.server.studies.tables import StudyRow
@@ -36,8 +35,6 @@ from snoopcheck.server.teams.callers import Reader
 from snoopcheck.server.teams.tables import TeamRow
 
 _WHO = ["contribution", "model"]
-
-
 _measure_in = cached(LRUCache(256), key=lambda db, study: study.id, lock=Lock())(measure_in)
 router = APIRouter(tags=["studies"])
 
@@ -55,17 +52,11 @@ class LeaderboardSource:
         ranked, path = (
             results.latest(db, None, study, request) for request in (RankModels(), FollowSearch())
         )
-
-        def current(analysis: AnalysisRow | None) -> AnalysisRow | None:
-            """Whether an analysis still holds.
-
-            Adjusted p-values are too small once more models arrive.
-            """
-            return analysis if analysis and analysis.entry == study.result_entry else None
-
+        if ranked and ranked.entry != study.result_entry:
+            ranked = None  # Adjusted p-values are too small once more models arrive.
         if path and (path.entry or 0) < _last_exclusion(db, study):
             path = None  # It runs through models that no longer count.
-        return cls(study, current(ranked), path)
+        return cls(study, ranked, path)
 
     @property
     def version(self) -> str:
@@ -75,12 +66,39 @@ class LeaderboardSource:
     @cached(LRUCache(16), key=lambda self, db: self.version, lock=Lock())
     def steps(self, db: Session) -> pl.DataFrame:
         """The named models and the contributions of maxima, in order of arrival, as `STEPS`."""
-        return self._build(db)
+        steps = _arrivals(db, self.study)
+        along = ("reality_check", "p_value", "best")
+        if self.path is None:
+            steps = steps.with_columns(pl.lit(None, STEPS[name]).alias(name) for name in along)
+        else:
+            rows = results.rows_in(db, self.path).select(pl.col(_WHO).cast(pl.String), *along)
+            steps = steps.join(rows, _WHO, "left", nulls_equal=True, maintain_order="left")
+        # The ledger has the result after each contribution, before any analysis has run.
+        ends = pl.col("entry").is_last_distinct()
+        reached = pl.coalesce("advantage", "best_after")
+        return steps.with_columns(
+            tried=pl.col("models").cum_sum(),
+            best=pl.coalesce(
+                pl.when(reached.is_null().cum_sum() == 0).then(reached.cum_max()),
+                pl.when(ends).then("best_after"),
+                "best",
+            ),
+            reality_check=pl.coalesce(pl.when(ends).then("p_after"), "reality_check"),
+            p_value=pl.coalesce(pl.when(ends).then("robust_after"), "p_value"),
+        ).select(*STEPS, "entry", "position", "standard_error")
 
     @cached(LRUCache(16), key=lambda self, db: self.version, lock=Lock())
     def table(self, db: Session) -> pl.DataFrame:
-        """The named models and the benchmark, best score first, with a `Leaderboard`'s fields."""
-        return self._rank(db)
+        """The named models and the benchmark, best score first, with a `Leaderboard`'s fields.
+
+        They are the analysis's own rows or, until it has run, the scores alone.
+        """
+        if self.ranked is None:
+            column = self.study.comparison["benchmark"]
+            benchmark = column if isinstance(column, str) else "benchmark"
+            models = self.steps(db).drop_nulls("model")
+            return best_first(scored(models, benchmark, self._measure(db)))
+        return results.rows_in(db, self.ranked).cast(pl.Schema(WHO))
 
     def summary(self, db: Session) -> Leaderboard:
         """The leaderboard without its rows. The study must have a result."""
@@ -106,37 +124,6 @@ class LeaderboardSource:
             return Measure.model_validate(stored)
         # Earlier releases stored none.
         return _measure_in(db, self.study)
-
-    def _rank(self, db: Session) -> pl.DataFrame:
-        """The analysis's own rows or, until it has run, the scores alone."""
-        if self.ranked is None:
-            column = self.study.comparison["benchmark"]
-            benchmark = column if isinstance(column, str) else "benchmark"
-            models = self.steps(db).drop_nulls("model")
-            return best_first(scored(models, benchmark, self._measure(db)))
-        return results.rows_in(db, self.ranked).cast(pl.Schema(WHO))
-
-    def _build(self, db: Session) -> pl.DataFrame:
-        steps = _arrivals(db, self.study)
-        along = ("reality_check", "p_value", "best")
-        if self.path is None:
-            steps = steps.with_columns(pl.lit(None, STEPS[name]).alias(name) for name in along)
-        else:
-            rows = results.rows_in(db, self.path).select(pl.col(_WHO).cast(pl.String), *along)
-            steps = steps.join(rows, _WHO, "left", nulls_equal=True, maintain_order="left")
-        # The ledger has the result after each contribution, before any analysis has run.
-        ends = pl.col("entry").is_last_distinct()
-        reached = pl.coalesce("advantage", "best_after")
-        return steps.with_columns(
-            tried=pl.col("models").cum_sum(),
-            best=pl.coalesce(
-                pl.when(reached.is_null().cum_sum() == 0).then(reached.cum_max()),
-                pl.when(ends).then("best_after"),
-                "best",
-            ),
-            reality_check=pl.coalesce(pl.when(ends).then("p_after"), "reality_check"),
-            p_value=pl.coalesce(pl.when(ends).then("robust_after"), "p_value"),
-        ).select(*STEPS, "entry", "position", "standard_error")
 
 
 def _last_exclusion(db: Session, study: StudyRow) -> int:
@@ -191,13 +178,10 @@ def _arrivals(db: Session, study: StudyRow) -> pl.DataFrame:
     def frame(rows: Iterable[Sequence[object]], *names: str) -> pl.DataFrame:
         return pl.DataFrame(list(map(tuple, rows)), {n: kinds[n] for n in names}, orient="row")
 
+    by_model = frame(models, "entry", "position", "model", "advantage", "standard_error")
     return (
         frame(contributions, "entry", "contribution", "team", "models", *after)
-        .join(
-            frame(models, "entry", "position", "model", "advantage", "standard_error"),
-            "entry",
-            "left",
-        )
+        .join(by_model, "entry", "left")
         .with_columns(models=pl.when(pl.col("model").is_null()).then("models").otherwise(1))
         .sort("entry", "position")
     )
@@ -212,11 +196,11 @@ def get_leaderboard(name: str, team: Reader, paging: Paging, database: TheDataba
     with database.begin() as db:
         study = access.readable(db, team, name)
         if study.result is None:
-            cause = wording.no_result(studies.shown(study))
-            raise ServiceError(f"The study has no leaderboard: {cause}.", HTTPStatus.CONFLICT)
+            raise Conflict(
+                f"The study has no leaderboard: {wording.no_result(studies.shown(study))}."
+            )
         source = LeaderboardSource.of(db, study)
         board, table = source.summary(db), source.table(db)
     board.models = table.slice(min(paging.offset, len(table)), paging.limit).to_dicts()
-    if (end := paging.offset + paging.limit) < len(table):
-        board.next = str(paging.request.url.include_query_params(offset=end, limit=paging.limit))
+    board.next = paging.next_url(len(table))
     return board

@@ -1,7 +1,6 @@
 """Signing in and out."""
 
 import re
-from http import HTTPStatus
 from typing import Annotated
 
 import fastapi
@@ -12,7 +11,7 @@ from snoopcheck.server.dashboard.posting import Typed, from_our_pages
 from snoopcheck.server.dashboard.rendering import go_to, page, page_router
 from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.teams import sessions
-from snoopcheck.server.teams.callers import Reader
+from snoopcheck.server.teams.callers import Reader, unknown_token
 
 router = page_router()
 
@@ -45,8 +44,8 @@ def set_session(response: Response, request: Request, secret: str) -> Response:
 
 
 @router.get("/sign-in")
-def sign_in_page(request: Request, team: Reader) -> Response:
-    return page(request, team, "sign_in.html", form=Form([_TOKEN]))
+def sign_in_page(request: Request, _: Reader) -> Response:
+    return page(request, "sign_in.html", form=Form([_TOKEN]))
 
 
 @router.post("/sign-in", dependencies=[Depends(from_our_pages)])
@@ -59,9 +58,9 @@ def sign_in(
         secret = sessions.begin(db, token)
         is_admin = secret is not None and sessions.rights_of(db, secret).is_admin
     if secret is None:
-        cause = "This service does not know that token. It may have been revoked or replaced."
-        form = Form([_TOKEN], errors={"token": [cause]})
-        return page(request, None, "sign_in.html", HTTPStatus.UNPROCESSABLE_ENTITY, form=form)
+        return page(
+            request, "sign_in.html", form=Form([_TOKEN], errors={"token": [str(unknown_token())]})
+        )
     return set_session(go_to("/teams" if is_admin and then == "/" else then), request, secret)
 
 

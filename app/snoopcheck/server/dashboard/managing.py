@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from http import HTTPStatus
 
 from fastapi import Request, Response
 from sqlalchemy import select
@@ -10,11 +9,9 @@ from sqlalchemy.orm import Session
 
 from snoopcheck.documents import input_errors
 from snoopcheck.schemas.contributions import ExclusionRequest
-from snoopcheck.schemas.invitations import Invitation
 from snoopcheck.schemas.live import Deadlines
 from snoopcheck.schemas.studies import MemberRequest, Study, StudyChange
-from snoopcheck.server.contributions import access as contributions
-from snoopcheck.server.contributions import service as contributions_service
+from snoopcheck.server.contributions import service as contributions
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.dashboard import inviting, terms_form
 from snoopcheck.server.dashboard.forms import Field, Form
@@ -79,16 +76,14 @@ def _forms(study: Study, typed: Mapping[str, str]) -> dict[str, Form]:
     """By the action that sends each. The one that was sent shows what was typed."""
     sent = {typed.get("action"): typed}
     texts = {"title": study.title, "description": study.description}
+    about = Form([terms_form.TITLE, terms_form.DESCRIPTION])
+    limits = Form([terms_form.DEADLINE], terms_form.PRESENT_QUOTA)
     return {
-        "describe": Form([terms_form.TITLE, terms_form.DESCRIPTION]).editing(
-            texts, sent.get("describe")
-        ),
+        "describe": about.editing(texts, sent.get("describe")),
         "add-team": Form([_TEAM, _ROLE], typed=sent.get("add-team", {})),
         "invite": inviting.invitation_form(sent.get("invite", {}), _ROLE),
         "set-round": Form([_ROUND, _ROUND_DEADLINE], typed=sent.get("set-round", {})),
-        "set-terms": Form([terms_form.DEADLINE], terms_form.PRESENT_QUOTA).editing(
-            terms_form.typed_terms(study), sent.get("set-terms")
-        ),
+        "set-terms": limits.editing(terms_form.typed_terms(study), sent.get("set-terms")),
     }
 
 
@@ -96,10 +91,9 @@ def _page(
     request: Request,
     database: Database,
     name: str,
-    forms: dict[str, Form] | None = None,
-    *,
-    offset: int = 0,
-    new: Invitation | None = None,
+    forms: dict[str, Form],
+    offset: int,
+    new: object,
 ) -> Response:
     team, bearer = request.state.team, request.state.token
     with database.begin() as db:
@@ -111,6 +105,7 @@ def _page(
         open_rounds = [r for r in rounds.describe(db, row) if r.state == "open"] if row.live else []
         periods = [each.period for each in open_rounds]
         shown_forms["set-round"].fields = [replace(_ROUND, choices=periods), _ROUND_DEADLINE]
+        invited = InvitationRow.study_id == row.id
         values = {
             "study": study,
             "forms": shown_forms,
@@ -120,23 +115,19 @@ def _page(
             "is_open": terms.ending_of(row) is None,
             "sharing": terms_form.ANSWERS[terms_form.answer_for(dict(study))],
             "members": db.execute(access.members_of(row).order_by(TeamRow.name)).all(),
-            "invitations": inviting.latest_invitations(
-                db, bearer, InvitationRow.study_id == row.id
-            ),
-            "contributions": PageRequest(request, offset, _PAGE_ROWS).page(
-                db, newest, lambda row: row
-            ),
+            "invitations": inviting.latest_invitations(db, bearer, invited),
+            "contributions": PageRequest(request, offset, _PAGE_ROWS).page(db, newest),
         }
-    status = HTTPStatus.UNPROCESSABLE_ENTITY if forms else HTTPStatus.OK
-    shown = {"offset": offset, "size": _PAGE_ROWS, "new": new, **values}
-    return never_stored(page(request, team, "manage.html", status, **shown))
+    return never_stored(
+        page(request, "manage.html", offset=offset, size=_PAGE_ROWS, new=new, **values)
+    )
 
 
 @router.get("/studies/{name}/manage")
 def manage_page(
     name: str, request: Request, _: SignedIn, database: TheDatabase, offset: Offset = 0
 ) -> Response:
-    return _page(request, database, name, offset=offset)
+    return _page(request, database, name, {}, offset, new=None)
 
 
 @router.post("/studies/{name}/manage")
@@ -164,20 +155,17 @@ def manage(
         else:
             _save(db, team, _owned(db, team, name), action, form)
             return done
-    return _page(request, database, name, None if new else forms, new=new)
+    return _page(request, database, name, {} if new else forms, 0, new=new)
 
 
 def _save(db: Session, team: TeamRow, study: StudyRow, action: str, form: Form) -> None:
     values = form.values()
     if action == "add-team":
-        with input_errors():
-            member = MemberRequest(**values)
-        access.add_member(db, team, study, member)
+        access.add_member(db, team, study, MemberRequest(**values))
         return
     if action == "set-round":
         closes = terms_form.in_utc(values["closes"]) if "closes" in values else None
-        with input_errors():
-            asked = Deadlines.model_validate({"deadlines": {values["period"]: closes}})
+        asked = Deadlines.model_validate({"deadlines": {values["period"]: closes}})
         rounds.set_deadlines(db, team, rounds.live_study(db, team, study.name), asked.deadlines)
         return
     emptied = {"title": "", "description": "", "deadline": None}
@@ -185,9 +173,7 @@ def _save(db: Session, team: TeamRow, study: StudyRow, action: str, form: Form) 
     values = {name: value for name, value in (emptied | values).items() if name in form.changed}
     if action == "set-terms":
         values = terms_form.with_terms(values)
-    with input_errors():
-        change = StudyChange.model_validate(values)
-    editing.change(db, team, study, change)
+    editing.change(db, team, study, StudyChange.model_validate(values))
 
 
 def _press(
@@ -201,9 +187,8 @@ def _press(
             access.remove_member(db, team, study, typed.get("team", ""))
         case "exclude":
             with input_errors():
-                reason = ExclusionRequest(reason=typed.get("reason", "")).reason
-            contribution = contributions.readable(db, team, typed.get("contribution", ""))
-            contributions_service.exclude(db, team, contribution, reason)
+                reason = ExclusionRequest(reason=typed.get("reason", ""))
+            contributions.exclude(db, team, typed.get("contribution", ""), reason)
         case "close" | "close-now":
             closing.close(db, team, study, now=action == "close-now")
         case "archive" | "unarchive":

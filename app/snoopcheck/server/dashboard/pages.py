@@ -26,7 +26,7 @@ from snoopcheck.server.teams.tables import TeamRow
 
 router = page_router()
 
-_ANALYSIS_ROWS, _LISTED = 100, 10
+_ROWS, _LISTED = 100, 10
 _FRAMEABLE = POLICY.replace("frame-ancestors 'none'", "frame-ancestors *").replace(
     "form-action 'self'", "form-action 'none'"
 )
@@ -43,7 +43,9 @@ def list_page(
 ) -> Response:
     teams = activity.teams_in(StudyRow.id).scalar_subquery()
     query = access.visible_to(team).add_columns(teams)
-    query = query.where(StudyRow.archived == archived)
+    query = query.where(StudyRow.archived == archived).order_by(
+        StudyRow.updated_at.desc(), StudyRow.id
+    )
     for word in q.split()[:10]:
         query = query.where(
             StudyRow.name.icontains(word, autoescape=True)
@@ -52,16 +54,11 @@ def list_page(
             | StudyRow.owner.has(TeamRow.name.icontains(word, autoescape=True))
         )
     with database.begin() as db:
-        found = PageRequest(request, offset, PAGE_ROWS).page(
-            db,
-            query.order_by(StudyRow.updated_at.desc(), StudyRow.id),
-            lambda study, count: (studies.shown(study), count),
-        )
-        has_archive = bool(
-            db.scalar(select(access.visible_to(team).where(StudyRow.archived).exists()))
-        )
+        paging = PageRequest(request, offset, PAGE_ROWS)
+        found = paging.page(db, query, lambda study, count: (studies.shown(study), count))
+        has_archive = db.scalar(select(access.visible_to(team).where(StudyRow.archived).exists()))
     values = {"found": found, "q": q, "offset": offset, "size": PAGE_ROWS, "archived": archived}
-    return page(request, team, "studies.html", 200, has_archive=has_archive, **values)
+    return page(request, "studies.html", 200, has_archive=has_archive, **values)
 
 
 @router.get("/studies/{name}")
@@ -79,15 +76,12 @@ def study_page(
         steps, readable = standing.steps(db), activity.readable_series(db, team, row)
         rolling = activity.rolling_set(db, team, row)
         named = len(steps) - steps["model"].null_count()
-        chosen = curves(steps, readable if study.per_period else set(), choices.curve)[
-            "key"
-        ].to_list()
+        plotted = curves(steps, readable if study.per_period else set(), choices.curve)
+        chosen, recent = plotted["key"].to_list(), PageRequest(request, choices.analyses, _LISTED)
         return page(
             request,
-            team,
             "study.html",
             study=study,
-            question=wording.question(study),
             advice=designs.advice_on(db, row) if access.owns(team, row) else None,
             page_version=page_version,
             season=season_view(db, row, team, request.query_params) if row.live else None,
@@ -104,17 +98,14 @@ def study_page(
             size=PAGE_ROWS,
             readable=readable,
             unread=study.models - steps["entry"].is_in(readable).sum(),
-            per_period=study.per_period,
             curves=chosen,
             curves_query=urlencode({"curve": chosen}, doseq=True),
-            rolling=rolling and results.describe(db, rolling, results.result_in(db, rolling, 0, 0)),
+            rolling=rolling and results.describe(rolling, results.result_in(db, rolling, 0, 0)),
             events=activity.latest_events(db, row),
             fair=activity.Fairness.of(db, team, row),
             listed=activity.MOST_MARKED,
             uncounted=activity.uncounted(db, team, row),
-            analyses=PageRequest(request, choices.analyses, _LISTED).page(
-                db, activity.recent_analyses(team, row), lambda each: each
-            ),
+            analyses=recent.page(db, activity.recent_analyses(team, row)),
             listed_analyses=_LISTED,
             comparison=comparison_in(study).model_dump(exclude_defaults=True),
             commands=wording.submit_commands(study, request),
@@ -128,19 +119,11 @@ def analysis_page(
 ) -> Response:
     with database.begin() as db:
         study = analyses.readable(db, team, analysis_id).study
-        page_version = activity.page_version(db, team, study)
+        version = activity.page_version(db, team, study)
         db.expire_all()
         row = analyses.readable(db, team, analysis_id)
-        result = results.result_in(db, row, 0, _ANALYSIS_ROWS) if row.status == "done" else None
-        analysis = results.describe(db, row, result)
-    return page(
-        request,
-        team,
-        "analysis.html",
-        analysis=analysis,
-        page_version=page_version,
-        rows=_ANALYSIS_ROWS,
-    )
+        analysis = results.describe(row, results.result_in(db, row, 0, _ROWS))
+    return page(request, "analysis.html", analysis=analysis, page_version=version, rows=_ROWS)
 
 
 @router.get("/studies/{name}/embed")
@@ -155,14 +138,8 @@ def embedded_page(
         row = access.readable(db, None, name)
         page_version = activity.page_version(db, None, row)
         db.refresh(row)  # A change while the page is built must show as a new page version.
-        source = LeaderboardSource.of(db, row)
-        board = source.with_rows(db, models) if row.result else None
-        values = {
-            "page_version": page_version,
-            "study": studies.shown(row),
-            "ending": terms.ending_of(row),
-            "board": board,
-        }
-    response = page(request, None, "embed.html", 200, **values)
+        board = LeaderboardSource.of(db, row).with_rows(db, models) if row.result else None
+        values = {"study": studies.shown(row), "ending": terms.ending_of(row), "board": board}
+    response = page(request, "embed.html", 200, page_version=page_version, **values)
     response.headers["Content-Security-Policy"] = _FRAMEABLE
     return response

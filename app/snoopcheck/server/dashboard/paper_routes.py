@@ -1,45 +1,29 @@
 """Tables and figures as files for a paper."""
 
-from collections.abc import Callable
-from threading import Lock
 from typing import Annotated
 
-from cachetools import LRUCache, cached
 from fastapi import APIRouter, Query, Response
 
 from snoopcheck.report.paper.kinds import FigureKind, TableKind
 from snoopcheck.report.viewable import figure_bytes, table_bytes
-from snoopcheck.server.analyses import service as analyses
-from snoopcheck.server.analyses.routes import AnalysisId
-from snoopcheck.server.dashboard.reports import reportable, result_of, search_of
+from snoopcheck.server.dashboard.reports import drawn, reportable, result_of, search_of
 from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.downloads import download
+from snoopcheck.server.platform.queue.work import WorkId
 from snoopcheck.server.teams.callers import Reader
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 
-router = APIRouter(prefix="/v1", tags=["reports"], default_response_class=Response)
+router = APIRouter(tags=["reports"], default_response_class=Response)
 
 Rows = Annotated[
     int | None, Query(ge=1, le=2**31, description="By default 30 in tex and md, else all.")
 ]
-Panels = Annotated[
-    tuple[int, ...],
-    Query(
-        alias="panel",
-        max_length=20,
-        description="The panels to draw, from 1 at the top. By default, all.",
-    ),
-]
+_PANELS = "The panels to draw, from 1 at the top. By default, all."
+Panels = Annotated[tuple[int, ...], Query(alias="panel", max_length=20, description=_PANELS)]
 Level = Annotated[float, Query(gt=0, lt=1)]
 
 
-@cached(LRUCache(16), key=lambda key, write: key, lock=Lock())
-def _file(key: tuple[object, ...], write: Callable[[], bytes]) -> bytes:
-    """The cache knows nothing of permissions, so check those first."""
-    return write()
-
-
-@router.get("/studies/{name}/table.{kind}")
+@router.get("/v1/studies/{name}/table.{kind}")
 def get_table(
     name: str,
     kind: TableKind,
@@ -54,10 +38,10 @@ def get_table(
         source = reportable(db, team, name)
         search = search_of(db, source, verdict, alpha)
     key = (source.version, kind, verdict, alpha, rows)
-    return download(_file(key, lambda: table_bytes(search, kind, rows)), f"{name}.{kind}")
+    return download(drawn(key, lambda: table_bytes(search, kind, rows)), f"{name}.{kind}")
 
 
-@router.get("/studies/{name}/figure.{kind}")
+@router.get("/v1/studies/{name}/figure.{kind}")
 def get_figure(
     name: str,
     kind: FigureKind,
@@ -72,34 +56,27 @@ def get_figure(
         source = reportable(db, team, name)
         search = search_of(db, source, verdict, alpha)
     key = (source.version, kind, verdict, alpha, panels)
-    return download(_file(key, lambda: figure_bytes(search, kind, panels)), f"{name}.{kind}")
+    return download(drawn(key, lambda: figure_bytes(search, kind, panels)), f"{name}.{kind}")
 
 
-@router.get("/analyses/{id}/table.{kind}")
+@router.get("/v1/analyses/{id}/table.{kind}")
 def get_analysis_table(
-    analysis_id: AnalysisId, kind: TableKind, team: Reader, database: TheDatabase, rows: Rows = None
+    analysis_id: WorkId, kind: TableKind, team: Reader, database: TheDatabase, rows: Rows = None
 ) -> Response:
     """An analysis's tables, as booktabs LaTeX, Markdown, CSV or a workbook."""
     with database.begin() as db:
-        analysis = analyses.readable(db, team, analysis_id)
-        result = result_of(db, analysis)
-    content = _file(
-        (analysis.id, kind, rows, *result.notes), lambda: table_bytes(result, kind, rows)
-    )
+        analysis, result = result_of(db, team, analysis_id)
+    key = (analysis.id, kind, rows, *result.notes)
+    content = drawn(key, lambda: table_bytes(result, kind, rows))
     return download(content, f"{analysis.method}-{analysis.id}.{kind}")
 
 
-@router.get("/analyses/{id}/figure.{kind}")
+@router.get("/v1/analyses/{id}/figure.{kind}")
 def get_analysis_figure(
-    analysis_id: AnalysisId,
-    kind: FigureKind,
-    team: Reader,
-    database: TheDatabase,
-    panels: Panels = (),
+    analysis_id: WorkId, kind: FigureKind, team: Reader, database: TheDatabase, panels: Panels = ()
 ) -> Response:
     """An analysis's figure, as an image."""
     with database.begin() as db:
-        analysis = analyses.readable(db, team, analysis_id)
-        result = result_of(db, analysis)
-    content = _file((analysis.id, kind, panels), lambda: figure_bytes(result, kind, panels))
+        analysis, result = result_of(db, team, analysis_id)
+    content = drawn((analysis.id, kind, panels), lambda: figure_bytes(result, kind, panels))
     return download(content, f"{analysis.method}-{analysis.id}.{kind}")

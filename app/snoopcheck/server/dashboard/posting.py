@@ -1,6 +1,5 @@
 """Receiving a form: only from our own pages, and only from someone who has signed in."""
 
-import hashlib
 import secrets
 import shutil
 import tempfile
@@ -15,11 +14,12 @@ from fastapi import Depends, Request
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
+from snoopcheck.documents import input_errors
 from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.server.dashboard.forms import Form
 from snoopcheck.server.dashboard.once import only_once
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.bodies import allow_upload
+from snoopcheck.server.platform.http.bodies import allow_upload, sha256_of
 from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.problems import Conflict, Forbidden
 from snoopcheck.server.teams import callers, sessions
@@ -133,9 +133,8 @@ async def _post(
             with path.open("wb") as file:
                 if isinstance(upload, UploadFile):
                     await run_in_threadpool(shutil.copyfileobj, upload.file, file)
-        with path.open("rb") as saved:
-            hashed = await run_in_threadpool(hashlib.file_digest, saved, "sha256")
-        await run_in_threadpool(_admit, request, database, typed, hashed.hexdigest())
+        hashed = await run_in_threadpool(sha256_of, path)
+        await run_in_threadpool(_admit, request, database, typed, hashed)
         yield Post(team, typed, path)
 
 
@@ -146,7 +145,8 @@ Posted = Annotated[Post, Depends(_post)]
 def refusals(form: Form, otherwise: str, *, guess: bool = True) -> Iterator[None]:
     """Turn what the service refuses into an error on the form."""
     try:
-        yield
+        with input_errors():
+            yield
     except ServiceError as error:
         form.refuse(str(error), otherwise, guess=True)
     except InputError as error:

@@ -22,10 +22,8 @@ from snoopcheck.server.dashboard import wording
 from snoopcheck.server.dashboard.assets import address
 from snoopcheck.server.dashboard.forms import Form
 from snoopcheck.server.dashboard.once import Repeated
-from snoopcheck.server.dashboard.wording import method_title, no_result, question
 from snoopcheck.server.platform.http import problems
 from snoopcheck.server.teams import sessions
-from snoopcheck.server.teams.tables import TeamRow
 
 # Bokeh styles its elements inline, and saves a picture through a blob.
 POLICY = (
@@ -40,6 +38,7 @@ HEADERS = {
     "Cache-Control": "private, no-cache",
     "Vary": "Authorization, Cookie",
 }
+_REFUSED = (SnoopcheckError, HTTPException, RequestValidationError, OperationalError)
 _REFUSALS = {
     401: "Sign in first",
     403: "You may not do this",
@@ -49,18 +48,23 @@ _REFUSALS = {
 }
 
 templates = environment(__package__)
-templates.globals.update(asset=address, method_title=method_title, most_curves=MOST_LINES)
-templates.globals.update(endings=ENDINGS, no_result=no_result, quota_in_words=quota_in_words)
-templates.globals.update(question_of=question, headline=wording.headline)
+templates.globals.update(asset=address, method_title=wording.method_title, most_curves=MOST_LINES)
+templates.globals.update(
+    endings=ENDINGS, no_result=wording.no_result, quota_in_words=quota_in_words
+)
+templates.globals.update(question_of=wording.question, headline=wording.headline)
 templates.filters["in_own_words"] = Form([]).in_own_words
 templates.tests["warning"] = lambda note: note.startswith("Warning")
 templates.filters.update(markdown=wording.as_html, without_markdown=wording.as_text)
 templates.filters["utc"] = lambda moment: moment.astimezone(UTC).strftime("%Y-%m-%d %H:%M UTC")
+# The macros that every page may use.
+for _name in ("parts", "ranking", "widgets"):
+    templates.globals[_name] = templates.get_template(f"{_name}.html").module
 
 
-def page(
-    request: Request, team: TeamRow | None, template: str, status: int = 200, **values: Any
-) -> Response:
+def page(request: Request, template: str, status: int = 200, **values: Any) -> Response:
+    """A page for whoever is signed in. One whose `form` or `forms` show an error has status 422."""
+
     def link(**changes: Any) -> str:
         """This page with some parameters changed, or dropped where None."""
         kept = [pair for pair in request.query_params.multi_items() if pair[0] not in changes]
@@ -68,7 +72,11 @@ def page(
         query = urlencode(kept + added, doseq=True)
         return quote(request.scope["path"]) + (f"?{query}" if query else "")
 
-    token = getattr(request.state, "token", None)
+    if any(
+        form and form.errors for form in (values.get("form"), *values.get("forms", {}).values())
+    ):
+        status = HTTPStatus.UNPROCESSABLE_ENTITY
+    team, token = (getattr(request.state, name, None) for name in ("team", "token"))
     html = templates.get_template(template).render(
         values,
         team=team,
@@ -105,29 +113,19 @@ class _PageRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
 
-        async def remembering(request: Request) -> Response:
+        async def handler(request: Request) -> Response:
             response = None
             try:
                 return (response := await handle(request))
+            except Repeated as repeated:
+                return repeated.response
+            except _REFUSED as error:
+                status, detail = problems.explain(error)
             finally:
                 if sending := getattr(request.state, "sending", None):
                     await run_in_threadpool(sending.end, response)
-
-        async def handler(request: Request) -> Response:
-            try:
-                return await remembering(request)
-            except Repeated as repeated:
-                return repeated.response
-            except (
-                SnoopcheckError,
-                HTTPException,
-                RequestValidationError,
-                OperationalError,
-            ) as error:
-                status, detail = problems.explain(error)
-            team = getattr(request.state, "team", None)
             title = _REFUSALS.get(status, "This could not be done")
-            return page(request, team, "refusal.html", status, title=title, detail=detail)
+            return page(request, "refusal.html", status, title=title, detail=detail)
 
         return handler
 

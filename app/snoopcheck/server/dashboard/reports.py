@@ -1,20 +1,18 @@
 """Downloads for readers: the HTML report and the badge."""
 
-from http import HTTPStatus
+from collections.abc import Callable
 from threading import Lock
 
-from cachetools import LRUCache
+from cachetools import LRUCache, cached
 from fastapi import APIRouter, Request, Response
 from sqlalchemy.orm import Session
 
-from snoopcheck.errors import ServiceError
 from snoopcheck.methods.shared.reports import Origin, analysis_report, search_report
 from snoopcheck.methods.shared.result import AnalysisResult
 from snoopcheck.methods.shared.search import Search
 from snoopcheck.schemas.studies import comparison_in
 from snoopcheck.server.analyses import results
 from snoopcheck.server.analyses import service as analyses
-from snoopcheck.server.analyses.routes import AnalysisId
 from snoopcheck.server.analyses.tables import AnalysisRow
 from snoopcheck.server.contributions.tally import pictured_maxima
 from snoopcheck.server.dashboard import wording
@@ -23,16 +21,23 @@ from snoopcheck.server.dashboard.rendering import templates
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.downloads import download
+from snoopcheck.server.platform.http.problems import Conflict
+from snoopcheck.server.platform.queue.work import WorkId
 from snoopcheck.server.studies import access
 from snoopcheck.server.studies import service as studies
 from snoopcheck.server.teams.callers import Reader
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 
-router = APIRouter(tags=["reports"])
+router = APIRouter(tags=["reports"], default_response_class=Response)
 
-# Drawing one takes half a second, and anyone may ask for a public study's.
-_reports: LRUCache[tuple[object, ...], bytes] = LRUCache(8)
-_reports_lock = Lock()
+
+@cached(LRUCache(2**27, getsizeof=len), key=lambda key, draw: key, lock=Lock())
+def drawn(key: tuple[object, ...], draw: Callable[[], bytes]) -> bytes:
+    """Drawing takes up to half a second, and anyone may ask for what a public study shows.
+
+    The cache knows nothing of permissions, so check those first.
+    """
+    return draw()
 
 
 def reportable(db: Session, team: Reader, name: str) -> LeaderboardSource:
@@ -41,8 +46,7 @@ def reportable(db: Session, team: Reader, name: str) -> LeaderboardSource:
     row = access.readable(db, team, name)
     study = studies.shown(row)
     if study.result is None or row.maxima is None:
-        cause = wording.no_result(study)
-        raise ServiceError(f"The study has no result to report: {cause}.", HTTPStatus.CONFLICT)
+        raise Conflict(f"The study has no result to report: {wording.no_result(study)}.")
     return LeaderboardSource.of(db, row)
 
 
@@ -57,19 +61,20 @@ def search_of(db: Session, source: LeaderboardSource, test: Test, alpha: float) 
     return Search(result, study.plan, maxima, source.steps(db), source.with_rows(db), whole)
 
 
-def result_of(db: Session, analysis: AnalysisRow) -> AnalysisResult:
+def result_of(db: Session, team: Reader, analysis_id: str) -> tuple[AnalysisRow, AnalysisResult]:
+    analysis = analyses.readable(db, team, analysis_id)
     if (result := results.result_in(db, analysis)) is None:
-        raise ServiceError("The analysis has no result to report.", HTTPStatus.CONFLICT)
-    if results.describe(db, analysis).stale:
+        raise Conflict("The analysis has no result to report.")
+    if results.describe(analysis).stale:
         result.notes.insert(
             0,
             f"Warning: this is outdated. It stands on ledger entry {analysis.entry}, and the "
             "study's models or data have changed since.",
         )
-    return result
+    return analysis, result
 
 
-@router.get("/v1/studies/{name}/report.html", response_class=Response)
+@router.get("/v1/studies/{name}/report.html")
 def get_report(
     name: str,
     request: Request,
@@ -81,22 +86,26 @@ def get_report(
     """One file that opens offline. It holds only what every reader of the study may know."""
     with database.begin() as db:
         source = reportable(db, team, name)
+        row = source.study
         key = (
             source.version,
-            str(source.study.season),
-            source.study.updated_at,
+            str(row.season),
+            row.updated_at,
             str(request.base_url),
             verdict,
             alpha,
         )
-        with _reports_lock:
-            report = _reports.get(key)
-        if report is not None:
-            return download(report, f"{name}.html")
-        entries = db.execute(ledger.entries_for(None, source.study))
-        history = [ledger.describe(*each) for each in entries]
-        search = search_of(db, source, verdict, alpha)
-        study = studies.shown(source.study)
+        report = drawn(key, lambda: _report(db, request, source, verdict, alpha))
+    return download(report, f"{name}.html")
+
+
+def _report(
+    db: Session, request: Request, source: LeaderboardSource, test: Test, alpha: float
+) -> bytes:
+    history = [
+        ledger.describe(*each) for each in db.execute(ledger.entries_for(None, source.study))
+    ]
+    search, study = search_of(db, source, test, alpha), studies.shown(source.study)
     about = (wording.as_text(study.description), wording.question(study), study.read_as)
     origin = Origin(
         title=study.title or f"Study {study.name}",
@@ -107,20 +116,16 @@ def get_report(
         | comparison_in(study).model_dump(exclude_defaults=True),
         options=comparison_in(study).model_dump(),
     )
-    report = search_report(search, origin, history).encode()
-    with _reports_lock:
-        _reports[key] = report
-    return download(report, f"{name}.html")
+    return search_report(search, origin, history).encode()
 
 
-@router.get("/v1/analyses/{id}/report.html", response_class=Response)
+@router.get("/v1/analyses/{id}/report.html")
 def get_analysis_report(
-    analysis_id: AnalysisId, request: Request, team: Reader, database: TheDatabase
+    analysis_id: WorkId, request: Request, team: Reader, database: TheDatabase
 ) -> Response:
     """An analysis as one file that opens offline."""
     with database.begin() as db:
-        analysis = analyses.readable(db, team, analysis_id)
-        result = result_of(db, analysis)
+        analysis, result = result_of(db, team, analysis_id)
         origin = Origin(
             title=f"{wording.method_title(analysis.method)} of study {analysis.study.name}",
             commands=[wording.command(request, "analyze", "show", str(analysis.id))],
@@ -128,12 +133,11 @@ def get_analysis_report(
             | {"ledger_entry": analysis.entry, "hash": analysis.entry_hash},
             options=comparison_in(studies.shown(analysis.study)).model_dump() | analysis.request,
         )
-    return download(
-        analysis_report(result, origin).encode(), f"{analysis.method}-{analysis.id}.html"
-    )
+    report = analysis_report(result, origin).encode()
+    return download(report, f"{analysis.method}-{analysis.id}.html")
 
 
-@router.get("/studies/{name}/badge.svg", response_class=Response)
+@router.get("/studies/{name}/badge.svg")
 def get_badge(name: str, database: TheDatabase) -> Response:
     """A public study's p-value, for a README."""
     with database.begin() as db:

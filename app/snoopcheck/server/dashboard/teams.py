@@ -1,12 +1,9 @@
 """The admin's page: teams, invitations into them, and the signing key."""
 
-from http import HTTPStatus
-
 from fastapi import Request, Response
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from snoopcheck.documents import input_errors
 from snoopcheck.schemas.invitations import Invitation
 from snoopcheck.schemas.teams import TeamRequest, TokenRequest
 from snoopcheck.server.dashboard.forms import Field, Form
@@ -43,11 +40,8 @@ def _page(
     with database.begin() as db:
         teams = PageRequest(request, offset, _PAGE_ROWS).page(db, query, lambda *row: row)
         keys = [signing.describe(key) for key in db.scalars(signing.NEWEST_FIRST.limit(_PAGE_ROWS))]
-    status = HTTPStatus.UNPROCESSABLE_ENTITY if form.errors else HTTPStatus.OK
     values = {"teams": teams, "keys": keys, "offset": offset, "size": _PAGE_ROWS, "new": new}
-    return never_stored(
-        page(request, request.state.team, "teams.html", status, form=form, **values)
-    )
+    return never_stored(page(request, "teams.html", 200, form=form, **values))
 
 
 @router.get("/teams")
@@ -73,8 +67,7 @@ def change_teams(
         raise unknown_action()
     new = None
     with refusals(form, "name"), database.begin() as db:
-        with input_errors():
-            name = TeamRequest(**form.values()).name
+        name = TeamRequest(**form.values()).name
         if action.startswith("create"):
             service.add(db, name)
         if action.endswith("work"):

@@ -117,6 +117,7 @@ def question(default: str) -> Field:
         kind="radio",
         choices=list(ANSWERS),
         default=default,
+        heading="Taking part",
         title="Who may see whose models?",
         choice_labels={key: answer.label for key, answer in ANSWERS.items()},
         choice_help={key: answer.help for key, answer in ANSWERS.items()},

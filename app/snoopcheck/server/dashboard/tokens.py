@@ -1,13 +1,11 @@
 """The page where a team, or the admin for any team, manages tokens and invites colleagues."""
 
 from collections.abc import Mapping
-from http import HTTPStatus
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 from sqlalchemy.orm import Session
 
-from snoopcheck.documents import input_errors
 from snoopcheck.schemas.invitations import Invitation
 from snoopcheck.schemas.teams import NewToken, TeamName, TokenChange, TokenRequest
 from snoopcheck.server.dashboard import inviting
@@ -28,7 +26,7 @@ from snoopcheck.server.platform.http.problems import Conflict
 from snoopcheck.server.teams import invitations as invitations
 from snoopcheck.server.teams import tokens
 from snoopcheck.server.teams.sessions import Rights
-from snoopcheck.server.teams.tables import TeamRow, TokenRow
+from snoopcheck.server.teams.tables import InvitationRow, TeamRow, TokenRow
 
 router = page_router()
 
@@ -58,32 +56,24 @@ def _forms(typed: Mapping[str, str]) -> dict[str, Form]:
 
 
 def _page(
-    request: Request,
-    database: Database,
-    bearer: TokenRow | None,
-    whose: str | None,
-    forms: dict[str, Form],
-    new: NewToken | Invitation | None = None,
+    request: Request, database: Database, bearer: TokenRow | None, whose: str | None, **shown: Any
 ) -> Response:
     with database.begin() as db:
         team = db.get_one(TeamRow, tokens.team_id_for(db, bearer, whose))
         live_first = (TokenRow.revoked_at.is_not(None), TokenRow.id.desc())
         rows = tokens.listed(db, bearer, whose).order_by(None).order_by(*live_first).limit(_LISTED)
-        values = {
-            "tokens": [tokens.describe(row, request.state.token) for row in db.scalars(rows)],
-            "invitations": inviting.latest_invitations(db, bearer, inviting.into_team(team.id)),
-        }
-    refused = any(form.errors for form in forms.values())
-    status = HTTPStatus.UNPROCESSABLE_ENTITY if refused else HTTPStatus.OK
-    shown = {"whose": team.name, "forms": forms, "new": new, **values}
-    return never_stored(page(request, request.state.team, "tokens.html", status, **shown))
+        listed = [tokens.describe(row, request.state.token) for row in db.scalars(rows)]
+        into_team = InvitationRow.study_id.is_(None) & (InvitationRow.team_id == team.id)
+        sent = inviting.latest_invitations(db, bearer, into_team)
+    shown |= {"whose": team.name, "tokens": listed, "invitations": sent}
+    return never_stored(page(request, "tokens.html", **shown))
 
 
 @router.get("/tokens")
 def tokens_page(
     request: Request, rights: TheRights, database: TheDatabase, whose: Whose = None
 ) -> Response:
-    return _page(request, database, _bearer(rights, whose), whose, _forms({}))
+    return _page(request, database, _bearer(rights, whose), whose, forms=_forms({}), new=None)
 
 
 @router.post("/tokens")
@@ -97,9 +87,7 @@ def change_tokens(
             if action == "invite":
                 new = inviting.invited(db, request, bearer, team=whose, **form.values())
             else:
-                with input_errors():
-                    wanted = TokenRequest(team=whose, **form.values())
-                new = tokens.issue(db, bearer, wanted)
+                new = tokens.issue(db, bearer, TokenRequest(team=whose, **form.values()))
     else:
         with database.begin() as db:
             if action != "revoke-invitation":
@@ -107,7 +95,7 @@ def change_tokens(
             new = _change_row(db, bearer, action, number_in(typed))
         if new is None:
             return go_to(f"/tokens?{request.url.query}".rstrip("?"))
-    return _page(request, database, bearer, whose, _forms({}) if new else forms, new)
+    return _page(request, database, bearer, whose, forms=_forms({}) if new else forms, new=new)
 
 
 def _change_row(db: Session, bearer: TokenRow | None, action: str, number: int) -> NewToken | None:

@@ -16,11 +16,13 @@ from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import sealed as lifting
-from snoopcheck.server.teams.callers import Caller, OnceBeforeUpload, OnlyOnce, Reader
+from snoopcheck.server.teams.callers import Caller, OnceWithUpload, OnlyOnce, Reader
 from snoopcheck.tables.reader import Source
 from snoopcheck.tables.table import for_people
 
 router = APIRouter(prefix="/datasets", tags=["data sets"])
+
+Version = Annotated[int | None, Query(ge=1, le=2**53, description="By default, the newest.")]
 
 
 @router.get("")
@@ -36,7 +38,7 @@ def store_dataset(
     name: Name,
     team: Caller,
     reading: TheReading,
-    once: OnceBeforeUpload,
+    once: OnceWithUpload,
     upload: Upload,
     visibility: Visibility | None = None,
     seal: Annotated[list[Label] | None, Query(description="Columns to hold back.")] = None,
@@ -53,7 +55,7 @@ def store_dataset(
         once.response.status_code = HTTPStatus.CREATED if is_new else HTTPStatus.OK
         return service.describe(dataset).model_copy(update={"notes": notes})
 
-    return once.with_upload(upload).answer(Dataset, store)
+    return once.answer(Dataset, store)
 
 
 @router.get("/{name}")
@@ -69,7 +71,10 @@ def change_dataset(
 ) -> Dataset:
     """Make a data set public or private. Studies already built on it stay."""
     with database.begin() as db:
-        return service.describe(service.set_visibility(db, team, name, change.visibility))
+        dataset = service.readable(db, team, name)
+        service.require_owner(team, dataset, "changes who sees a data set")
+        dataset.visibility = change.visibility
+        return service.describe(dataset)
 
 
 @router.get("/{name}/data")
@@ -79,9 +84,7 @@ def get_dataset_data(
     team: Reader,
     database: TheDatabase,
     form: TableFormat = "csv",
-    version: Annotated[
-        int | None, Query(ge=1, le=2**53, description="By default, the newest.")
-    ] = None,
+    version: Version = None,
 ) -> Response:
     """The whole data set, as parsed."""
     with database.begin() as db:
@@ -93,7 +96,4 @@ def get_dataset_data(
 @in_reader
 def lift_seal(name: str, team: Caller, once: OnlyOnce) -> Dataset:
     """Show the sealed values. Every study on them is then scored, and closes. For the owner."""
-    return once.answer(
-        Dataset,
-        lambda db: service.describe(lifting.lift(db, team, service.readable(db, team, name))),
-    )
+    return once.answer(Dataset, lambda db: service.describe(lifting.lift(db, team, name)))

@@ -95,13 +95,6 @@ def store(
     return dataset, True
 
 
-def set_visibility(db: Session, team: TeamRow, name: str, visibility: Visibility) -> DatasetRow:
-    dataset = readable(db, team, name)
-    require_owner(team, dataset, "changes who sees a data set")
-    dataset.visibility = visibility
-    return dataset
-
-
 def add_version(db: Session, dataset: DatasetRow, table: Table, changes: Changes) -> None:
     """Make a normalized table the locked data set's newest version."""
     kept = {name: getattr(dataset, name) for name in (*_BY_VERSION, "blob", "changes")}
@@ -127,7 +120,6 @@ def table_in(db: Session, dataset: DatasetRow, version: int | None = None) -> Ta
 
 
 def describe(dataset: DatasetRow, version: Version | None = None) -> Dataset:
-    fields = {name: getattr(dataset, name) for name in Dataset.model_fields if name != "notes"}
-    fields |= {name: getattr(version or dataset, name) for name in _BY_VERSION}
+    own = {name: getattr(version or dataset, name) for name in _BY_VERSION}
     salt = None if dataset.sealed_blob else dataset.seal_salt
-    return Dataset.model_validate(fields | {"owner": dataset.owner.name, "seal_salt": salt})
+    return dataset.document(Dataset, owner=dataset.owner.name, seal_salt=salt, **own)

@@ -68,14 +68,8 @@ def entries_for(team: TeamRow | None, study: StudyRow) -> Select[EntryRow, bool]
 
 
 def describe(entry: EntryRow, may_open: bool) -> ledger.LedgerEntry:
-    return ledger.LedgerEntry(
-        **entry.record,
-        hash=entry.hash,
-        result=entry.result,
-        result_with_excluded=entry.result_with_excluded,
-        result_salt=entry.result_salt,
-        maxima_salt=entry.maxima_salt if may_open else None,
-    )
+    salt = entry.maxima_salt if may_open else None
+    return entry.document(ledger.LedgerEntry, **entry.record, maxima_salt=salt)
 
 
 def signed_head(db: Session, study: StudyRow) -> str | None:

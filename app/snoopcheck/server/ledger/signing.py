@@ -29,21 +29,17 @@ def replace_key(db: Session, name: str | None) -> SigningKeyRow:
     return _add(db, old.id + 1, name or old.name)
 
 
-def sign(db: Session, text: str) -> str:
-    key = ensure_key(db)
-    assert key.private is not None
-    return receipts.sign(text, key.name, key.private)
-
-
 def receipt(db: Session, study_id: int, number: int) -> str | None:
     """None if the ledger lacks this entry. `verify` must still be able to report that."""
-    entry = db.get(EntryRow, (study_id, number))
-    return sign(db, receipt_text(entry.record)) if entry else None
+    if (entry := db.get(EntryRow, (study_id, number))) is None:
+        return None
+    key = ensure_key(db)
+    assert key.private is not None
+    return receipts.sign(receipt_text(entry.record), key.name, key.private)
 
 
 def describe(key: SigningKeyRow) -> SigningKey:
-    public = str(VerifierKey(key.name, key.public))
-    return SigningKey(key=public, created_at=key.created_at, retired_at=key.retired_at)
+    return key.document(SigningKey, key=str(VerifierKey(key.name, key.public)))
 
 
 def _locked_newest(db: Session) -> SigningKeyRow | None:

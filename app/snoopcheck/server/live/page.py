@@ -162,7 +162,7 @@ def get_forecasts_figure(
     with snapshot(database) as db:
         study = live_rounds.live_study(db, reader, name)
         rounds = seasons.rounds_of(db, study)
-        sent = live_rounds.forecasts_for(db, reader, study, teams=[team], models=[model])
+        sent = live_rounds.forecasts_for(db, reader, study, [], [team], [model])
     rows = np.flatnonzero((series_of(rounds.cases) == series).to_numpy())
     if not len(rows):
         raise not_found("such series")

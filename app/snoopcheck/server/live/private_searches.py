@@ -23,20 +23,20 @@ from snoopcheck.live.season import Committed
 from snoopcheck.schemas.live import CommitmentRequest, PooledRequest, PrivateSearch
 from snoopcheck.schemas.work import UNFINISHED
 from snoopcheck.server.contributions import recording
-from snoopcheck.server.contributions.groups import read_maxima
+from snoopcheck.server.contributions.groups import sent_figures
 from snoopcheck.server.contributions.recording import Submission, require_contributor
-from snoopcheck.server.contributions.service import sketch_in
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import renewals, seasons
 from snoopcheck.server.live import tally as live_tally
 from snoopcheck.server.live.forecasts import require_scored
+from snoopcheck.server.live.rounds import live_study
 from snoopcheck.server.live.tables import PrivateSearchRow
 from snoopcheck.server.platform.database import Database, names, now, settings_of, snapshot
 from snoopcheck.server.platform.http.problems import Conflict, not_found
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.limits.refusals import TryLater
-from snoopcheck.server.platform.queue import jobs, work
+from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.proofs.tables import ProofRow
 from snoopcheck.server.studies import access, designs, terms
@@ -52,9 +52,8 @@ _TOLERANCE = 1e-6
 
 
 def find(db: Session, study: StudyRow, team: TeamRow, name: str) -> PrivateSearchRow | None:
-    return db.scalar(
-        select(PrivateSearchRow).filter_by(study_id=study.id, team_id=team.id, name=name)
-    )
+    query = select(PrivateSearchRow).filter_by(study_id=study.id, team_id=team.id, name=name)
+    return db.scalar(query)
 
 
 def own(db: Session, study: StudyRow, team: TeamRow, name: str) -> PrivateSearchRow:
@@ -63,11 +62,9 @@ def own(db: Session, study: StudyRow, team: TeamRow, name: str) -> PrivateSearch
     return search
 
 
-def commit(
-    db: Session, team: TeamRow, study: StudyRow, request: CommitmentRequest
-) -> PrivateSearchRow:
+def commit(db: Session, team: TeamRow, name: str, request: CommitmentRequest) -> PrivateSearch:
     """It covers the rows that are open now. A later commitment corrects it in rows still open."""
-    arrived = now()
+    study, arrived = live_study(db, team, name), now()
     if study.publish:
         raise InputError(f"The study {study.name!r} takes only published forecasts.")
     require_contributor(db, team, study)
@@ -109,7 +106,7 @@ def commit(
         team=team.name, name=search.name, commitment=made.commitment, version=study.dataset_version
     )
     ledger.append(db, study, body)
-    return search
+    return describe(search)
 
 
 def _join_the_search(
@@ -117,11 +114,8 @@ def _join_the_search(
 ) -> ContributionRow:
     """These models were tried, so the bootstrap counts them: as stale, until their maxima come."""
     for row in renewals.counted_for(db, study, team.id):
-        if (
-            row.kind != "series"
-            and row.name == request.name
-            and (row.models or 0) >= request.models
-        ):
+        is_alike = row.kind != "series" and row.name == request.name
+        if is_alike and (row.models or 0) >= request.models:
             return row
     row = Submission(study, team, request.name, publish=False).add(db, "maxima")
     row.models, row.stale = request.models, True
@@ -132,9 +126,9 @@ def _join_the_search(
     return row
 
 
-def add_numbers(
-    db: Session, team: TeamRow, study: StudyRow, request: PooledRequest
-) -> PrivateSearchRow:
+def add(db: Session, team: TeamRow, name: str, request: PooledRequest) -> PrivateSearch:
+    """Take a search's pooled numbers."""
+    study = live_study(db, team, name)
     require_contributor(db, team, study)
     study = access.locked(db, study.id)
     if not study.awaits:
@@ -157,20 +151,12 @@ def add_numbers(
         body = PooledBody(team=team.name, name=search.name, e_values=dict.fromkeys(new))
         ledger.append(db, study, body)
         live_tally.publish_results(db, study)
-    return search
+    return describe(search)
 
 
 def describe(search: PrivateSearchRow) -> PrivateSearch:
-    return PrivateSearch(
-        team=search.team.name,
-        name=search.name,
-        models=search.models,
-        contribution=str(search.contribution_id),
-        commitments=search.committed,
-        e_values=search.e_values,
-        proof=search.proof,
-        proven_rounds=search.proven_rounds,
-    )
+    named = {"team": search.team.name, "contribution": str(search.contribution_id)}
+    return search.document(PrivateSearch, commitments=search.committed, **named)
 
 
 def as_seen(
@@ -201,9 +187,8 @@ def _reductions(db: Session, search: PrivateSearchRow) -> list[ContributionRow]:
     """The sketches and maxima of the search's name on the present data, while they can change."""
     study = db.get_one(StudyRow, search.study_id)
     rows = [] if study.closed else renewals.counted_for(db, study, search.team_id)
-    return [
-        row for row in rows if row.kind != "series" and row.name == search.name and not row.stale
-    ]
+    reduced = [row for row in rows if row.kind != "series"]
+    return [row for row in reduced if row.name == search.name and not row.stale]
 
 
 def check_provable(db: Session, search: PrivateSearchRow) -> None:
@@ -222,16 +207,12 @@ def queue_proof(db: Session, search: PrivateSearchRow, upload: Path) -> ProofRow
     names.reserve(db, "proof", str(search.contribution_id))
     check_provable(db, search)
     with upload.open("rb") as openings:
-        proof = ProofRow(
-            contribution_id=search.contribution_id,
-            team_id=search.team_id,
-            published=False,
-            opening_header=b"",
-            series_blob=blobs.store(db, openings),
-        )
-    db.add(proof)
-    db.flush()
-    jobs.enqueue_in_turn(db, search.team_id, "check_pooled", {"proof_id": str(proof.id)})
+        blob = blobs.store(db, openings)
+    proof = ProofRow(
+        contribution_id=search.contribution_id, team_id=search.team_id, series_blob=blob
+    )
+    proof.published, proof.opening_header = False, b""
+    proof.queue(db, search.team_id, "check_pooled")
     return proof
 
 
@@ -242,10 +223,7 @@ def recompute(database: Database, proof: ProofRow, _: work.Report) -> _Checked:
         search = db.scalars(query).one()
         study = db.get_one(StudyRow, search.study_id)
         rounds = seasons.rounds_of(db, study)
-        reduced = {
-            row.id: sketch_in(db, row, study) or read_maxima(row.maxima or "", study)
-            for row in _reductions(db, search)
-        }
+        reduced = {row.id: sent_figures(db, row, study) for row in _reductions(db, search)}
         design = designs.design_of(db, study) if reduced else None
         openings = pooling.read_openings(blobs.read(db, proof.series_blob))
     # A wrong file is a slip, and refutes nothing. A bad table that was committed to does.

@@ -109,10 +109,9 @@ def forecasts_for(
     db: Session,
     reader: TeamRow | None,
     study: StudyRow,
-    *,
-    periods: Sequence[str] = (),
-    teams: Sequence[str] = (),
-    models: Sequence[str] = (),
+    periods: Sequence[str],
+    teams: Sequence[str],
+    models: Sequence[str],
 ) -> Table:
     """A row for each number forecast: the reader's own, and published ones whose row has closed."""
     rounds = seasons.rounds_of(db, study)

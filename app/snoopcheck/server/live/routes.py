@@ -6,7 +6,6 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Response
 from sqlalchemy import select
 from sqlalchemy.orm import Session
-from starlette.concurrency import run_in_threadpool
 
 from snoopcheck.documents import Label, Page
 from snoopcheck.schemas.contributions import Proof
@@ -29,28 +28,31 @@ from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.proofs import service as proofs
-from snoopcheck.server.teams.callers import Caller, OnceBeforeUpload, OnlyOnce, Reader
+from snoopcheck.server.teams.callers import (
+    Caller,
+    OnceBeforeUpload,
+    OnceWithUpload,
+    OnlyOnce,
+    Reader,
+)
 
 router = APIRouter(tags=["live studies"])
 
+_Search = Annotated[Label, Query(alias="name", description="The private search's name.")]
+_OnlyOpen = Annotated[bool, Query(alias="open", description="Only the open ones.")]
 Some = Annotated[list[Label] | None, Query(description="Only these. Repeatable.")]
 
 
 @router.get("/studies/{name}/rounds")
 @in_reader
 def list_rounds(
-    name: str,
-    team: Reader,
-    paging: Paging,
-    database: TheDatabase,
-    only_open: Annotated[bool, Query(alias="open", description="Only the open ones.")] = False,
+    name: str, team: Reader, paging: Paging, database: TheDatabase, only_open: _OnlyOpen = False
 ) -> Page[Round]:
     """Each period in time order, with its state, its deadline and the teams that have sent."""
     with snapshot(database) as db:
-        found = rounds.describe(db, rounds.live_study(db, team, name))
+        found = rounds.describe(db, live_study(db, team, name))
     found = [each for each in found if each.state == "open" or not only_open]
-    items = found[paging.offset : paging.offset + paging.limit]
-    return Page(items=items, total=len(found), next=paging.next_url(len(found)))
+    return paging.of(found[paging.part], len(found))
 
 
 @router.patch("/studies/{name}/rounds")
@@ -58,9 +60,7 @@ def list_rounds(
 def set_deadlines(name: str, change: Deadlines, team: Caller, database: TheDatabase) -> Page[Round]:
     """Set, move or remove the deadlines of open rounds, which the ledger records. For the owner."""
     with database.begin() as db:
-        changed = rounds.set_deadlines(
-            db, team, rounds.live_study(db, team, name), change.deadlines
-        )
+        changed = rounds.set_deadlines(db, team, live_study(db, team, name), change.deadlines)
     return Page(items=changed, total=len(changed), next=None)
 
 
@@ -69,7 +69,7 @@ def set_deadlines(name: str, change: Deadlines, team: Caller, database: TheDatab
 def get_rows(name: str, team: Reader, database: TheDatabase, form: TableFormat = "csv") -> Response:
     """Every row, with its outcome and benchmark as first published, and its share of a round."""
     with snapshot(database) as db:
-        table = seasons.rounds_of(db, rounds.live_study(db, team, name)).to_table()
+        table = seasons.rounds_of(db, live_study(db, team, name)).to_table()
     return table_download(table, f"{name}-rows", form)
 
 
@@ -86,10 +86,8 @@ def get_forecasts(
 ) -> Response:
     """The caller's own forecasts, and published ones whose round has closed, with the outcomes."""
     with snapshot(database) as db:
-        study = rounds.live_study(db, reader, name)
-        table = rounds.forecasts_for(
-            db, reader, study, periods=period or (), teams=team or (), models=model or ()
-        )
+        study = live_study(db, reader, name)
+        table = rounds.forecasts_for(db, reader, study, period or (), team or (), model or ())
     return table_download(table, f"{name}-forecasts", form)
 
 
@@ -103,10 +101,9 @@ def list_evidence(
     Another team's unpublished ones have only a few rounds.
     """
     with snapshot(database) as db:
-        steps = rounds.evidence_over_time(db, team, rounds.live_study(db, team, name))
+        steps = rounds.evidence_over_time(db, team, live_study(db, team, name))
     items = steps.slice(min(paging.offset, len(steps)), paging.limit).to_dicts()
-    found = [SequentialStep(**item) for item in items]
-    return Page(items=found, total=len(steps), next=paging.next_url(len(steps)))
+    return paging.of([SequentialStep(**item) for item in items], len(steps))
 
 
 @router.get("/studies/{name}/private")
@@ -127,34 +124,18 @@ def commit_forecasts(
     name: str, request: CommitmentRequest, team: Caller, once: OnlyOnce
 ) -> PrivateSearch:
     """Commit to forecasts for the rows that are open, without showing them."""
-
-    def commit(db: Session) -> PrivateSearch:
-        study = live_study(db, team, name)
-        return private_searches.describe(private_searches.commit(db, team, study, request))
-
-    return once.answer(PrivateSearch, commit)
+    return once.answer(PrivateSearch, lambda db: private_searches.commit(db, team, name, request))
 
 
 @router.post("/studies/{name}/private/e-values", status_code=201)
 @in_reader
 def send_e_values(name: str, request: PooledRequest, team: Caller, once: OnlyOnce) -> PrivateSearch:
     """Send the mean of the search's e-values, for rounds that have their outcomes."""
-
-    def add(db: Session) -> PrivateSearch:
-        study = live_study(db, team, name)
-        return private_searches.describe(private_searches.add_numbers(db, team, study, request))
-
-    return once.answer(PrivateSearch, add)
+    return once.answer(PrivateSearch, lambda db: private_searches.add(db, team, name, request))
 
 
-def _checked_before_upload(
-    name: str,
-    search: Annotated[Label, Query(alias="name", description="The private search's name.")],
-    team: Caller,
-    once: OnceBeforeUpload,
-    database: TheDatabase,
-) -> int:
-    with database.begin() as db:
+def _checked_before_upload(name: str, search: _Search, team: Caller, once: OnceBeforeUpload) -> int:
+    with once.database.begin() as db:
         found = private_searches.own(db, live_study(db, team, name), team, search)
         if not once.is_known(db):
             private_searches.check_provable(db, found)
@@ -165,9 +146,8 @@ def _checked_before_upload(
 async def prove_e_values(
     search_id: Annotated[int, Depends(_checked_before_upload)],
     team: Caller,
-    once: OnceBeforeUpload,
+    once: OnceWithUpload,
     upload: Upload,
-    database: TheDatabase,
     wait: work.Wait = 0,
 ) -> Proof:
     """Send the file of openings. A worker recomputes the pooled numbers, and then discards it."""
@@ -176,7 +156,4 @@ async def prove_e_values(
         search = db.get_one(PrivateSearchRow, search_id)
         return proofs.describe(private_searches.queue_proof(db, search, upload))
 
-    first = await run_in_threadpool(lambda: once.with_upload(upload).answer(Proof, queue))
-    return (
-        await work.awaited(lambda: proofs.fetch(database, team, first.id), wait) if wait else first
-    )
+    return await once.started(Proof, queue, partial(proofs.fetch, once.database, team), wait)

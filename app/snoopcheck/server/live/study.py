@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 from uuid import UUID
@@ -26,16 +26,14 @@ from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import endings, forecasts, renewals, seasons, sources, tally
 from snoopcheck.server.platform.database import Database, now, snapshot
 from snoopcheck.server.platform.http.problems import Conflict
+from snoopcheck.server.studies.ordinary import StudyKind
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.tables.table import Table
 
 
-@dataclass(frozen=True)
-class LiveStudy:
-    study: StudyRow
-
+class LiveStudy(StudyKind):
     def template(self, db: Session) -> Table:
         rounds = seasons.rounds_of(db, self.study)
         rows = np.flatnonzero(seasons.open_rows(self.study, rounds, now()))
@@ -51,10 +49,7 @@ class LiveStudy:
         study.change_state(submissions=study.state.submissions + 1)
         contribution.data_version = study.state.latest_version
         contribution.arrival = study.state.submissions
-        contribution.queue(db, "take_forecasts")
-
-    def require_target(self) -> None:
-        """Every reader has the outcomes that have been published."""
+        contribution.queue(db, contribution.team_id, "take_forecasts")
 
     def accept(self, db: Session, contribution: ContributionRow, reduction: Reduction) -> None:
         renewals.record(db, contribution, reduction)
@@ -101,9 +96,8 @@ class LiveStudy:
             result.notes[:0] = state.cautions()
             result.stale_models = state.set_aside
             if result.stale_models and not result.beaten:
-                result.verdict = result.decided_by(
-                    result.test, result.alpha, self.study.replicates
-                ).verdict
+                anew = result.decided_by(result.test, result.alpha, self.study.replicates)
+                result.verdict = anew.verdict
                 if state.unpublished_models == result.models:
                     result.verdict = "There is no verdict yet, since every model is unpublished."
                 if state.unpublished_models:
@@ -129,17 +123,14 @@ class LiveStudy:
         if not self.study.closed:
             raise Conflict(
                 "An opening may hold forecasts for open rounds, so a live study shows it to its "
-                "readers only once the study is closed. Until then, reveal it to the service "
-                "alone."
+                "readers only once the study is closed. Until then, reveal it to the service alone."
             )
 
     def as_sent(self, contribution: ContributionRow) -> StudyRow:
         if not (design := contribution.details.design):
             return self.study
         # This row is never stored.
-        kept = {
-            column.key: getattr(self.study, column.key) for column in StudyRow.__table__.columns
-        }
+        kept = {each.key: getattr(self.study, each.key) for each in StudyRow.__table__.columns}
         return StudyRow(**kept | design | {"data_blob": UUID(design["data_blob"])})
 
     def present_maxima(self, db: Session, team: TeamRow | None) -> dict[UUID, str] | None:
@@ -159,11 +150,9 @@ class LiveStudy:
 
     def was_rescored(self, database: Database, rows: Sequence[ContributionRow]) -> bool:
         row = ContributionRow
-        counting = select(row.id, row.sketch_blob).where(
-            row.study_id == self.study.id, row.entry > 0
-        )
+        counting = select(row.id, row.sketch_blob).filter_by(study_id=self.study.id)
         with snapshot(database) as db:
             version = db.get_one(StudyRow, self.study.id).dataset_version
-            present = {tuple(each) for each in db.execute(counting)}
+            present = {tuple(each) for each in db.execute(counting.where(row.entry > 0))}
         used = {(each.id, each.sketch_blob) for each in rows}
         return version != self.study.dataset_version or not used <= present

@@ -18,13 +18,19 @@ from snoopcheck.server.platform.http.idempotency import IdempotentRequest
 from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.readers import in_reader
-from snoopcheck.server.teams.callers import Caller, OnceBeforeUpload, OnlyOnce, Reader
+from snoopcheck.server.teams.callers import (
+    Caller,
+    OnceWithUpload,
+    OnlyOnce,
+    Reader,
+)
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.reader import Source
 from snoopcheck.tables.table import Table
 
 router = APIRouter(prefix="/datasets/{name}", tags=["data sets"])
 
+Number = Annotated[int, Path(ge=1, le=2**53)]
 Trial = Annotated[bool, Query(description="Only say what would change, and store nothing.")]
 
 
@@ -32,6 +38,9 @@ def _updatable(name: str, team: Caller, database: TheDatabase) -> None:
     """Refused before the body is read."""
     with database.begin() as db:
         versions.updatable(db, team, name)
+
+
+_UPDATABLE = [Depends(_updatable)]
 
 
 @in_reader
@@ -47,9 +56,7 @@ def _store(
 
     def add(db: Session) -> DatasetVersion:
         dataset = datasets.readable(db, team, name)
-        changes = versions.update(
-            db, dataset, table, allow_new_keys=allow_new_keys, dry_run=dry_run
-        )
+        changes = versions.update(db, dataset, table, allow_new_keys, dry_run)
         described = versions.describe(db, team, dataset, dataset.version)
         described.changes = changes
         if isinstance(table, Table):
@@ -65,19 +72,13 @@ def _fetch(database: Database, team: TeamRow | None, name: str, number: int) -> 
         return versions.describe(db, team, datasets.readable(db, team, name), number)
 
 
-@router.post(
-    "/versions",
-    status_code=202,
-    dependencies=[Depends(_updatable)],
-    openapi_extra=documented_body(),
-)
+@router.post("/versions", status_code=202, dependencies=_UPDATABLE, openapi_extra=documented_body())
 async def update_dataset(
     name: str,
     team: Caller,
     reading: TheReading,
-    once: OnceBeforeUpload,
+    once: OnceWithUpload,
     upload: Upload,
-    database: TheDatabase,
     wait: work.Wait = 0,
     allow_new_keys: Annotated[bool, Query(description="Take new places or series too.")] = False,
     dry_run: Trial = False,
@@ -86,15 +87,15 @@ async def update_dataset(
 
     What the table leaves out or empty stays as it is. One that changes nothing answers 200.
     """
-    once, sent = await run_in_threadpool(once.with_upload, upload), Source(upload, reading)
+    sent = Source(upload, reading)
     first = await run_in_threadpool(_store, once, team, name, sent, allow_new_keys, dry_run)
     if not wait:
         return first
-    last = await work.awaited(lambda: _fetch(database, team, name, first.version), wait)
+    last = await work.awaited(lambda: _fetch(once.database, team, name, first.version), wait)
     return last.model_copy(update={"changes": first.changes, "notes": first.notes + last.notes})
 
 
-@router.post("/withdrawals", dependencies=[Depends(_updatable)])
+@router.post("/withdrawals", dependencies=_UPDATABLE)
 def withdraw_rows(
     name: str, asked: Withdrawal, team: Caller, once: OnlyOnce, dry_run: Trial = False
 ) -> DatasetVersion:
@@ -116,18 +117,14 @@ def list_versions(
     """Every version, oldest first. `/data?version=` gives its values."""
     with database.begin() as db:
         dataset = datasets.readable(db, team, name)
-        numbers = range(1, dataset.version + 1)[paging.offset : paging.offset + paging.limit]
+        numbers = range(1, dataset.version + 1)[paging.part]
         items = [versions.describe(db, team, dataset, number) for number in numbers]
-    return Page(items=items, total=dataset.version, next=paging.next_url(dataset.version))
+    return paging.of(items, dataset.version)
 
 
 @router.get("/versions/{number}")
 async def get_version(
-    name: str,
-    number: Annotated[int, Path(ge=1, le=2**53)],
-    team: Reader,
-    database: TheDatabase,
-    wait: work.Wait = 0,
+    name: str, number: Number, team: Reader, database: TheDatabase, wait: work.Wait = 0
 ) -> DatasetVersion:
     """One version. It is `done` once its live studies have been scored on it."""
     return await work.awaited(lambda: _fetch(database, team, name, number), wait)

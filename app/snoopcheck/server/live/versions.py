@@ -21,7 +21,6 @@ from snoopcheck.server.platform.database import Database, now, settings_of
 from snoopcheck.server.platform.http.problems import Conflict
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.limits.refusals import TryLater
-from snoopcheck.server.platform.queue import jobs
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access, terms
 from snoopcheck.server.studies.tables import StudyRow
@@ -54,12 +53,7 @@ def read_update(
 
 
 def update(
-    db: Session,
-    dataset: DatasetRow,
-    sent: Table | Withdrawal,
-    *,
-    allow_new_keys: bool = False,
-    dry_run: bool = False,
+    db: Session, dataset: DatasetRow, sent: Table | Withdrawal, allow_new_keys: bool, dry_run: bool
 ) -> Changes:
     """Store the next version, unless this changes nothing. A `dry_run` only says what it would."""
     db.refresh(dataset, with_for_update={"key_share": True, "of": DatasetRow})
@@ -146,17 +140,11 @@ def _announce(db: Session, dataset: DatasetRow, found: Sequence[StudyRow]) -> No
             due.append(study)
             if study.awaits:
                 terms.settle_later(db, study)
+    version = {"dataset_id": dataset.id, "version": dataset.version}
     # Queueing locks each team, so it comes after the studies' locks, and goes in one order.
     for study in sorted(due, key=lambda study: study.owner_id):
-        scoring = ScoringRow(
-            study_id=study.id,
-            revision=study.revision,
-            dataset_id=dataset.id,
-            version=dataset.version,
-        )
-        db.add(scoring)
-        db.flush()
-        jobs.enqueue_in_turn(db, study.owner_id, "score_version", {"scoring_id": str(scoring.id)})
+        scoring = ScoringRow(study_id=study.id, revision=study.revision, **version)
+        scoring.queue(db, study.owner_id, "score_version")
 
 
 def describe(db: Session, team: TeamRow | None, dataset: DatasetRow, number: int) -> DatasetVersion:

@@ -13,7 +13,7 @@ from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.platform.database import Database, names
 from snoopcheck.server.platform.http.problems import Conflict, Forbidden
-from snoopcheck.server.platform.queue import jobs, work
+from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.proofs.tables import ProofRow
 from snoopcheck.server.studies import access as studies
@@ -65,9 +65,7 @@ def queue(
             reading=as_reading(header.reading).given() or None,
             series_blob=blobs.store(db, opening),
         )
-    db.add(proof)
-    db.flush()
-    jobs.enqueue_in_turn(db, team.id, "check_proof", {"proof_id": str(proof.id)})
+    proof.queue(db, team.id, "check_proof")
     return proof
 
 
@@ -103,10 +101,4 @@ def fetch(database: Database, team: TeamRow | None, proof_id: str) -> Proof:
 
 
 def describe(proof: ProofRow) -> Proof:
-    return Proof(
-        **proof.work_fields(),
-        contribution=str(proof.contribution_id),
-        published=proof.published,
-        outcome=proof.outcome,
-        finding=proof.finding,
-    )
+    return proof.document(Proof, contribution=str(proof.contribution_id))

@@ -7,9 +7,8 @@ from snoopcheck.errors import InputError
 from snoopcheck.ingest.alignment import Aligner
 from snoopcheck.ingest.intake import Intake
 from snoopcheck.ingest.proofs import difference
-from snoopcheck.server.contributions.groups import read_maxima
+from snoopcheck.server.contributions.groups import sent_figures
 from snoopcheck.server.contributions.recording import without
-from snoopcheck.server.contributions.service import sketch_in
 from snoopcheck.server.contributions.stored_series import intake_of
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.platform.database import Database
@@ -29,7 +28,7 @@ def _revealed(
     with database.begin() as db:
         row = db.get_one(ContributionRow, key)
         study = kind_of(row.study).as_sent(row)
-        sent = sketch_in(db, row, study) or read_maxima(row.maxima or "", study)
+        sent = sent_figures(db, row, study)
 
     def as_before() -> Sketch | None:
         """Earlier releases counted every column of numbers, even one that is now refused."""

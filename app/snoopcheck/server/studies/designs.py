@@ -33,6 +33,8 @@ from snoopcheck.stats.bootstrap.plan import default_block_length
 from snoopcheck.stats.scoring.scales import can_be_transformed
 from snoopcheck.tables.table import Table
 
+_OF_THE_PLAN = ("periods", "scheme", "replicates", "block_length", "seed")
+
 
 def fixed_columns(
     db: Session, dataset: DatasetRow, request: StudyRequest, bootstrap: Bootstrap, version: int
@@ -53,14 +55,10 @@ def fixed_columns(
         "comparison": design.comparison.model_dump(mode="json", exclude_defaults=True),
         "data_blob": stored_tables.store(db, emptied(design.data, design.held_out)),
         "seal": seal and seal.model_dump(),
-        "periods": plan.periods,
+        **{name: getattr(plan, name) for name in _OF_THE_PLAN},
         "period_kind": design.periods.kind,
         "first_period": design.periods.labels[0],
         "last_period": design.periods.labels[-1],
-        "scheme": plan.scheme,
-        "replicates": plan.replicates,
-        "block_length": plan.block_length,
-        "seed": plan.seed,
         "fingerprint": design.fingerprint,
         "notes": notes_on(design),
         "read_as": summary(design),
@@ -75,10 +73,8 @@ def _design_on(
         db.refresh(dataset, with_for_update={"read": True, "of": DatasetRow})  # No lifting now.
     shown = datasets.table_in(db, dataset, version)
     bootstrap = bootstrap_for(shown, bootstrap)
-    if dataset.sealed_blob is None:
-        return new_design(shown, comparison, bootstrap), None
-    seal = Seal.model_validate(dataset.seal)
-    if not _rests_on(seal, shown, comparison):
+    seal = Seal.model_validate(dataset.seal) if dataset.sealed_blob else None
+    if seal is None or dataset.sealed_blob is None or not _rests_on(seal, shown, comparison):
         return new_design(shown, comparison, bootstrap), None
 
     is_panel(shown, comparison)  # Settings that do not go together are the first thing to report.
@@ -126,10 +122,8 @@ def _rests_on(seal: Seal, shown: Table, comparison: Comparison) -> bool:
 def _block_length(design: Design, earlier: Design | None, bootstrap: Bootstrap) -> float:
     """The length that the periods before the seal would get, scaled as n^(1/3) to the study's."""
     periods, whole = design.plan.periods, bootstrap.scheme != "stationary"
-    overlap = design.plan.overlap
-    length = max(
-        default_block_length(periods, whole=whole), block_for(overlap, periods, whole=whole)
-    )
+    usual = default_block_length(periods, whole=whole)
+    length = max(usual, block_for(design.plan.overlap, periods, whole=whole))
     if earlier:
         scaled = math.floor(earlier.plan.block_length * math.cbrt(periods / earlier.plan.periods))
         length = max(length, min(scaled, periods // 2))
@@ -162,8 +156,8 @@ def _offer(db: Session, study: StudyRow) -> str | None:
     if comparison.transform or not can_be_transformed(comparison.scoring):
         return None
     if study.sealed:
-        shown = datasets.table_in(db, db.get_one(DatasetRow, study.dataset_id))
-        design = _before(Seal.model_validate(study.seal), shown, comparison, Bootstrap())
+        seal = Seal.model_validate(study.seal)
+        design = _before(seal, dataset_of(db, study), comparison, Bootstrap())
     else:
         design = design_of(db, study)
     if not (design and (few := measure_of(design).concentration) and few.suggests_logs):
@@ -185,6 +179,11 @@ def notes_on(design: Design) -> list[str]:
 
 def data_of(db: Session, study: StudyRow) -> Table:
     return stored_tables.read(db, study.data_blob, study.period_kind)
+
+
+def dataset_of(db: Session, study: StudyRow) -> Table:
+    """The whole data set, in the study's version."""
+    return datasets.table_in(db, db.get_one(DatasetRow, study.dataset_id), study.dataset_version)
 
 
 def design_of(db: Session, study: StudyRow) -> Design:

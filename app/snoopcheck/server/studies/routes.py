@@ -19,13 +19,13 @@ from snoopcheck.tables.table import for_people
 
 router = APIRouter(prefix="/studies", tags=["studies"])
 
+_Archived = Annotated[bool, Query(description="List the archived ones instead.")]
+_Now = Annotated[bool, Query(description="Do not wait for a live study's outcomes.")]
+
 
 @router.get("")
 def list_studies(
-    team: Reader,
-    paging: Paging,
-    database: TheDatabase,
-    archived: Annotated[bool, Query(description="List the archived ones instead.")] = False,
+    team: Reader, paging: Paging, database: TheDatabase, archived: _Archived = False
 ) -> Page[Study]:
     """The studies that the caller may read."""
     with database.begin() as db:
@@ -58,8 +58,7 @@ def get_study_data(
 ) -> Response:
     """The periods and the columns that the study uses, in time order. If live, those scored."""
     with database.begin() as db:
-        study = access.readable(db, team, name)
-        table = designs.data_of(db, study)
+        table = designs.data_of(db, access.readable(db, team, name))
     return table_download(for_people(table), name, form)
 
 
@@ -135,12 +134,7 @@ def unarchive_study(name: str, team: Caller, database: TheDatabase) -> Study:
 
 @router.post("/{name}/close")
 @in_reader
-def close_study(
-    name: str,
-    team: Caller,
-    once: OnlyOnce,
-    now: Annotated[bool, Query(description="Do not wait for a live study's outcomes.")] = False,
-) -> Study:
+def close_study(name: str, team: Caller, once: OnlyOnce, now: _Now = False) -> Study:
     """Close the study for good. `closed` turns true once all that it accepted is counted."""
 
     def close(db: Session) -> Study:

@@ -18,7 +18,7 @@ from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.platform.http.problems import Conflict
 from snoopcheck.server.platform.storage import stored_tables
 from snoopcheck.server.studies import access, designs, terms
-from snoopcheck.server.studies.ordinary import OrdinaryStudy
+from snoopcheck.server.studies.ordinary import StudyKind
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.table import Table
@@ -26,11 +26,11 @@ from snoopcheck.tables.write.serialize import content_hash
 from snoopcheck.words import counted
 
 
-class SealedStudy(OrdinaryStudy):
+class SealedStudy(StudyKind):
     """It stays of this kind after the seal is lifted. `StudyKind` describes each method."""
 
     def queue_series(self, db: Session, contribution: ContributionRow) -> None:
-        contribution.queue(db, "check_deposit")
+        contribution.queue(db, contribution.team_id, "check_deposit")
 
     def require_target(self) -> None:
         if self.study.sealed:
@@ -48,8 +48,9 @@ class SealedStudy(OrdinaryStudy):
         return True
 
 
-def lift(db: Session, team: TeamRow, dataset: DatasetRow) -> DatasetRow:
+def lift(db: Session, team: TeamRow, name: str) -> DatasetRow:
     """Reveal the data set. Its studies stop taking series in the same transaction."""
+    dataset = datasets.readable(db, team, name)
     datasets.require_owner(team, dataset, "lifts a data set's seal")
     db.refresh(dataset, with_for_update={"of": DatasetRow})
     if dataset.seal is None:
@@ -71,7 +72,7 @@ def lift(db: Session, team: TeamRow, dataset: DatasetRow) -> DatasetRow:
 def _unseal(db: Session, study: StudyRow) -> None:
     """Give the locked study its true data, and queue every waiting contribution for scoring."""
     assert study.seal is not None
-    table = datasets.table_in(db, db.get_one(DatasetRow, study.dataset_id), study.dataset_version)
+    table = designs.dataset_of(db, study)
     plan = PlanDocument.of(study.plan, None).to_bootstrap()
     taken = (ContributionRow.study_id == study.id) & ContributionRow.deposited
     # Queueing locks each team, so two studies must go through the teams in one order.
@@ -93,7 +94,7 @@ def _unseal(db: Session, study: StudyRow) -> None:
     for deposit in deposits.all():
         deposit.status, deposit.progress, deposit.attempts = "queued", 0, 0
         deposit.finished_at = None
-        deposit.queue(db, "compute_series")
+        deposit.queue(db, deposit.team_id, "compute_series")
 
 
 def _open_periods(design: Design, table: Table, study: StudyRow) -> list[str]:

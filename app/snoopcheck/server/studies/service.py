@@ -23,41 +23,7 @@ from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.bootstrap.plan import SEED_LIMIT, Plan
 from snoopcheck.stats.defaults import DEFAULT_ALPHA
 
-_COPIED = (
-    "name",
-    "title",
-    "description",
-    "archived",
-    "visibility",
-    "publish",
-    "rivals",
-    "periods",
-    "period_kind",
-    "read_as",
-    "first_period",
-    "last_period",
-    "contributions",
-    "closed",
-    "ending",
-    "deadline",
-    "seal",
-    "dataset_version",
-    "live",
-    "season",
-    "sequential",
-    "result_with_excluded",
-    "created_at",
-    "updated_at",
-)
-_OF_SOME_KINDS = (
-    "read_as",
-    "seal",
-    "season",
-    "rounds_blob",
-    "deadlines",
-    "bets_blob",
-    "sequential",
-)
+_OF_ONE_KIND = ("read_as", "seal", "season", "rounds_blob", "deadlines", "bets_blob", "sequential")
 
 
 def create(db: Session, team: TeamRow, request: StudyRequest) -> StudyRow:
@@ -65,14 +31,8 @@ def create(db: Session, team: TeamRow, request: StudyRequest) -> StudyRow:
     names.reserve(db, "study", request.name)
     if db.scalar(select(StudyRow.id).where(StudyRow.name == request.name)):
         raise Conflict(f"The name {request.name!r} is taken. Choose another.")
-    study = StudyRow(
-        name=request.name,
-        title=request.title,
-        description=request.description,
-        owner_id=team.id,
-        quota=_quota_of(request),
-        **design,
-    )
+    texts = request.model_dump(include={"name", "title", "description"})
+    study = StudyRow(owner_id=team.id, quota=_quota_of(request), **texts, **design)
     db.add(study)
     db.flush()
     terms.set_deadline(db, study, request.deadline)
@@ -108,7 +68,7 @@ def design_columns(
         "rivals": request.rivals,
         "block_length_estimated": bootstrap.block_length is None,
         # A study whose design is changed may have been of another kind.
-        **dict.fromkeys(_OF_SOME_KINDS),
+        **dict.fromkeys(_OF_ONE_KIND),
         **of_kind(db, dataset, request, bootstrap),
     }
 
@@ -122,15 +82,14 @@ def blocks_csv(plan: Plan) -> Iterator[bytes]:
 
 
 def describe(study: StudyRow) -> Study:
-    document = Study(
+    document = study.document(
+        Study,
         **study.comparison,
-        **{name: getattr(study, name) for name in _COPIED},
         owner=study.owner.name,
         dataset=study.dataset_name,
         models=study.result["models"] if study.result else study.deposited_models,
         quota=Quota.model_validate(study.quota or {}),
-        plan=PlanDocument(**{name: getattr(study, name) for name in PlanDocument.model_fields}),
-        result=Result.model_validate(study.result) if study.result else None,
+        plan=study.document(PlanDocument),
         ledger=LedgerHead(entries=study.ledger_entries, head=study.ledger_head),
     )
     document = kind_of(study).completed(document)

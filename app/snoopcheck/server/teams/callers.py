@@ -1,7 +1,7 @@
 """Who is calling, and whether they have sent this request before."""
 
 import hashlib
-from dataclasses import replace
+import re
 from http import HTTPStatus
 from typing import Annotated
 
@@ -10,6 +10,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.formats.canonical import digest
+from snoopcheck.server.platform.http.bodies import Upload, sha256_of
 from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.idempotency import IdempotentRequest
 from snoopcheck.server.platform.http.problems import Forbidden
@@ -97,22 +98,14 @@ Caller = Annotated[TeamRow, Depends(_team)]
 Bearer = Annotated[TokenRow | None, Depends(_bearer)]
 
 
+_KEY = "The same key and request, sent again, get the first answer."
+_Key = Annotated[str | None, Header(alias="Idempotency-Key", description=_KEY)]
+
+
 async def _before_body(
-    request: Request,
-    response: Response,
-    team: Reader,
-    database: TheDatabase,
-    key: Annotated[
-        str | None,
-        Header(
-            alias="Idempotency-Key",
-            description="The same key and request, sent again, get the first answer.",
-        ),
-    ] = None,
+    request: Request, response: Response, team: Reader, database: TheDatabase, key: _Key = None
 ) -> IdempotentRequest:
-    if key is not None and not (
-        0 < len(key) <= _LONGEST_KEY and key.isascii() and key.isprintable()
-    ):
+    if key is not None and not re.fullmatch(f"[ -~]{{1,{_LONGEST_KEY}}}", key):
         raise InputError(f"An Idempotency-Key is 1 to {_LONGEST_KEY} printable ASCII characters.")
     # How long to wait changes nothing that is created.
     query = [pair for pair in request.query_params.multi_items() if pair[0] != "wait"]
@@ -120,14 +113,18 @@ async def _before_body(
     return IdempotentRequest(database, response, team.id if team else ADMIN, key, asked)
 
 
-# For a route that takes an `Upload`, and then calls `with_upload`.
+# For the checks that come before an `Upload` is read.
 OnceBeforeUpload = Annotated[IdempotentRequest, Depends(_before_body)]
 
 
 async def _with_document(request: Request, once: OnceBeforeUpload) -> IdempotentRequest:
-    body = hashlib.sha256(await request.body()).hexdigest()
-    return replace(once, request_digest=digest([once.request_digest, body]))
+    return once.with_body(hashlib.sha256(await request.body()).hexdigest())
+
+
+def _with_upload(once: OnceBeforeUpload, upload: Upload) -> IdempotentRequest:
+    return once if once.key is None else once.with_body(sha256_of(upload))
 
 
 # For a route whose body is a small document, or empty.
 OnlyOnce = Annotated[IdempotentRequest, Depends(_with_document)]
+OnceWithUpload = Annotated[IdempotentRequest, Depends(_with_upload)]

@@ -97,10 +97,8 @@ def listed(bearer: TokenRow | None) -> Select[InvitationRow]:
 
 
 def revoke(db: Session, bearer: TokenRow | None, invitation_id: int) -> InvitationRow:
-    invitation = db.scalar(
-        listed(bearer).where(InvitationRow.id == invitation_id).with_for_update()
-    )
-    if invitation is None:
+    query = listed(bearer).where(InvitationRow.id == invitation_id)
+    if (invitation := db.scalar(query.with_for_update())) is None:
         raise not_found(f"invitation {invitation_id}")
     if invitation.accepted:
         remedy = "Remove the team from the study" if invitation.study_id else "Revoke its token"
@@ -144,9 +142,8 @@ def accept(db: Session, link: str, team: TeamRow | None) -> AcceptedInvitation:
             HTTPStatus.UNAUTHORIZED,
         )
     else:
-        access.add_member(
-            db, study.owner, study, MemberRequest(team=team.name, role=invitation.role)
-        )
+        member = MemberRequest(team=team.name, role=invitation.role)
+        access.add_member(db, study.owner, study, member)
         invitation.team = db.get_one(TeamRow, team.id)
     invitation.accepted = True
     return AcceptedInvitation(**dict(describe(db, invitation)), token=token)
@@ -157,17 +154,9 @@ def study_of(db: Session, invitation: InvitationRow) -> StudyRow | None:
 
 
 def describe(db: Session, invitation: InvitationRow) -> Invitation:
-    return Invitation(
-        id=invitation.id,
-        label=invitation.label,
-        team=invitation.team.name if invitation.team else None,
-        read_only=invitation.read_only,
-        study=study.name if (study := study_of(db, invitation)) else None,
-        role=invitation.role,
-        state=_state(db, invitation),
-        created_at=invitation.created_at,
-        expires_at=invitation.expires_at,
-    )
+    team = invitation.team.name if invitation.team else None
+    name = study.name if (study := study_of(db, invitation)) else None
+    return invitation.document(Invitation, team=team, study=name, state=_state(db, invitation))
 
 
 def _state(

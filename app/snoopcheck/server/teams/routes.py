@@ -1,5 +1,6 @@
 """Teams, their tokens, and invitations."""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Path, Query, Request
@@ -33,7 +34,8 @@ from snoopcheck.server.teams.tables import TeamRow
 
 router = APIRouter(tags=["teams"])
 
-TokenId = Annotated[int, Path(alias="id", ge=0, le=2**53)]
+RowId = Annotated[int, Path(alias="id", ge=0, le=2**53)]
+_Whose = Annotated[TeamName | None, Query(description="For the admin: only this team's.")]
 Force = Annotated[bool, Query(description="Do it even to the token that this request carries.")]
 
 
@@ -60,10 +62,7 @@ async def whoami(team: Caller, request: Request) -> Identity:
 
 @router.get("/tokens")
 def list_tokens(
-    bearer: Bearer,
-    paging: Paging,
-    database: TheDatabase,
-    team: Annotated[TeamName | None, Query(description="For the admin: only this team's.")] = None,
+    bearer: Bearer, paging: Paging, database: TheDatabase, team: _Whose = None
 ) -> Page[Token]:
     """The team's tokens, revoked ones included, without their secrets. The admin gets all."""
     with database.begin() as db:
@@ -79,7 +78,7 @@ def create_token(request: TokenRequest, bearer: Bearer, once: OnlyOnce) -> NewTo
 
 @router.patch("/tokens/{id}")
 def change_token(
-    token_id: TokenId,
+    token_id: RowId,
     change: TokenChange,
     bearer: Bearer,
     database: TheDatabase,
@@ -92,7 +91,7 @@ def change_token(
 
 @router.post("/tokens/{id}/replacement", status_code=201)
 def replace_token(
-    token_id: TokenId, bearer: Bearer, once: OnlyOnce, force: Force = False
+    token_id: RowId, bearer: Bearer, once: OnlyOnce, force: Force = False
 ) -> NewToken:
     """Revoke a token, and get one with the same label and rights."""
     return once.answer(NewToken, lambda db: tokens.replace(db, bearer, token_id, force))
@@ -100,7 +99,7 @@ def replace_token(
 
 @router.delete("/tokens/{id}")
 def revoke_token(
-    token_id: TokenId, bearer: Bearer, database: TheDatabase, force: Force = False
+    token_id: RowId, bearer: Bearer, database: TheDatabase, force: Force = False
 ) -> Token:
     """End a token, and every browser session that began with it."""
     with database.begin() as db:
@@ -111,9 +110,7 @@ def revoke_token(
 def list_invitations(bearer: Bearer, paging: Paging, database: TheDatabase) -> Page[Invitation]:
     """Those into the caller's team and its studies, newest first. The admin gets every team's."""
     with database.begin() as db:
-        return paging.page(
-            db, invitations.listed(bearer), lambda row: invitations.describe(db, row)
-        )
+        return paging.page(db, invitations.listed(bearer), partial(invitations.describe, db))
 
 
 @router.post("/invitations", status_code=201)
@@ -126,11 +123,7 @@ def create_invitation(
 
 
 @router.delete("/invitations/{id}")
-def revoke_invitation(
-    invitation_id: Annotated[int, Path(alias="id", ge=0, le=2**53)],
-    bearer: Bearer,
-    database: TheDatabase,
-) -> Invitation:
+def revoke_invitation(invitation_id: RowId, bearer: Bearer, database: TheDatabase) -> Invitation:
     """Stop a link from working."""
     with database.begin() as db:
         return invitations.describe(db, invitations.revoke(db, bearer, invitation_id))

@@ -15,16 +15,8 @@ _LIVE = TokenRow.revoked_at.is_(None)
 
 
 def describe(token: TokenRow, bearer: TokenRow | None) -> Token:
-    return Token(
-        id=token.id,
-        team=token.team.name,
-        label=token.label,
-        read_only=token.read_only,
-        issued_by=token.issuer_id,
-        created_at=token.created_at,
-        revoked_at=token.revoked_at,
-        current=bearer is not None and token.id == bearer.id,
-    )
+    current = bearer is not None and token.id == bearer.id
+    return token.document(Token, team=token.team.name, issued_by=token.issuer_id, current=current)
 
 
 def listed(db: Session, bearer: TokenRow | None, team: str | None) -> Select[TokenRow]:
@@ -131,13 +123,8 @@ def _add(
     db: Session, bearer: TokenRow | None, team_id: int, label: str, read_only: bool
 ) -> NewToken:
     secret = service.new_token()
-    token = TokenRow(
-        team_id=team_id,
-        digest=service.digest_of(secret),
-        label=label,
-        read_only=read_only,
-        issuer_id=bearer.id if bearer else None,
-    )
+    token = TokenRow(team_id=team_id, label=label, read_only=read_only)
+    token.digest, token.issuer_id = service.digest_of(secret), bearer.id if bearer else None
     db.add(token)
     db.flush()
     return NewToken(**dict(describe(token, bearer)), token=secret)

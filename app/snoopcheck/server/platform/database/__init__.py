@@ -4,10 +4,12 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from typing import Annotated, Any, ClassVar, cast
+from typing import Annotated, Any, ClassVar, TypeVar, cast
+from uuid import UUID
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
+from pydantic import BaseModel
 from sqlalchemy import JSON, BigInteger, DateTime, Engine, MetaData, Text, create_engine, event
 from sqlalchemy.orm import DeclarativeBase, Session, mapped_column, sessionmaker
 
@@ -32,6 +34,7 @@ _CONNECTION_DEFAULTS: dict[str, Any] = {
     "keepalives_count": 3,
 }
 
+Document = TypeVar("Document", bound=BaseModel)
 Id = Annotated[int, mapped_column(primary_key=True)]
 
 
@@ -59,6 +62,13 @@ class Base(DeclarativeBase):
         dict[str, Any]: JSON(none_as_null=True),
         list[str]: JSON,
     }
+
+    def document(self, kind: type[Document], **given: Any) -> Document:
+        """A document whose other fields are this row's attributes of the same names."""
+        names = (name for name in kind.model_fields.keys() - given.keys() if hasattr(self, name))
+        own = {name: getattr(self, name) for name in names}
+        texts = {name: str(value) for name, value in own.items() if isinstance(value, UUID)}
+        return kind.model_validate(own | texts | given)
 
 
 def conninfo(url: str) -> str:

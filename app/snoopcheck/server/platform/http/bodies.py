@@ -1,5 +1,6 @@
 """Request bodies, and the limits on their size."""
 
+import hashlib
 import inspect
 import tempfile
 from collections.abc import AsyncIterator
@@ -101,7 +102,12 @@ async def _upload(request: Request) -> AsyncIterator[Path]:
 Upload = Annotated[Path, Depends(_upload)]
 
 
-def documented_body(*, binary: bool = True, json_schema: str | None = None) -> dict[str, Any]:
+def sha256_of(upload: Path) -> str:
+    with upload.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def documented_body(json_schema: str | None = None, *, binary: bool = True) -> dict[str, Any]:
     """OpenAPI's account of an `Upload`, which FastAPI cannot see."""
     content: dict[str, Any] = {}
     if json_schema:

@@ -1,21 +1,24 @@
 """`Idempotency-Key`: a response is stored in the same transaction as what it created."""
 
-import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import partial
 from typing import Self, TypeVar
 
 from fastapi import Response
 from pydantic import BaseModel
 from sqlalchemy.orm import Session
+from starlette.concurrency import run_in_threadpool
 
 from snoopcheck.errors import InputError
 from snoopcheck.formats.canonical import digest
+from snoopcheck.schemas.work import Work
 from snoopcheck.server.platform.database import Database, names
+from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.tables import KeyRow
 
 Document = TypeVar("Document", bound=BaseModel)
+Queued = TypeVar("Queued", bound=Work)
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,8 @@ class IdempotentRequest:
     key: str | None
     request_digest: str
 
-    def with_upload(self, upload: Path) -> Self:
-        if self.key is None:
-            return self
-        with upload.open("rb") as file:
-            body = hashlib.file_digest(file, "sha256").hexdigest()
-        return replace(self, request_digest=digest([self.request_digest, body]))
+    def with_body(self, sha256: str) -> Self:
+        return replace(self, request_digest=digest([self.request_digest, sha256]))
 
     def is_known(self, db: Session) -> bool:
         return self.key is not None and db.get(KeyRow, (self.caller, self.key)) is not None
@@ -71,6 +70,17 @@ class IdempotentRequest:
                 )
             )
             return created
+
+    async def started(
+        self,
+        kind: type[Queued],
+        create: Callable[[Session], Queued],
+        fetch: Callable[[str], Queued],
+        wait: float,
+    ) -> Queued:
+        """`answer` for a request that queues work, after the wait that it has asked for."""
+        first = await run_in_threadpool(self.answer, kind, create)
+        return await work.awaited(partial(fetch, first.id), wait) if wait else first
 
     def _stored(self, db: Session, kind: type[Document]) -> Document | None:
         stored = db.get(KeyRow, (self.caller, self.key))

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Annotated, Any, TypeVar
 from uuid import UUID, uuid4
 
-from fastapi import Query
+from fastapi import Path, Query
 from procrastinate import JobContext
 from sqlalchemy import Select, Text, func, select, update
 from sqlalchemy.orm import Mapped, Session, mapped_column
@@ -31,6 +31,7 @@ _LONGEST_PAUSE_SECONDS = 2
 _log = logging.getLogger(__name__)
 _pausing = 0
 
+WorkId = Annotated[str, Path(alias="id")]
 Wait = Annotated[
     float, Query(ge=0, description="Seconds to wait for the work to end before answering.")
 ]
@@ -57,8 +58,12 @@ class WorkRow(Base):
         """Subclasses also drop what failed work has no use for."""
         self.status, self.error, self.finished_at = "failed", reason.replace("\0", ""), now()
 
-    def work_fields(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in Work.model_fields} | {"id": str(self.id)}
+    def queue(self, db: Session, team_id: int, task: str) -> None:
+        """Have a worker take this in the team's turn, once this transaction ends."""
+        db.add(self)
+        db.flush()
+        name = f"{self.__tablename__.removesuffix('s')}_id"
+        jobs.enqueue_in_turn(db, team_id, task, {name: str(self.id)})
 
 
 Row = TypeVar("Row", bound=WorkRow)
