@@ -33,8 +33,7 @@ from snoopcheck.ingest.exposure import Watch
 from snoopcheck.ingest.intake import Intake
 from snoopcheck.ingest.streams import encode
 from snoopcheck.ingest.template import filled_template
-from snoopcheck.live.dry_run import live_dry_run
-from snoopcheck.live.forecasts import SentForecasts, read_submission
+from snoopcheck.live.forecasts import SentForecasts, live_dry_run, read_submission
 from snoopcheck.methods.maxima_files import load_maxima
 from snoopcheck.schemas.contributions import Contribution
 from snoopcheck.schemas.studies import Study

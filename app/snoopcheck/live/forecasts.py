@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -18,10 +18,11 @@ from snoopcheck.design.forecast_columns import Forecast, Forecasts
 from snoopcheck.design.means import check_tail
 from snoopcheck.design.new_design import flags_aside
 from snoopcheck.design.panel import padded
-from snoopcheck.design.settings import Comparison
+from snoopcheck.design.settings import Comparison, DryRun
 from snoopcheck.errors import InputError
 from snoopcheck.formats.live_ledger import ForecastCounts
 from snoopcheck.ingest.alignment import stray_rows
+from snoopcheck.ingest.dry_run import findings
 from snoopcheck.ingest.streams import opened
 from snoopcheck.ingest.template import side_by_side
 from snoopcheck.live.rounds import Rounds, case_gains
@@ -231,11 +232,8 @@ class ForecastHistory:
         if not more[1] and width <= self.values.shape[2]:
             return self
         values = np.pad(padded(self.values, width), [(0, 0), more, (0, 0)], constant_values=np.nan)
-        arrival, on_time = (
-            np.pad(self.arrival, [(0, 0), more]),
-            np.pad(self.on_time, [(0, 0), more]),
-        )
-        return ForecastHistory(self.names, values, arrival, on_time)
+        arrival = np.pad(self.arrival, [(0, 0), more])
+        return ForecastHistory(self.names, values, arrival, np.pad(self.on_time, [(0, 0), more]))
 
     def extended(
         self,
@@ -294,22 +292,16 @@ class ForecastHistory:
         """The n × K values that `design.sketch` takes, and the models whose position was ruined."""
         slots = rounds.slots[rounds.scored]
         values = self.covering(rounds.capacity).values
-        if panel := design.panel:
-            rows = np.arange(len(slots))[:, None]
-            columns, ruined = [], []
-            for name, each in zip(self.names, values, strict=True):
-                sent = each[slots]
-                ruined += [name] * limit_ruin(rounds, sent, panel.target)
-                forecast = Forecast(sent, rows, np.isnan(sent[:, 0]))
+        columns, ruined, panel = [], [], design.panel
+        for name, each in zip(self.names, values, strict=True):
+            sent = each[slots]
+            ruined += [name] * limit_ruin(rounds, sent, panel.target if panel else design.target)
+            if panel:
+                forecast = Forecast(sent, np.arange(len(slots))[:, None], np.isnan(sent[:, 0]))
                 columns.append(panel.by_period(panel.gains(panel.cases, name, forecast)))
-            return np.stack(columns, axis=1), ruined
-        sent = values[:, slots]
-        ruined = [
-            name
-            for name, each in zip(self.names, sent, strict=True)
-            if limit_ruin(rounds, each, design.target)
-        ]
-        return np.where(np.isnan(sent[..., 0]), design.benchmark_values, sent[..., 0]).T, ruined
+            else:
+                columns.append(np.where(np.isnan(sent[:, 0]), design.benchmark_values, sent[:, 0]))
+        return np.stack(columns, axis=1), ruined
 
     def sketch(self, rounds: Rounds, design: Design) -> tuple[Sketch, list[str]]:
         """The models' sketch, and those of them whose position was ruined in some period."""
@@ -348,3 +340,28 @@ def limit_ruin(rounds: Rounds, positions: Floats, returns: Floats) -> bool:
     ruined = positions[:, 0] * returns <= -1
     positions[ruined, 0] = (_RUIN - 1) / returns[ruined]
     return bool(ruined.any())
+
+
+def live_dry_run(
+    rounds: Rounds,
+    is_open: Flags,
+    source: Any,
+    allow_dropped: bool,
+    check: Callable[[SentForecasts], None] | None = None,
+) -> DryRun:
+    """Try a table. `check` may refuse it for what its team has sent before."""
+    problems: list[str] = []
+    try:
+        sent = read_submission(rounds, source, problems)
+        if check is not None and not problems:
+            check(sent)
+    except InputError as error:
+        return DryRun(ok=False, models=0, problems=[*problems, str(error)], notes=[])
+    given = [~np.isnan(values).all(axis=1) for values in sent.values.values()]
+    if closed := sum(int((each & ~is_open).sum()) for each in given):
+        sent.notes.append(
+            f"{counted(closed, 'forecast')} for rows that have closed will change no score."
+        )
+    if lacking := sum(int((is_open & ~each).sum()) for each in given):
+        sent.notes.append(f"The models lack {counted(lacking, 'forecast')} in the open rows.")
+    return findings(len(given), problems, sent.dropped, sent.notes, allow_dropped)

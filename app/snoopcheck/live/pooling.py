@@ -5,7 +5,7 @@ The team and the service run this same code: the one to send the numbers, the ot
 
 import io
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from snoopcheck.formats.live_ledger import ForecastCounts
 from snoopcheck.formats.proofs import commitment_of, read_header
 from snoopcheck.formats.versions import refuse_newer
 from snoopcheck.live.evidence import bets_of
-from snoopcheck.live.forecasts import ForecastHistory, SentForecasts, read_submission
+from snoopcheck.live.forecasts import ForecastHistory, read_submission
 from snoopcheck.live.rounds import Rounds
 from snoopcheck.live.season import Committed
 from snoopcheck.stats.sequential.betting import e_values, pool
@@ -101,7 +101,12 @@ def committed_forecasts(
     """All that a search has forecast in time."""
     used = needed(rounds, commitments)
     require_openings(used, openings)
-    sent = list(_submissions(rounds, used, openings))
+    sent = [
+        read_submission(rounds, _table_in(openings[each.commitment]), is_new=False) for each in used
+    ]
+    for forecasts, commitment in zip(sent, used, strict=True):
+        for values in forecasts.values.values():  # Only the rows that were open when it came.
+            values[~covered_rows(rounds, [commitment])] = np.nan
     names = list(dict.fromkeys(name for each in sent for name in each.values))
     if len(names) > models:
         raise InputError(f"The openings hold {len(names):,} models, and {models:,} were declared.")
@@ -124,14 +129,3 @@ def pooled_e_values(
     means = e_values(pool(log_e, np.full(len(names), 1 / models))) + (models - len(names)) / models
     pooled = dict(zip(rounds.counted_periods, means.tolist(), strict=True))
     return {period: pooled[period] for period in playable_periods(rounds, commitments)}
-
-
-def _submissions(
-    rounds: Rounds, commitments: Sequence[Committed], openings: Mapping[str, bytes]
-) -> Iterator[SentForecasts]:
-    """What each opening forecasts for the rows that were open when it was committed to."""
-    for each in commitments:
-        sent = read_submission(rounds, _table_in(openings[each.commitment]), is_new=False)
-        for values in sent.values.values():
-            values[~covered_rows(rounds, [each])] = np.nan
-        yield sent

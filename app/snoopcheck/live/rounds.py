@@ -152,9 +152,8 @@ class Rounds:
         """An outcome also closes the other horizons of its series and round, or a forecast of four
         steps could be sent one step ahead. It closes every row with its series and date too."""
         keys = {folded(key.name): plain_keys(key) for key in self.cases.keys.get_columns()}
-        series = [
-            key for name, key in keys.items() if name not in HORIZONS | ORIGINS | TARGET_DATES
-        ]
+        of_time = HORIZONS | ORIGINS | TARGET_DATES
+        series = [key for name, key in keys.items() if name not in of_time]
         # A hub's horizon of −1 is last week, whose first report comes before the round opens.
         ahead = np.ones(len(self), dtype=bool)
         for name in keys.keys() & HORIZONS:
@@ -186,8 +185,7 @@ class Rounds:
         columns = [column.to_numpy() for column in table.cells.get_columns()]
         vectors = dict(zip(_VECTORS, columns, strict=False))
         benchmark = np.stack(columns[len(_VECTORS) :], 1)
-        cases = replace(table, cells=pl.DataFrame())
-        return cls(comparison, cases, **vectors, benchmark=benchmark, slots_used=0)
+        return cls(comparison, table.with_cells(), **vectors, benchmark=benchmark, slots_used=0)
 
 
 def with_columns(rows: Table, columns: Mapping[str, Any]) -> Table:
@@ -197,7 +195,7 @@ def with_columns(rows: Table, columns: Mapping[str, Any]) -> Table:
         return free(f"{name}_") if name in rows.keys.columns else name
 
     cells = [pl.Series(free(name), values, nan_to_null=True) for name, values in columns.items()]
-    return replace(rows, cells=pl.DataFrame(cells))
+    return rows.with_cells(cells)
 
 
 def case_gains(score: Score, values: Floats, outcomes: Floats, levels: Floats) -> Floats:

@@ -60,9 +60,8 @@ def updated(stored: Table, update: Table) -> tuple[Table, Changes]:
             column = column.scatter(rows[given], after)
         cells.append(column)
 
-    periods = Periods(
-        stored.periods.kind, pl.concat([stored.periods.text, update.periods.text.gather(added)])
-    )
+    labels = pl.concat([stored.periods.text, update.periods.text.gather(added)])
+    periods = Periods(stored.periods.kind, labels)
     new_keys = [
         pl.concat([key, _key_of(update, keys.get(key.name), key.name).gather(added)])
         for key in stored.keys.get_columns()

@@ -4,11 +4,10 @@ import secrets
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from http import HTTPStatus
-from typing import Annotated
+from typing import get_args
 
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import PlainTextResponse
-from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from prometheus_client import PROCESS_COLLECTOR, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.metrics_core import Metric
@@ -19,22 +18,24 @@ from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 
 from snoopcheck.errors import ServiceError
+from snoopcheck.schemas.work import Status
 from snoopcheck.server.analyses.tables import AnalysisRow
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.dependencies import TheDatabase
+from snoopcheck.server.platform.http.problems import Forbidden
+from snoopcheck.server.platform.http.requests import TheDatabase
 from snoopcheck.server.platform.queue import jobs
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.proofs.tables import ProofRow
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams import service as teams
+from snoopcheck.server.teams.callers import Credentials
 from snoopcheck.server.teams.tables import TeamRow
 
 router = APIRouter(tags=["service"])
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 
-_STATUSES = ("queued", "running", "done", "failed")
 _LIVE_CONSUMERS = text("""
     SELECT count(*) FROM procrastinate_workers
     WHERE last_heartbeat > now() - make_interval(secs => :seconds)
@@ -61,10 +62,7 @@ def readiness(database: TheDatabase) -> dict[str, str]:
     return {"status": "ready", "workers": workers}
 
 
-def _operator(
-    given: Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))],
-    database: TheDatabase,
-) -> None:
+def _operator(given: Credentials, database: TheDatabase) -> None:
     """Require the operator's token, since even totals tell a team when others contribute."""
     needs = "This needs the admin token, or that of SNOOPCHECK_METRICS_TOKEN."
     if given is None:
@@ -75,9 +73,7 @@ def _operator(
     with database.begin() as db:
         if not teams.is_admin(db, given.credentials):
             is_a_team = teams.live_token(db, given.credentials) is not None
-            raise ServiceError(
-                needs, HTTPStatus.FORBIDDEN if is_a_team else HTTPStatus.UNAUTHORIZED
-            )
+            raise Forbidden(needs) if is_a_team else ServiceError(needs, HTTPStatus.UNAUTHORIZED)
 
 
 @dataclass(frozen=True)
@@ -121,7 +117,7 @@ def _gauges(db: Session) -> Iterator[Metric]:
         age = func.extract("epoch", func.now() - func.min(table.created_at))
         groups = db.execute(select(table.status, func.count(), age).group_by(table.status))
         found = {str(status): (count, float(seconds)) for status, count, seconds in groups}
-        for status in _STATUSES:
+        for status in get_args(Status):
             work.add_metric([table.__tablename__, status], found.get(status, (0, 0))[0])
         waited.add_metric([table.__tablename__], max(found.get("queued", (0, 0))[1], 0))
     yield from (work, waited)

@@ -12,8 +12,8 @@ from sqlalchemy import text
 
 from snoopcheck.ingest.streams import encode
 from snoopcheck.server.app import create_app
-from snoopcheck.server.contributions import sharing, tasks
-from snoopcheck.server.contributions.sharing import SliceQueue, clear
+from snoopcheck.server.contributions import tasks
+from snoopcheck.server.contributions.tasks import SliceQueue, clear
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.settings import Settings
@@ -55,7 +55,7 @@ class Bench:
 
     def __init__(self, http, database, unique, monkeypatch):
         self.http, self.database, self._unique, self._patch = http, database, unique, monkeypatch
-        self.computed, self.after_slice, compute = [], lambda: None, sharing.compute_slice
+        self.computed, self.after_slice, compute = [], lambda: None, tasks.compute_slice
 
         def watched(slices, position, heartbeat):
             done = compute(slices, position, heartbeat)
@@ -63,7 +63,7 @@ class Bench:
             self.after_slice()
             return done
 
-        monkeypatch.setattr(sharing, "compute_slice", watched)
+        monkeypatch.setattr(tasks, "compute_slice", watched)
 
     def sql(self, statement):
         with self.database.begin() as db:
@@ -154,7 +154,7 @@ def test_slices_change_no_bit_note_or_error(bench, write, values, comparison, sa
     assert said in str(expected["error"] or [expected["notes"], expected["result"]])
     assert bench.computed == []
     slice_queue = bench.send(write(values), **comparison)
-    sharing.assist(slice_queue, 1)
+    tasks.assist(slice_queue, 1)
     bench.lead(slice_queue)
     assert bench.outcome(slice_queue) == expected
     if write is table or values is POSITIONS or values is GAINS:
@@ -164,7 +164,7 @@ def test_slices_change_no_bit_note_or_error(bench, write, values, comparison, sa
 def test_leaders_and_helpers_at_once_count_it_once(bench):
     expected, slice_queue = bench.in_one_pass(stream(POSITIONS)), bench.send(stream(POSITIONS))
     with ThreadPoolExecutor(4) as pool:
-        workers = [pool.submit(sharing.assist, slice_queue, 1) for _ in range(2)]
+        workers = [pool.submit(tasks.assist, slice_queue, 1) for _ in range(2)]
         workers += [pool.submit(bench.lead, slice_queue) for _ in range(2)]
     assert [worker.exception() for worker in workers] == [None] * 4
     assert bench.outcome(slice_queue) == expected
@@ -189,9 +189,9 @@ def test_a_new_leader_keeps_the_finished_slices_and_redoes_those_of_the_dead(ben
 def test_slices_of_a_worker_that_read_the_file_otherwise_are_not_used(bench, monkeypatch):
     expected, slice_queue = bench.in_one_pass(stream(POSITIONS)), bench.send(stream(POSITIONS))
     with monkeypatch.context() as other_release:
-        other_release.setattr(sharing, "_VERSION", 0)
-        other_release.setattr(sharing, "figures_of", lambda _: np.zeros((3, WIDTH)))
-        sharing.assist(slice_queue, 1)
+        other_release.setattr(tasks, "_VERSION", 0)
+        other_release.setattr(tasks, "figures_of", lambda _: np.zeros((3, WIDTH)))
+        tasks.assist(slice_queue, 1)
     bench.lead(slice_queue)
     assert bench.outcome(slice_queue) == expected
 
@@ -215,7 +215,7 @@ def test_progress_follows_the_slices_and_withdrawal_stops_everyone(bench, monkey
 def test_a_helper_steps_aside_for_other_work_and_the_sweep_clears_up(bench):
     slice_queue = bench.send(stream(POSITIONS))
     bench.after_slice = lambda: bench.send(table(POSITIONS), start=False)
-    sharing.assist(slice_queue, 2)
+    tasks.assist(slice_queue, 2)
     assert bench.computed == [0]
     queue = bench.sql("SELECT task_name FROM procrastinate_jobs ORDER BY priority DESC, id")
     assert queue == ["compute_series", "help_series"]
@@ -229,7 +229,7 @@ def test_a_helper_steps_aside_for_other_work_and_the_sweep_clears_up(bench):
 def test_too_much_work_is_refused_before_any_is_done(bench, write):
     limited = SETTINGS.model_copy(update={"max_series_work": 240 * 200 * (MODELS - 1)})
     slice_queue = bench.send(write(POSITIONS))
-    sharing.assist(replace(slice_queue, database=under(limited, bench.database)), 1)
+    tasks.assist(replace(slice_queue, database=under(limited, bench.database)), 1)
     bench.lead(slice_queue, settings=limited)
     assert "at most 447 models" in bench.shown(slice_queue)["error"]
     assert bench.computed == []

@@ -9,8 +9,8 @@ import uvicorn
 
 from snoopcheck.server.app import create_app
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.limits.rate_limit import RateLimiter
-from snoopcheck.server.platform.limits.refusals import TooMany
+from snoopcheck.server.platform.http.problems import TooMany
+from snoopcheck.server.platform.limits.callers import RateLimiter
 from snoopcheck.server.platform.settings import Limits, Settings
 from tests.market import RULES, rules
 from tests.running import PATIENCE, eventually

@@ -72,11 +72,10 @@ def _series(design: Design, result: ForecastResult) -> tuple[Table, int]:
     """The forecasts on all of the study's periods. The benchmark fills those without a forecast."""
     if panel := design.panel:
         width = panel.benchmark.values.shape[1]
+        sent = {name: [row[name] for row in result.models] for name in result.forecasts}
         values = {
-            f"{result.method}: {name}": np.array(
-                [row[name] for row in result.models], float
-            ).reshape(-1, width)
-            for name in result.forecasts
+            f"{result.method}: {name}": np.array(each, float).reshape(-1, width)
+            for name, each in sent.items()
         }
         return side_by_side(panel.cases, panel.score, panel.levels, values), 0
     fallback, positions = design.benchmark_values, design.periods.positions
@@ -108,10 +107,7 @@ def record(
         ContributionRow.name.startswith(stem, autoescape=True),
     )
     for contribution in db.scalars(earlier).all():
-        if (
-            contribution.series_blob
-            and blobs.read(db, contribution.series_blob) == forecasts.series
-        ):
+        if (blob := contribution.series_blob) and blobs.read(db, blob) == forecasts.series:
             break
     else:
         contribution = submission.add(db, "series")
@@ -119,9 +115,6 @@ def record(
         recording.record(db, contribution, forecasts.reduction, arriving=True)
         contribution.succeed()
     models = counted(forecasts.reduction.maxima.models, "model")
-    notes = [
-        *result.notes,
-        f"The study counts these forecasts as {models}.",
-        *forecasts.reduction.notes,
-    ]
+    notes = [*result.notes, f"The study counts these forecasts as {models}."]
+    notes += forecasts.reduction.notes
     return result.model_copy(update={"notes": notes, "contribution": str(contribution.id)})

@@ -15,8 +15,8 @@ from snoopcheck.formats.figures import Figures
 from snoopcheck.ingest.streams import Stream, opened, read_series
 from snoopcheck.methods.shared.inputs import Inputs, Source
 from snoopcheck.server.contributions import access
-from snoopcheck.server.contributions.groups import read_maxima, read_sketch
 from snoopcheck.server.contributions.tables import ContributionRow, ModelRow
+from snoopcheck.server.contributions.tally import read_maxima, read_sketch
 from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.ledger.tables import EntryRow

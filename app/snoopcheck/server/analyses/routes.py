@@ -9,13 +9,12 @@ from snoopcheck.documents import Label, Page
 from snoopcheck.methods.registry import methods, parse_request
 from snoopcheck.schemas.analyses import Analysis
 from snoopcheck.schemas.work import UNFINISHED
-from snoopcheck.server.analyses import results, service
+from snoopcheck.server.analyses import service
 from snoopcheck.server.analyses.tables import AnalysisRow
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.downloads import download
-from snoopcheck.server.platform.http.paging import PageRequest, Paging
 from snoopcheck.server.platform.http.problems import Conflict
+from snoopcheck.server.platform.http.requests import PageRequest, Paging, TheDatabase
 from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.queue.work import WorkId
 from snoopcheck.server.studies import access as studies
@@ -41,11 +40,11 @@ def _fetch(
 ) -> Analysis:
     with database.begin() as db:
         analysis = service.readable(db, team, analysis_id)
-        result = results.result_in(db, analysis, page.offset, page.limit)
+        result = service.result_in(db, analysis, page.offset, page.limit)
         if result is not None and (end := page.part.stop) < result.total:
             url = page.request.url_for("get_analysis", id=analysis_id)
             result.next = str(url.include_query_params(offset=end, limit=page.limit))
-        return results.describe(analysis, result)
+        return service.describe(analysis, result)
 
 
 @router.post("/studies/{name}/analyses", status_code=202)
@@ -62,7 +61,7 @@ async def start_analysis(
             study = studies.readable(db, team, name)
         # After a crash between these two, asking again finds the analysis by its inputs.
         started = service.start(database, study, team, parse_request(document))
-        return once.answer(Analysis, lambda db: results.describe(db.get_one(AnalysisRow, started)))
+        return once.answer(Analysis, lambda db: service.describe(db.get_one(AnalysisRow, started)))
 
     first = await run_in_threadpool(queue)
     if not wait and first.status in UNFINISHED:
@@ -82,7 +81,7 @@ def list_analyses(
         else:  # The service's own leaderboards have a route of their own.
             is_asked = AnalysisRow.team_id.is_not(None)
             query = query.where(is_asked | (AnalysisRow.method != "leaderboard"))
-        return paging.page(db, query, results.describe)
+        return paging.page(db, query, service.describe)
 
 
 @router.get("/analyses/{id}")
@@ -100,7 +99,7 @@ def download_analysis(
     """All of `result.models`, or another of the result's tables, as CSV."""
     with database.begin() as db:
         analysis = service.readable(db, team, analysis_id)
-        result = results.result_in(db, analysis)
+        result = service.result_in(db, analysis)
     if result is None:
         raise Conflict(f"This analysis has no result: its status is {analysis.status}.")
     return download(result.to_csv(table).encode(), f"{analysis.method}-{analysis.id}.csv")
@@ -112,4 +111,4 @@ def cancel_analysis(analysis_id: WorkId, team: Caller, database: TheDatabase) ->
     with database.begin() as db:
         analysis = service.readable(db, team, analysis_id)
         service.cancel(db, team, analysis)
-        return results.describe(analysis)
+        return service.describe(analysis)

@@ -14,13 +14,13 @@ from snoopcheck.methods.search_path import FollowSearch
 from snoopcheck.methods.sequential import Anytime
 from snoopcheck.methods.stepm import StepMTest
 from snoopcheck.schemas.work import UNFINISHED
-from snoopcheck.server.analyses import contributing, results, service
+from snoopcheck.server.analyses import contributing, service
 from snoopcheck.server.analyses.evidence import StudySnapshot
 from snoopcheck.server.analyses.tables import NOT_FAILED, AnalysisRow
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.contributions.tally import enqueue_refresh
 from snoopcheck.server.ledger.tables import EntryRow
-from snoopcheck.server.platform.database import Database, now, snapshot
+from snoopcheck.server.platform.database import Database, any_row, now, snapshot
 from snoopcheck.server.platform.queue import jobs, work
 from snoopcheck.server.studies.kinds import kind_of
 from snoopcheck.server.studies.tables import StudyRow
@@ -49,8 +49,7 @@ def is_due(db: Session, study: StudyRow, entry: int, request_digests: list[str])
         return True
     if study.result_entry > entry:
         return False
-    coming = select(ContributionRow.id).where(in_study, ContributionRow.status.in_(UNFINISHED))
-    if db.scalar(coming.limit(1)):
+    if any_row(db, in_study, ContributionRow.status.in_(UNFINISHED)):
         # That contribution may fail, and then no job follows it.
         enqueue_refresh(db, study.id, entry)
         return False
@@ -94,7 +93,7 @@ def _view_for(database: Database, analysis: AnalysisRow) -> StudySnapshot:
 
 
 def _record(db: Session, analysis: AnalysisRow, outcome: contributing.Outcome) -> None:
-    results.record(db, analysis, contributing.record(db, analysis, *outcome))
+    service.record(db, analysis, contributing.record(db, analysis, *outcome))
 
 
 work.task("run_analysis", AnalysisRow, _compute, _record)

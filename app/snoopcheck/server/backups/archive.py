@@ -18,6 +18,7 @@ from pydantic import BaseModel, ValidationError
 from sqlalchemy.orm import Session
 
 from snoopcheck.errors import InputError, ServiceError
+from snoopcheck.server.platform import database
 from snoopcheck.server.platform.database.postgres import flush_folder
 
 FORMAT, VERSION = "snoopcheck-backup", 1
@@ -108,9 +109,8 @@ def writing(path: Path) -> Iterator[Writer]:
     try:
         draft.unlink(missing_ok=True)
         try:
-            with os.fdopen(
-                os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb"
-            ) as file:
+            descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+            with os.fdopen(descriptor, "wb") as file:
                 with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
                     yield Writer(archive)
                 file.flush()
@@ -202,8 +202,7 @@ def reading(path: Path) -> Iterator[Reader]:
 
 def driver_of(db: Session) -> Driver:
     """The connection of this transaction, set up for COPY."""
-    driver = db.connection().connection.driver_connection
-    assert isinstance(driver, psycopg.Connection)
+    driver = database.driver_of(db)
     driver.execute(_PLAIN_TEXT)
     return driver
 

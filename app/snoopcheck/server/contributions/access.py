@@ -4,6 +4,7 @@ from sqlalchemy import ColumnElement, Select, false, select
 from sqlalchemy.orm import Session
 
 from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.platform.database import any_row
 from snoopcheck.server.platform.queue import work
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.studies.tables import StudyRow
@@ -50,9 +51,7 @@ def finished_in(study: StudyRow, through: int | None = None) -> Select[Contribut
         counts = (entry <= through) & (exclusion.is_(None) | (exclusion > through))
     # A table of forecasts joins a live study's result once one of them is scored.
     counts &= ContributionRow.arrival.is_(None) | ContributionRow.sketch_blob.is_not(None)
-    return (
-        select(ContributionRow).where(ContributionRow.study_id == study.id, counts).order_by(entry)
-    )
+    return select(ContributionRow).filter_by(study_id=study.id).where(counts).order_by(entry)
 
 
 def readable(db: Session, team: TeamRow | None, contribution_id: str) -> ContributionRow:
@@ -60,5 +59,4 @@ def readable(db: Session, team: TeamRow | None, contribution_id: str) -> Contrib
 
 
 def satisfies(db: Session, contribution: ContributionRow, rule: ColumnElement[bool]) -> bool:
-    this = ContributionRow.id == contribution.id
-    return db.scalar(select(ContributionRow.id).where(this, rule)) is not None
+    return any_row(db, ContributionRow.id == contribution.id, rule)

@@ -24,13 +24,12 @@ from snoopcheck.formats.ledger import (
 )
 from snoopcheck.formats.maxima import MaximaDocument
 from snoopcheck.formats.sketches import sketch_to_bytes
-from snoopcheck.server.contributions import access, groups, repeats, tally
+from snoopcheck.server.contributions import access, repeats, tally
 from snoopcheck.server.contributions.tables import NO_REPEAT, ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.platform.database import driver_of, names
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access as studies
-from snoopcheck.server.studies import terms
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.arrays import Floats
@@ -65,7 +64,7 @@ class Submission:
         found = studies.readable(db, team, study)
         require_contributor(db, team, found)
         if not found.awaits:  # Until then, sketches and maxima are renewed on its last outcomes.
-            terms.require_open(found)
+            studies.require_open(found)
         check_contribution_quota(db, found, team.id, coming=1)
         if found.publish and not publish:
             raise InputError(
@@ -76,14 +75,9 @@ class Submission:
 
     def add(self, db: Session, kind: Disclosure, commitment: str | None = None) -> ContributionRow:
         studies.hold_design(db, self.study)
-        contribution = ContributionRow(
-            study_id=self.study.id,
-            team_id=self.team.id,
-            name=self.name,
-            kind=kind,
-            published=self.publish,
-            commitment=commitment,
-        )
+        contribution = ContributionRow(study_id=self.study.id, team_id=self.team.id, name=self.name)
+        contribution.kind, contribution.published = kind, self.publish
+        contribution.commitment = commitment
         db.add(contribution)
         db.flush()
         return contribution
@@ -91,7 +85,7 @@ class Submission:
 
 def require_contributor(db: Session, team: TeamRow, study: StudyRow) -> None:
     if not studies.may_contribute(db, team, study):
-        raise terms.Refusal(
+        raise studies.Refusal(
             f"Your team is a reader of {study.name!r}. Its owner can make it a contributor.",
             HTTPStatus.FORBIDDEN,
         )
@@ -161,7 +155,7 @@ def record(
             for row in db.scalars(histograms_of(study, contribution.team))
             if str(row.id) in reduction.replaces
             and row not in replaced
-            and covers(reduction.maxima, groups.read_maxima(row.maxima or "", study))
+            and covers(reduction.maxima, tally.read_maxima(row.maxima or "", study))
         ]
     _retire(study, replaced, contribution)
     if arriving:
@@ -180,7 +174,7 @@ def _what_is_new(
     if named is not None:
         stored = named.store(db)
         reduction = replace(reduction, sketch=replace(named, store=lambda _: stored))
-        sketch = cache(lambda: groups.read_sketch(db, stored, study))
+        sketch = cache(lambda: tally.read_sketch(db, stored, study))
         advantages = dict(zip(named.models, named.figures[0].tolist(), strict=True))
         known = repeats.known_models(db, study, row, advantages, sketch)
         # Names and replicates can tell apart what maxima cannot.
@@ -252,7 +246,7 @@ def admit(
 ) -> None:
     """Check under the study's lock that it is still open and that the team's quota allows this."""
     if not (renews and study.awaits):
-        terms.require_open(study)
+        studies.require_open(study)
     check_contribution_quota(db, study, contribution.team_id)
     check_model_quota(db, study, contribution)
 
@@ -260,7 +254,7 @@ def admit(
 def check_contribution_quota(db: Session, study: StudyRow, team_id: int, coming: int = 0) -> None:
     """Hold a team's contributions that have not failed, and those `coming`, to the quota."""
     count = db.execute(select(func.count()).where(counted_against(study, team_id))).scalar_one()
-    terms.check_quota(study, "contributions", count + coming)
+    studies.check_quota(study, "contributions", count + coming)
 
 
 def check_model_quota(db: Session, study: StudyRow, contribution: ContributionRow) -> None:
@@ -273,7 +267,9 @@ def check_model_quota(db: Session, study: StudyRow, contribution: ContributionRo
         totals["named_models"] = models.where(ContributionRow.kind.not_in(UNNAMED))
     for what, total in totals.items():
         if (study.quota or {}).get(what) is not None:
-            terms.check_quota(study, what, int(db.scalar(total) or 0) + (contribution.models or 0))
+            studies.check_quota(
+                study, what, int(db.scalar(total) or 0) + (contribution.models or 0)
+            )
 
 
 def counted_against(study: StudyRow, team_id: int | None) -> ColumnElement[bool]:
@@ -305,16 +301,14 @@ def _enter(
     """State the locked study's new result, and have the ledger vouch for it."""
     study.contributions += 1 - len(replaced)
     contribution.entry = study.ledger_entries + 1
-    groups.take_look(db, study, contribution.team)
+    tally.take_look(db, study, contribution.team)
     if study.apart or replaced:
         tally.recount(db, study)
     else:
         tally.add(db, study, contribution, maxima)
     salt, result_salt = ledger.new_salt(), ledger.new_salt()
     body = kind(
-        contribution=str(contribution.id),
-        team=contribution.team.name,
-        name=contribution.name,
+        **contribution.in_ledger,
         disclosure=contribution.kind,
         published=contribution.published,
         models=maxima.models,

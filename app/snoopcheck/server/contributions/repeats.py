@@ -12,8 +12,8 @@ from sqlalchemy import ARRAY, Text, any_, func, literal, select
 from sqlalchemy.orm import Session
 
 from snoopcheck.server.contributions import access
-from snoopcheck.server.contributions.groups import read_maxima, read_sketch
 from snoopcheck.server.contributions.tables import ContributionRow, ModelRow
+from snoopcheck.server.contributions.tally import read_maxima, read_sketch
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.stats.arrays import Floats

@@ -10,7 +10,7 @@ from snoopcheck.errors import InputError
 from snoopcheck.formats.ledger import ExclusionBody
 from snoopcheck.formats.receipts import Receipt
 from snoopcheck.schemas.contributions import Contribution, ExclusionRequest
-from snoopcheck.server.contributions import access, groups
+from snoopcheck.server.contributions import access, tally
 from snoopcheck.server.contributions.recording import Reduction, Submission, admit
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import signing
@@ -20,7 +20,6 @@ from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access as studies
-from snoopcheck.server.studies import terms
 from snoopcheck.server.studies.kinds import kind_of
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.options import Reading
@@ -33,7 +32,7 @@ def dry_run(database: Database, offer: Submission, source: Any) -> DryRun:
     try:
         with database.begin() as db:
             study = Submission.checked(db, offer.team, offer.study.name, None, offer.publish).study
-            terms.require_open(study)
+            studies.require_open(study)
     except InputError as error:
         found.ok, found.problems = False, [str(error), *found.problems]
     return found
@@ -94,7 +93,7 @@ def exclude(db: Session, team: TeamRow, key: str, asked: ExclusionRequest) -> Co
             raise Conflict(obstacle)
     contribution.exclusion, contribution.exclusion_entry = reason, study.ledger_entries + 1
     study.contributions -= 1
-    groups.take_look(db, study, contribution.team)
+    tally.take_look(db, study, contribution.team)
     body = ExclusionBody(contribution=str(contribution.id), reason=reason)
     kind_of(study).record_exclusion(db, body)
     return describe(contribution, team)

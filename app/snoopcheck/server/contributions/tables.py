@@ -94,6 +94,11 @@ class ContributionRow(WorkRow):
     def details(self) -> Details:
         return Details.model_validate(self.live_details or {})
 
+    @property
+    def in_ledger(self) -> dict[str, Any]:
+        """How an entry names it."""
+        return {"contribution": str(self.id), "team": self.team.name, "name": self.name}
+
     def change_details(self, **changes: Any) -> None:
         changed = self.details.model_copy(update=changes)
         self.live_details = changed.model_dump(mode="json", exclude_defaults=True)

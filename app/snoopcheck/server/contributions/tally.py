@@ -3,28 +3,34 @@
 Every function here changes a study whose lock the caller holds.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
+from uuid import UUID
 
-from sqlalchemy import ColumnElement, bindparam, func, select
+from sqlalchemy import ColumnElement, bindparam, delete, func, select
 from sqlalchemy.orm import Session
 
+from snoopcheck.formats.canonical import digest
 from snoopcheck.formats.figures import Figures
 from snoopcheck.formats.maxima import MaximaDocument
+from snoopcheck.formats.sketches import sketch_from_bytes
 from snoopcheck.methods.shared.measure import Measure, measure_of
 from snoopcheck.methods.shared.verdict import Result, result_of
-from snoopcheck.server.contributions import groups
-from snoopcheck.server.contributions.groups import read_maxima
-from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.contributions import access
+from snoopcheck.server.contributions.tables import NO_REPEAT, ContributionRow, MergedRow
+from snoopcheck.server.platform.database import any_row
 from snoopcheck.server.platform.queue import jobs
 from snoopcheck.server.platform.readers import in_reader
+from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import designs
 from snoopcheck.server.studies.tables import StudyRow
+from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.bootstrap.blurring import blurred
-from snoopcheck.stats.bootstrap.looks import bounded_search, exact_looks
-from snoopcheck.stats.bootstrap.maxima import Maxima, credited, merge_all
+from snoopcheck.stats.bootstrap.looks import Group, bounded_search, exact_looks, group_of
+from snoopcheck.stats.bootstrap.maxima import Maxima, credited, histogram_of, merge_all
+from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.tables.words import listed
 from snoopcheck.words import counted, shown_p
 
@@ -39,7 +45,128 @@ _MODELS_BY_FATE = select(
     *(func.sum(ContributionRow.models).filter(fate) for fate in _FATES.values())
 ).where(ContributionRow.study_id == bindparam("study"))
 
-_QUIET_SECONDS = 2
+_WHEN_QUIET = {"schedule_in": {"seconds": 2}}
+
+
+def read_maxima(stored: str, study: StudyRow) -> Maxima:
+    return MaximaDocument.model_validate_json(stored).to_maxima(study.plan, study.fingerprint)
+
+
+def read_sketch(db: Session, blob: UUID | None, study: StudyRow) -> Sketch:
+    assert blob is not None
+    return sketch_from_bytes(blobs.read(db, blob), study.plan, study.fingerprint)
+
+
+def sent_figures(db: Session, row: ContributionRow, study: StudyRow) -> Sketch | Maxima:
+    """A contribution's sketch, or else its maxima."""
+    if row.sketch_blob is None:
+        return read_maxima(row.maxima or "", study)
+    return read_sketch(db, row.sketch_blob, study)
+
+
+def shown_histogram(stored: str, study: StudyRow) -> MaximaDocument | None:
+    """What other readers get of unpublished maxima.
+
+    In a live study they get nothing, since its observed values would give each round's score.
+    """
+    if study.live:
+        return None
+    return MaximaDocument.of(histogram_of(read_maxima(stored, study)), names=False)
+
+
+def take_look(db: Session, study: StudyRow, team: TeamRow) -> None:
+    """Set a team apart if it has had its looks, and others have unpublished work to look at.
+
+    Each contribution, correction or exclusion is a look, even after the closing. After an
+    exclusion every contribution is two, since the result with the excluded work is shown as well.
+    """
+    # Unpublished work joins a live study's result only at its closing.
+    if study.live or team.name in study.apart:
+        return
+    row = ContributionRow
+    counted = row.entry.is_not(None) | row.renewed_by.is_not(None)
+    own = select(func.count(), func.count(row.exclusion)).where(
+        row.study_id == study.id, row.team_id == team.id, counted, NO_REPEAT
+    )
+    sent, excluded = db.execute(own).one()
+    others = (row.study_id == study.id) & (row.team_id != team.id) & row.entry.is_not(None)
+    hidden = (row.kind != "histogram") & ~row.published
+    looks = 2 * sent + excluded if excluded else sent
+    if looks > exact_looks(study.periods) and any_row(db, others, hidden):
+        study.apart = sorted([*study.apart, team.name])
+
+
+@dataclass
+class Merger:
+    """If it `remembers`, a group's maxima are stored, so that its next contribution reads no other.
+
+    That needs the study's lock.
+    """
+
+    db: Session
+    study: StudyRow
+    remembers: bool = False
+    _used: set[str] = field(default_factory=set)
+
+    def groups(
+        self, rows: Sequence[ContributionRow], group: Callable[[ContributionRow], Group]
+    ) -> dict[Group, Maxima]:
+        # Histograms are replaced, so they are stored apart from the maxima that stay.
+        found: dict[Group, dict[bool, list[ContributionRow]]] = {}
+        for row in rows:
+            found.setdefault(group(row), {}).setdefault(row.kind == "histogram", []).append(row)
+        return {key: merge_all(map(self._merged, each.values())) for key, each in found.items()}
+
+    def forget_the_rest(self) -> None:
+        stale = (MergedRow.study_id == self.study.id) & MergedRow.key.not_in(self._used)
+        self.db.execute(delete(MergedRow).where(stale))
+
+    def _merged(self, rows: Sequence[ContributionRow]) -> Maxima:
+        db, study, ids = self.db, self.study, [str(row.id) for row in rows]
+        self._used.add(key := digest(ids))
+        parts, teams = list[Maxima](), {row.id: row.team.name for row in rows}
+        for known in (ids, ids[:-1]) if self.remembers and len(ids) > 1 else ():
+            if stored := db.get(MergedRow, (study.id, digest(known))):
+                parts.append(credited(read_maxima(stored.maxima, study), *stored.teams))
+                teams = {row.id: row.team.name for row in rows[len(known) :]}
+                break
+        merged = merge_all([*parts, self._read(teams)]) if teams else parts[0]
+        if self.remembers and teams and len(ids) > 1:
+            leaders = [merged.best.team, merged.strongest.team, merged.leader.team]
+            written = MaximaDocument.of(merged).model_dump_json()
+            db.add(MergedRow(study_id=study.id, key=key, maxima=written, teams=leaders))
+        return merged
+
+    def _read(self, teams: dict[UUID, str]) -> Maxima:
+        row = ContributionRow
+        query = select(row.id, row.maxima).where(row.id.in_(teams)).execution_options(yield_per=100)
+        return merge_all(
+            credited(read_maxima(stored or "", self.study), *[teams[key]] * 3)
+            for key, stored in self.db.execute(query)
+        )
+
+
+def search_for(db: Session, study: StudyRow, team: TeamRow | None) -> MaximaDocument | None:
+    """The study's search as a reader may have it, to be continued elsewhere.
+
+    What it may read is merged exactly, and each other team's work is one histogram.
+    """
+    rows = db.scalars(access.finished_in(study, study.ledger_entries)).all()
+    own = team and team.id
+    if study.live or not rows:
+        is_open = study.maxima and all(row.published or row.team_id == own for row in rows)
+        return MaximaDocument.model_validate_json(study.maxima or "") if is_open else None
+    groups = Merger(db, study).groups(
+        rows, lambda row: None if row.published or row.team_id == own else row.team.name
+    )
+    shown = study.result or {}
+    for group, maxima in groups.items():
+        # A name is known to others only while its model leads the study.
+        for role in ("best", "strongest", "leader") if group else ():
+            if shown[role if role in shown else "strongest"]["team"] != group:
+                maxima = replace(maxima, **{role: replace(getattr(maxima, role), model=None)})
+        groups[group] = maxima
+    return MaximaDocument.of(bounded_search(groups))
 
 
 @dataclass(frozen=True)
@@ -85,12 +212,15 @@ def add(db: Session, study: StudyRow, contribution: ContributionRow, maxima: Max
 
 def recount(db: Session, study: StudyRow) -> None:
     """Merge the maxima anew, since none can be subtracted, and some teams may be apart."""
-    row, merger = ContributionRow, groups.Merger(db, study, remembers=not study.closed)
+    row, merger = ContributionRow, Merger(db, study, remembers=not study.closed)
     entered = (row.study_id == study.id) & row.entry.is_not(None) & row.renewed_by.is_(None)
     rows = db.scalars(select(row).where(entered).order_by(row.entry)).all()
 
+    def as_shown(row: ContributionRow) -> Group:
+        return group_of(row.team.name, published=row.published, apart=row.team.name in study.apart)
+
     def search(some: Sequence[ContributionRow]) -> Search:
-        maxima = bounded_search(merger.groups(some, partial(groups.as_shown, study)))
+        maxima = bounded_search(merger.groups(some, as_shown))
         return Search(maxima, sum(each.models or 0 for each in some if each.kind == "series"))
 
     kept = [each for each in rows if each.exclusion is None]
@@ -135,22 +265,16 @@ def _state(
     measure: Measure | None = None,
 ) -> None:
     """Write the study's two results, and their notes."""
-    models, provisional = _models_by_fate(db, study), not study.closed
+    totals = db.execute(_MODELS_BY_FATE, {"study": study.id}).one()
+    models = {name: int(total or 0) for name, total in zip(_FATES, totals, strict=True)}
     measure = (measure or measure_in(db, study)) if counting or everything else None
     whole = study.result = study.result_with_excluded = None
+    stated = partial(result_of, provisional=not study.closed, measure=measure)
     if everything is not None:
-        whole = result_of(
-            everything.maxima, everything.computed, provisional=provisional, measure=measure
-        )
+        whole = stated(everything.maxima, everything.computed)
         study.result_with_excluded = everything.stored_as(whole)
     if counting is not None:
-        result = result_of(
-            counting.maxima,
-            counting.computed,
-            provisional=provisional,
-            proven_models=models["proven"],
-            measure=measure,
-        )
+        result = stated(counting.maxima, counting.computed, proven_models=models["proven"])
         result.notes += [*_unscored(db, study), *_cautions(study, models, whole)]
         study.result = counting.stored_as(result)
 
@@ -165,11 +289,6 @@ def measure_in(db: Session, study: StudyRow) -> Measure:
 @in_reader
 def _measured(db: Session, study: StudyRow) -> Measure:
     return measure_of(designs.design_of(db, study))
-
-
-def _models_by_fate(db: Session, study: StudyRow) -> dict[str, int]:
-    found = db.execute(_MODELS_BY_FATE, {"study": study.id}).one()
-    return {name: int(total or 0) for name, total in zip(_FATES, found, strict=True)}
 
 
 def _unscored(db: Session, study: StudyRow) -> Iterator[str]:
@@ -225,17 +344,10 @@ def pictured_maxima(db: Session, study: StudyRow) -> Maxima:
     maxima = read_maxima(study.maxima or "", study)
     row = ContributionRow
     private = (row.study_id == study.id) & row.entry.is_not(None) & ~row.published
-    return blurred(maxima) if db.scalar(select(row.id).where(private).limit(1)) else maxima
+    return blurred(maxima) if any_row(db, private) else maxima
 
 
 def enqueue_refresh(db: Session, study_id: int, entry: int) -> None:
     """Queue a delayed refresh of analyses. Of several close together, only the last does work."""
     arguments = {"study_id": study_id, "entry": entry}
-    jobs.enqueue(
-        db,
-        "refresh_analyses",
-        arguments,
-        queue=jobs.ANALYSES,
-        priority=1,
-        schedule_in={"seconds": _QUIET_SECONDS},
-    )
+    jobs.enqueue(db, "refresh_analyses", arguments, queue=jobs.ANALYSES, priority=1, **_WHEN_QUIET)

@@ -12,13 +12,13 @@ from snoopcheck.methods.registry import methods, parse_request
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.server.analyses import service
 from snoopcheck.server.analyses.evidence import StudySnapshot
-from snoopcheck.server.dashboard import activity
+from snoopcheck.server.dashboard import pages
 from snoopcheck.server.dashboard.forms import Form, fields_of
 from snoopcheck.server.dashboard.posting import Posted, SignedIn, refusals
 from snoopcheck.server.dashboard.rendering import go_to, page, page_router
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.problems import not_found
+from snoopcheck.server.platform.http.requests import TheDatabase
 from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies import access
@@ -100,7 +100,7 @@ def analyze_page(
 ) -> Response:
     with database.begin() as db:
         study = access.readable(db, team, name)
-        labels = activity.labels(db, study)
+        labels = pages.labels(db, study)
     values: dict[str, Any] = {"study": study, "methods": methods(), "method": method}
     if method is None:
         return page(request, "methods.html", obstacles=obstacles(database, study, team), **values)
@@ -113,7 +113,7 @@ def analyze(
 ) -> Response:
     with database.begin() as db:
         study = access.readable(db, post.team, name)
-        form = _form(method, post.typed, activity.labels(db, study))
+        form = _form(method, post.typed, pages.labels(db, study))
     with refusals(form, ""):
         asked = parse_request(form.values() | {"method": method})
         return go_to(f"/analyses/{service.start(database, study, post.team, asked)}")

@@ -17,9 +17,9 @@ from snoopcheck.server.dashboard.forms import READING_FIELDS, Field, Form, taken
 from snoopcheck.server.dashboard.posting import Post, Posted, SignedIn, refusals
 from snoopcheck.server.dashboard.rendering import go_to, page, page_router
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.dependencies import TheDatabase
+from snoopcheck.server.platform.http.requests import TheDatabase
 from snoopcheck.server.platform.queue import work
-from snoopcheck.server.studies import access, terms
+from snoopcheck.server.studies import access
 from snoopcheck.server.studies import service as studies
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.options import Reading
@@ -52,7 +52,7 @@ def _study(database: Database, team: TeamRow, name: str) -> Study:
     """Refused if the team's role, the study's state or its quota would refuse any file."""
     with database.begin() as db:
         study = Submission.checked(db, team, name, None, publish=True).study
-        terms.require_open(study)
+        access.require_open(study)
         return studies.shown(study)
 
 

@@ -35,7 +35,7 @@ from snoopcheck.server.datasets.sealing import SealedTable
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.live import versions
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.dependencies import TheDatabase
+from snoopcheck.server.platform.http.requests import TheDatabase
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import access

@@ -20,10 +20,10 @@ from snoopcheck.server.dashboard.posting import Posted, SignedIn, refusals
 from snoopcheck.server.dashboard.rendering import go_to, page, page_router
 from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.datasets.tables import DatasetRow
-from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.problems import Conflict
+from snoopcheck.server.platform.http.requests import TheDatabase
 from snoopcheck.server.platform.readers import in_reader
-from snoopcheck.server.studies import access, editing, terms
+from snoopcheck.server.studies import access, editing
 from snoopcheck.server.studies import service as studies
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
@@ -274,7 +274,7 @@ def create_study(
 def _changeable(db: Session, team: TeamRow, name: str) -> StudyRow:
     study = access.readable(db, team, name)
     access.require_owner(team, study, "changes its design")
-    terms.require_open(study, "its design is fixed")
+    access.require_open(study, "its design is fixed")
     if editing.has_contributions(db, study):
         raise Conflict(f"Models have been contributed to {name!r}, so its design is fixed.")
     return study

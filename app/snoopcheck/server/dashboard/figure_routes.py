@@ -11,16 +11,14 @@ from snoopcheck.report.chart import Chart
 from snoopcheck.report.markup import figure_json
 from snoopcheck.report.over_time import MOST_LINES, cumulative
 from snoopcheck.report.viewable import chart_of
-from snoopcheck.server.analyses import results
 from snoopcheck.server.analyses import service as analyses
 from snoopcheck.server.analyses.evidence import StudySnapshot
 from snoopcheck.server.contributions.tally import pictured_maxima
-from snoopcheck.server.dashboard import activity
-from snoopcheck.server.dashboard.leaderboard import LeaderboardSource
-from snoopcheck.server.dashboard.leaderboard_paging import curves
+from snoopcheck.server.dashboard import pages
+from snoopcheck.server.dashboard.leaderboard import LeaderboardSource, curves
 from snoopcheck.server.dashboard.reports import drawn
-from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.problems import not_found
+from snoopcheck.server.platform.http.requests import TheDatabase
 from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import access
 from snoopcheck.server.teams.callers import Reader
@@ -38,7 +36,7 @@ def _figure(key: tuple[object, ...], draw: Callable[[], Chart]) -> Response:
 @router.get("/studies/{name}/pulse")
 def get_page_version(name: str, team: Reader, database: TheDatabase) -> str:
     with database.begin() as db:
-        return activity.page_version(db, team, access.readable(db, team, name))
+        return pages.page_version(db, team, access.readable(db, team, name))
 
 
 @router.get("/studies/{name}/figures/curves")
@@ -52,7 +50,7 @@ def get_curves(
     with database.begin() as db:
         study = access.readable(db, team, name)
         steps = LeaderboardSource.of(db, study).steps(db)
-        chosen = curves(steps, activity.readable_series(db, team, study), curve)
+        chosen = curves(steps, pages.readable_series(db, team, study), curve)
         if len(chosen) < len(set(curve)):
             raise not_found("such series")
         view = StudySnapshot.of(db, study, team)
@@ -75,7 +73,7 @@ def get_curves(
 
 
 @router.get("/studies/{name}/figures/{kind}")
-def get_figure(
+def get_study_figure(
     name: str,
     kind: Literal["path", "luck", "studentized-luck"],
     team: Reader,
@@ -99,7 +97,7 @@ def get_analysis_figure(analysis_id: str, team: Reader, database: TheDatabase) -
         analysis = analyses.readable(db, team, analysis_id)
 
         def draw() -> Chart:
-            if (result := results.result_in(db, analysis)) is None:
+            if (result := analyses.result_in(db, analysis)) is None:
                 raise not_found("result")
             return chart_of(result)
 

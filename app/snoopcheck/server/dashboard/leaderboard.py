@@ -1,13 +1,15 @@
-"""A study's current leaderboard, built from its models, its ledger and its latest analyses."""
+"""A study's current leaderboard: building it from what is stored, and showing a page of it."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from threading import Lock
-from typing import Any, Self
+from typing import Any, Literal, Self
+from uuid import UUID
 
 import polars as pl
 from cachetools import LRUCache, cached
 from fastapi import APIRouter
+from pydantic import BaseModel, Field
 from sqlalchemy import Text, cast, func, select
 from sqlalchemy.orm import Session
 
@@ -16,18 +18,18 @@ from snoopcheck.formats.figures import Figures
 from snoopcheck.methods.leaderboard import RankModels
 from snoopcheck.methods.leaderboard.board import Leaderboard
 from snoopcheck.methods.leaderboard.standings import WHO, best_first, scored
-from snoopcheck.methods.search_path import STEPS, FollowSearch
+from snoopcheck.methods.search_path import STEPS, FollowSearch, unnamed_in
 from snoopcheck.methods.shared.measure import Measure
-from snoopcheck.server.analyses import results
+from snoopcheck.report.over_time import MOST_LINES
+from snoopcheck.server.analyses import service
 from snoopcheck.server.analyses.tables import AnalysisRow
 from snoopcheck.server.contributions.access import finished_in
 from snoopcheck.server.contributions.tables import ContributionRow, ModelRow
 from snoopcheck.server.contributions.tally import measure_in
 from snoopcheck.server.dashboard import wording
 from snoopcheck.server.ledger.tables import EntryRow
-from snoopcheck.server.platform.http.dependencies import TheDatabase
-from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.http.problems import Conflict
+from snoopcheck.server.platform.http.requests import Paging, TheDatabase
 from snoopcheck.server.studies import access
 from snoopcheck.server.studies import service as studies
 from snoopcheck.server.studies.tables import StudyRow
@@ -37,6 +39,10 @@ from snoopcheck.server.teams.tables import TeamRow
 _WHO = ["contribution", "model"]
 _measure_in = cached(LRUCache(256), key=lambda db, study: study.id, lock=Lock())(measure_in)
 router = APIRouter(tags=["studies"])
+PAGE_ROWS = 20
+_UNNAMED_ROWS = 5
+_LARGEST_FIRST = ("superior", "included")
+_DEFAULT_CURVES = 3
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,7 @@ class LeaderboardSource:
     @classmethod
     def of(cls, db: Session, study: StudyRow) -> Self:
         ranked, path = (
-            results.latest(db, None, study, request) for request in (RankModels(), FollowSearch())
+            service.latest(db, None, study, request) for request in (RankModels(), FollowSearch())
         )
         if ranked and ranked.entry != study.result_entry:
             ranked = None  # Adjusted p-values are too small once more models arrive.
@@ -71,7 +77,7 @@ class LeaderboardSource:
         if self.path is None:
             steps = steps.with_columns(pl.lit(None, STEPS[name]).alias(name) for name in along)
         else:
-            rows = results.rows_in(db, self.path).select(pl.col(_WHO).cast(pl.String), *along)
+            rows = service.rows_in(db, self.path).select(pl.col(_WHO).cast(pl.String), *along)
             steps = steps.join(rows, _WHO, "left", nulls_equal=True, maintain_order="left")
         # The ledger has the result after each contribution, before any analysis has run.
         ends = pl.col("entry").is_last_distinct()
@@ -98,7 +104,7 @@ class LeaderboardSource:
             benchmark = column if isinstance(column, str) else "benchmark"
             models = self.steps(db).drop_nulls("model")
             return best_first(scored(models, benchmark, self._measure(db)))
-        return results.rows_in(db, self.ranked).cast(pl.Schema(WHO))
+        return service.rows_in(db, self.ranked).cast(pl.Schema(WHO))
 
     def summary(self, db: Session) -> Leaderboard:
         """The leaderboard without its rows. The study must have a result."""
@@ -107,7 +113,7 @@ class LeaderboardSource:
         fields: dict[str, Any] = {"method": "leaderboard", "periods": study.periods}
         fields |= {"plan": study.plan, "replicates": study.plan.replicates}
         if self.ranked is not None:
-            fields |= results.fields_in(self.ranked)
+            fields |= service.fields_in(self.ranked)
         # The analysis cannot tell that a live study withholds its verdict for stale models.
         if self.ranked is None or study.result.stale_models:
             fields |= {"verdict": study.result.verdict, "measure": self._measure(db)}
@@ -204,3 +210,88 @@ def get_leaderboard(name: str, team: Reader, paging: Paging, database: TheDataba
     board.models = table.slice(min(paging.offset, len(table)), paging.limit).to_dicts()
     board.next = paging.next_url(len(table))
     return board
+
+
+class Choices(BaseModel):
+    """What the reader chose. It is all in the address, so a view can be linked to."""
+
+    q: str = Field(default="", max_length=500)
+    show: Literal["all", "superior", "included", "unnamed"] = "all"
+    sort: Literal[
+        "rank",
+        "model",
+        "team",
+        "score",
+        "relative_skill",
+        "filled",
+        "coverage_50",
+        "coverage_95",
+        "violations",
+        "superior",
+        "included",
+        "rank_lower",
+    ] = "rank"
+    by: str = Field(default="", max_length=500)
+    order: Literal["ascending", "descending"] | None = None
+    offset: int = Field(default=0, ge=0, le=2**53)
+    analyses: int = Field(default=0, ge=0, le=2**53)  # How many of the newest are skipped.
+    sent: UUID | None = None  # A contribution that the reader has just made.
+    curve: list[str] | None = Field(default=None, max_length=MOST_LINES)
+
+    @property
+    def direction(self) -> str:
+        return self.order or ("descending" if self.sort in _LARGEST_FIRST else "ascending")
+
+
+@dataclass(frozen=True)
+class LeaderboardPage:
+    """One page of rows. Contributions of maxima name no models, so they end every page unsorted."""
+
+    rows: list[dict[str, Any]]
+    unnamed: list[dict[str, Any]]
+    more_unnamed: int
+    total: int
+
+
+def keyed(steps: pl.DataFrame) -> pl.DataFrame:
+    """Add a `key` for each model that is safe in a URL and never changes."""
+    return steps.with_columns(key=pl.format("{}-{}", "entry", "position"))
+
+
+def leaderboard(table: pl.DataFrame, steps: pl.DataFrame, choices: Choices) -> LeaderboardPage:
+    """A page of the ranked `table`. The search's `steps` have the contributions of maxima."""
+    unnamed, benchmark = unnamed_in(steps), table.filter("is_benchmark")
+    if words := choices.q.lower().split():
+        text = pl.concat_str("model", "team", separator=" ", ignore_nulls=True).str.to_lowercase()
+        matches = [text.str.contains(word, literal=True) for word in words]
+        table, unnamed = table.filter(matches), unnamed.filter(matches)
+    if choices.show == "unnamed":
+        rows = unnamed.slice(choices.offset, PAGE_ROWS).to_dicts()
+        return LeaderboardPage([], rows, 0, len(unnamed))
+    if choices.show != "all":
+        table, unnamed = table.filter(pl.col(choices.show)), unnamed.clear()
+    ordered = table.sort(
+        choices.sort if choices.sort in table else "rank",
+        descending=choices.direction == "descending",
+        nulls_last=True,
+        maintain_order=True,
+    )
+    page = ordered.slice(choices.offset, PAGE_ROWS)
+    # A score means little without the benchmark's, so every page of the whole list has that row.
+    if len(page) and choices.show == "all" and not words and not page["is_benchmark"].any():
+        is_before = ordered.head(choices.offset)["is_benchmark"].any()
+        page = pl.concat([benchmark, page] if is_before else [page, benchmark])
+    more = max(len(unnamed) - _UNNAMED_ROWS, 0)
+    places = keyed(steps).select(
+        "contribution", "model", "entry", "key", is_namesake=pl.len().over("team", "model") > 1
+    )
+    rows = page.join(places, ["contribution", "model"], "left", maintain_order="left").to_dicts()
+    return LeaderboardPage(rows, unnamed.head(_UNNAMED_ROWS).to_dicts(), more, len(table))
+
+
+def curves(steps: pl.DataFrame, readable: set[int], keys: list[str] | None) -> pl.DataFrame:
+    """The chosen models, or else the best, among the entries whose series may be read."""
+    allowed = keyed(steps.drop_nulls("model").filter(pl.col("entry").is_in(readable)))
+    if keys is None:
+        return allowed.sort("advantage", descending=True, maintain_order=True).head(_DEFAULT_CURVES)
+    return allowed.filter(pl.col("key").is_in(keys))

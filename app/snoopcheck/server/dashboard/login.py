@@ -9,7 +9,7 @@ from fastapi import Depends, Query, Request, Response
 from snoopcheck.server.dashboard.forms import Field, Form
 from snoopcheck.server.dashboard.posting import Typed, from_our_pages
 from snoopcheck.server.dashboard.rendering import go_to, page, page_router
-from snoopcheck.server.platform.http.dependencies import TheDatabase
+from snoopcheck.server.platform.http.requests import TheDatabase
 from snoopcheck.server.teams import sessions
 from snoopcheck.server.teams.callers import Reader, unknown_token
 

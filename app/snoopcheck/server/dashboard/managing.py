@@ -13,7 +13,7 @@ from snoopcheck.schemas.live import Deadlines
 from snoopcheck.schemas.studies import MemberRequest, Study, StudyChange
 from snoopcheck.server.contributions import service as contributions
 from snoopcheck.server.contributions.tables import ContributionRow
-from snoopcheck.server.dashboard import inviting, terms_form
+from snoopcheck.server.dashboard import teams, terms_form
 from snoopcheck.server.dashboard.forms import Field, Form
 from snoopcheck.server.dashboard.posting import (
     SignedIn,
@@ -27,13 +27,12 @@ from snoopcheck.server.dashboard.rendering import go_to, never_stored, page, pag
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.live import rounds
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.dependencies import TheDatabase
-from snoopcheck.server.platform.http.paging import Offset, PageRequest
+from snoopcheck.server.platform.http.requests import Offset, PageRequest, TheDatabase
 from snoopcheck.server.platform.readers import in_reader
-from snoopcheck.server.studies import access, closing, editing, terms
+from snoopcheck.server.studies import access, editing
 from snoopcheck.server.studies import service as studies
 from snoopcheck.server.studies.tables import StudyRow
-from snoopcheck.server.teams import invitations as invitations
+from snoopcheck.server.teams import invitations
 from snoopcheck.server.teams.tables import InvitationRow, TeamRow
 
 router = page_router()
@@ -81,7 +80,7 @@ def _forms(study: Study, typed: Mapping[str, str]) -> dict[str, Form]:
     return {
         "describe": about.editing(texts, sent.get("describe")),
         "add-team": Form([_TEAM, _ROLE], typed=sent.get("add-team", {})),
-        "invite": inviting.invitation_form(sent.get("invite", {}), _ROLE),
+        "invite": teams.invitation_form(sent.get("invite", {}), _ROLE),
         "set-round": Form([_ROUND, _ROUND_DEADLINE], typed=sent.get("set-round", {})),
         "set-terms": limits.editing(terms_form.typed_terms(study), sent.get("set-terms")),
     }
@@ -112,10 +111,10 @@ def _page(
             "open_rounds": open_rounds,
             "is_empty": not editing.has_contributions(db, row),
             "owns_data": db.get_one(DatasetRow, row.dataset_id).owner_id == team.id,
-            "is_open": terms.ending_of(row) is None,
+            "is_open": access.ending_of(row) is None,
             "sharing": terms_form.ANSWERS[terms_form.answer_for(dict(study))],
             "members": db.execute(access.members_of(row).order_by(TeamRow.name)).all(),
-            "invitations": inviting.latest_invitations(db, bearer, invited),
+            "invitations": teams.latest_invitations(db, bearer, invited),
             "contributions": PageRequest(request, offset, _PAGE_ROWS).page(db, newest),
         }
     return never_stored(
@@ -151,7 +150,7 @@ def manage(
     form, new = forms[action], None
     with refusals(form, ""), database.begin() as db:
         if action == "invite":
-            new = inviting.invited(db, request, bearer, study=name, **form.values())
+            new = teams.invited(db, request, bearer, study=name, **form.values())
         else:
             _save(db, team, _owned(db, team, name), action, form)
             return done
@@ -190,7 +189,7 @@ def _press(
                 reason = ExclusionRequest(reason=typed.get("reason", ""))
             contributions.exclude(db, team, typed.get("contribution", ""), reason)
         case "close" | "close-now":
-            closing.close(db, team, study, now=action == "close-now")
+            editing.close(db, team, study, now=action == "close-now")
         case "archive" | "unarchive":
             editing.archive(db, team, study, archived=action == "archive")
         case "delete":

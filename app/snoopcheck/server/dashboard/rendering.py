@@ -1,30 +1,40 @@
-"""Pages as responses, with the headers that keep them safe."""
+"""Pages as responses, with their scripts and styles, and the headers that keep them safe."""
 
+import gzip
+import hashlib
 from collections.abc import Callable, Coroutine
 from datetime import UTC
+from functools import cache
 from http import HTTPStatus
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlencode
 
 from fastapi import APIRouter, Request, Response
-from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.routing import APIRoute
 from sqlalchemy.exc import OperationalError
 from starlette.concurrency import run_in_threadpool
-from starlette.exceptions import HTTPException
 
 from snoopcheck.errors import SnoopcheckError
 from snoopcheck.formats.history import ENDINGS, quota_in_words
 from snoopcheck.methods.shared.reports import environment
+from snoopcheck.report.markup import BOKEH_SCRIPT, STATIC
 from snoopcheck.report.over_time import MOST_LINES
 from snoopcheck.server.dashboard import wording
-from snoopcheck.server.dashboard.assets import address
 from snoopcheck.server.dashboard.forms import Form
-from snoopcheck.server.dashboard.once import Repeated
+from snoopcheck.server.dashboard.posting import Repeated
 from snoopcheck.server.platform.http import problems
+from snoopcheck.server.platform.http.problems import not_found
 from snoopcheck.server.teams import sessions
 
+router = APIRouter(include_in_schema=False)
+
+_FILES = {
+    path.name: path
+    for path in (BOKEH_SCRIPT, *STATIC.iterdir(), *Path(__file__).with_name("static").iterdir())
+}
+_MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 # Bokeh styles its elements inline, and saves a picture through a blob.
 POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
@@ -38,7 +48,7 @@ HEADERS = {
     "Cache-Control": "private, no-cache",
     "Vary": "Authorization, Cookie",
 }
-_REFUSED = (SnoopcheckError, HTTPException, RequestValidationError, OperationalError)
+_REFUSED = (*problems.REFUSED, SnoopcheckError, OperationalError)
 _REFUSALS = {
     401: "Sign in first",
     403: "You may not do this",
@@ -48,6 +58,29 @@ _REFUSALS = {
 }
 
 templates = environment(__package__)
+
+
+@cache
+def address(name: str) -> str:
+    return f"/static/{name}?v={hashlib.sha256(_FILES[name].read_bytes()).hexdigest()[:12]}"
+
+
+@cache
+def _packed(name: str) -> bytes:
+    return gzip.compress(_FILES[name].read_bytes(), 6)
+
+
+@router.get("/static/{name}")
+def get_asset(name: str, request: Request) -> Response:
+    if name not in _FILES:
+        raise not_found(f"file {name!r}")
+    headers = {"Cache-Control": "public, max-age=31536000, immutable", "Vary": "Accept-Encoding"}
+    media_type = _MEDIA_TYPES[_FILES[name].suffix]
+    if "gzip" in request.headers.get("accept-encoding", ""):
+        return Response(_packed(name), 200, headers | {"Content-Encoding": "gzip"}, media_type)
+    return Response(_FILES[name].read_bytes(), 200, headers, media_type)
+
+
 templates.globals.update(asset=address, method_title=wording.method_title, most_curves=MOST_LINES)
 templates.globals.update(
     endings=ENDINGS, no_result=wording.no_result, quota_in_words=quota_in_words

@@ -1,17 +1,19 @@
-"""Downloads for readers: the HTML report and the badge."""
+"""Downloads for readers: the HTML report, the badge, and tables and figures for a paper."""
 
 from collections.abc import Callable
 from threading import Lock
+from typing import Annotated
 
 from cachetools import LRUCache, cached
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from sqlalchemy.orm import Session
 
 from snoopcheck.methods.shared.reports import Origin, analysis_report, search_report
 from snoopcheck.methods.shared.result import AnalysisResult
 from snoopcheck.methods.shared.search import Search
+from snoopcheck.report.paper.kinds import FigureKind, TableKind
+from snoopcheck.report.viewable import figure_bytes, table_bytes
 from snoopcheck.schemas.studies import comparison_in
-from snoopcheck.server.analyses import results
 from snoopcheck.server.analyses import service as analyses
 from snoopcheck.server.analyses.tables import AnalysisRow
 from snoopcheck.server.contributions.tally import pictured_maxima
@@ -19,9 +21,9 @@ from snoopcheck.server.dashboard import wording
 from snoopcheck.server.dashboard.leaderboard import LeaderboardSource
 from snoopcheck.server.dashboard.rendering import templates
 from snoopcheck.server.ledger import service as ledger
-from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.downloads import download
 from snoopcheck.server.platform.http.problems import Conflict
+from snoopcheck.server.platform.http.requests import TheDatabase
 from snoopcheck.server.platform.queue.work import WorkId
 from snoopcheck.server.studies import access
 from snoopcheck.server.studies import service as studies
@@ -29,9 +31,15 @@ from snoopcheck.server.teams.callers import Reader
 from snoopcheck.stats.defaults import DEFAULT_ALPHA, Test
 
 router = APIRouter(tags=["reports"], default_response_class=Response)
+Rows = Annotated[
+    int | None, Query(ge=1, le=2**31, description="By default 30 in tex and md, else all.")
+]
+_PANELS = "The panels to draw, from 1 at the top. By default, all."
+Panels = Annotated[tuple[int, ...], Query(alias="panel", max_length=20, description=_PANELS)]
+Level = Annotated[float, Query(gt=0, lt=1)]
 
 
-@cached(LRUCache(2**27, getsizeof=len), key=lambda key, draw: key, lock=Lock())
+@cached(LRUCache(2**26, getsizeof=len), key=lambda key, draw: key, lock=Lock())
 def drawn(key: tuple[object, ...], draw: Callable[[], bytes]) -> bytes:
     """Drawing takes up to half a second, and anyone may ask for what a public study shows.
 
@@ -63,9 +71,9 @@ def search_of(db: Session, source: LeaderboardSource, test: Test, alpha: float) 
 
 def result_of(db: Session, team: Reader, analysis_id: str) -> tuple[AnalysisRow, AnalysisResult]:
     analysis = analyses.readable(db, team, analysis_id)
-    if (result := results.result_in(db, analysis)) is None:
+    if (result := analyses.result_in(db, analysis)) is None:
         raise Conflict("The analysis has no result to report.")
-    if results.describe(analysis).stale:
+    if analyses.describe(analysis).stale:
         result.notes.insert(
             0,
             f"Warning: this is outdated. It stands on ledger entry {analysis.entry}, and the "
@@ -146,3 +154,62 @@ def get_badge(name: str, database: TheDatabase) -> Response:
     svg = templates.get_template("badge.svg").render(label=study.name, text=text, beaten=beaten)
     headers = {"Content-Security-Policy": "default-src 'none'", "X-Content-Type-Options": "nosniff"}
     return Response(svg, headers=headers, media_type="image/svg+xml")
+
+
+@router.get("/v1/studies/{name}/table.{kind}")
+def get_table(
+    name: str,
+    kind: TableKind,
+    team: Reader,
+    database: TheDatabase,
+    verdict: Test = "robust",
+    alpha: Level = DEFAULT_ALPHA,
+    rows: Rows = None,
+) -> Response:
+    """The leaderboard and the tests, as booktabs LaTeX, Markdown, CSV or a workbook."""
+    with database.begin() as db:
+        source = reportable(db, team, name)
+        search = search_of(db, source, verdict, alpha)
+    key = (source.version, kind, verdict, alpha, rows)
+    return download(drawn(key, lambda: table_bytes(search, kind, rows)), f"{name}.{kind}")
+
+
+@router.get("/v1/studies/{name}/figure.{kind}")
+def get_figure(
+    name: str,
+    kind: FigureKind,
+    team: Reader,
+    database: TheDatabase,
+    verdict: Test = "robust",
+    alpha: Level = DEFAULT_ALPHA,
+    panels: Panels = (),
+) -> Response:
+    """The search path and the null distribution, as an image."""
+    with database.begin() as db:
+        source = reportable(db, team, name)
+        search = search_of(db, source, verdict, alpha)
+    key = (source.version, kind, verdict, alpha, panels)
+    return download(drawn(key, lambda: figure_bytes(search, kind, panels)), f"{name}.{kind}")
+
+
+@router.get("/v1/analyses/{id}/table.{kind}")
+def get_analysis_table(
+    analysis_id: WorkId, kind: TableKind, team: Reader, database: TheDatabase, rows: Rows = None
+) -> Response:
+    """An analysis's tables, as booktabs LaTeX, Markdown, CSV or a workbook."""
+    with database.begin() as db:
+        analysis, result = result_of(db, team, analysis_id)
+    key = (analysis.id, kind, rows, *result.notes)
+    content = drawn(key, lambda: table_bytes(result, kind, rows))
+    return download(content, f"{analysis.method}-{analysis.id}.{kind}")
+
+
+@router.get("/v1/analyses/{id}/figure.{kind}")
+def get_analysis_figure(
+    analysis_id: WorkId, kind: FigureKind, team: Reader, database: TheDatabase, panels: Panels = ()
+) -> Response:
+    """An analysis's figure, as an image."""
+    with database.begin() as db:
+        analysis, result = result_of(db, team, analysis_id)
+    content = drawn((analysis.id, kind, panels), lambda: figure_bytes(result, kind, panels))
+    return download(content, f"{analysis.method}-{analysis.id}.{kind}")

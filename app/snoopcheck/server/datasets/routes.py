@@ -9,10 +9,14 @@ from snoopcheck.schemas.datasets import Dataset, DatasetChange
 from snoopcheck.server.datasets import service
 from snoopcheck.server.datasets.sealing import SealedTable
 from snoopcheck.server.datasets.tables import DatasetRow
-from snoopcheck.server.platform.http.bodies import TheReading, Upload, documented_body
-from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.downloads import TableFormat, table_download
-from snoopcheck.server.platform.http.paging import Paging
+from snoopcheck.server.platform.http.requests import (
+    Paging,
+    TheDatabase,
+    TheReading,
+    Upload,
+    documented_body,
+)
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import sealed as lifting

@@ -1,29 +1,71 @@
 """A study's ledger, its receipts and its export, and the keys that sign receipts."""
 
-from typing import Annotated
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import PlainTextResponse
+from sqlalchemy.orm import Session
 
 from snoopcheck.documents import Page
 from snoopcheck.formats import exports
 from snoopcheck.formats.ledger import LedgerEntry
+from snoopcheck.formats.maxima import MaximaDocument
+from snoopcheck.ingest.template import benchmark_scores
 from snoopcheck.schemas.teams import SigningKey, SigningKeyRequest
-from snoopcheck.server.contributions import groups
-from snoopcheck.server.ledger import exporting
+from snoopcheck.server.contributions import tally
+from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.contributions.tally import shown_histogram
 from snoopcheck.server.ledger import service as ledger
-from snoopcheck.server.ledger import signing as service
-from snoopcheck.server.platform.database import snapshot
-from snoopcheck.server.platform.http.dependencies import TheDatabase
+from snoopcheck.server.ledger import signing
+from snoopcheck.server.ledger.tables import EntryRow
+from snoopcheck.server.platform.database import Database, snapshot
 from snoopcheck.server.platform.http.downloads import download
-from snoopcheck.server.platform.http.paging import Paging
 from snoopcheck.server.platform.http.problems import Conflict, not_found
-from snoopcheck.server.studies import access
+from snoopcheck.server.platform.http.requests import Paging, TheDatabase
+from snoopcheck.server.platform.readers import in_reader
+from snoopcheck.server.platform.storage import stored_tables
+from snoopcheck.server.studies import access, designs
 from snoopcheck.server.studies.kinds import kind_of
 from snoopcheck.server.studies.service import describe
+from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.callers import OnlyOnce, Reader, admin_only
+from snoopcheck.server.teams.tables import TeamRow
+from snoopcheck.tables.write.serialize import to_csv
 
+_ENTRIES_AT_ONCE = 20
+# A live study replaces its maxima, so they are read in one snapshot with its row.
+Present = Mapping[Any, str] | None
 router = APIRouter(tags=["ledger"])
+
+
+@in_reader
+def _tables_of(db: Session, study: StudyRow, shareable: bool) -> tuple[bytes, str | None]:
+    """The study's data as Parquet and, to go on elsewhere, the benchmark's scores as CSV."""
+    data = stored_tables.as_parquet(db, study.data_blob)
+    if not (shareable and study.has_plan) or study.sealed:
+        return data, None
+    return data, to_csv(benchmark_scores(designs.design_of(db, study))).decode()
+
+
+def _links(
+    database: Database, study: StudyRow, team: TeamRow | None, present: Present
+) -> Iterator[exports.Link]:
+    """Ledger entries never change, so short transactions read them safely."""
+    query = ledger.entries_for(team, study).add_columns(ContributionRow.maxima)
+    for first in range(1, study.ledger_entries + 1, _ENTRIES_AT_ONCE):
+        last = min(first + _ENTRIES_AT_ONCE - 1, study.ledger_entries)
+        with database.begin() as db:
+            rows = db.execute(query.where(EntryRow.number.between(first, last))).all()
+        for row, may_open, maxima in rows:
+            entry = ledger.describe(row, may_open)
+            stored = maxima if present is None else present.get(row.contribution_id)
+            link = exports.Link(entry=entry, maxima=None)
+            if stored and entry.maxima_salt:
+                link.maxima = MaximaDocument.model_validate_json(stored)
+            elif stored and row.maxima_salt:
+                link.histogram = shown_histogram(stored, study)
+            yield link
 
 
 @router.get("/studies/{name}/ledger")
@@ -46,7 +88,7 @@ def get_signed_receipt(
         study = access.readable(db, team, name)
         if (head := ledger.signed_head(db, study)) is None:
             raise Conflict("Nothing is signed until the study's ledger has a contribution.")
-        note = head if entry is None else service.receipt(db, study.id, entry)
+        note = head if entry is None else signing.receipt(db, study.id, entry)
         if note is None:
             raise not_found(f"entry {entry} in this ledger")
     return download(note.encode(), f"{name}-{entry or study.ledger_entries}.receipt")
@@ -66,9 +108,9 @@ def export_study(
     with snapshot(database) as db:
         study = access.readable(db, team, name)
         present = kind_of(study).present_maxima(db, rights)
-        search = groups.search_for(db, study, None) if shareable else None
-        data, scores = exporting.tables_of(db, study, shareable)
-    links = exporting.links(database, study, rights, present)
+        search = tally.search_for(db, study, None) if shareable else None
+        data, scores = _tables_of(db, study, shareable)
+    links = _links(database, study, rights, present)
     lines = exports.write(
         rights.name if rights else None, describe(study), data, links, search, scores
     )
@@ -79,12 +121,12 @@ def export_study(
 def list_signing_keys(paging: Paging, database: TheDatabase) -> Page[SigningKey]:
     """Every public key that the service has signed receipts with, the present one first."""
     with database.begin() as db:
-        return paging.page(db, service.NEWEST_FIRST, service.describe)
+        return paging.page(db, signing.NEWEST_FIRST, signing.describe)
 
 
 @router.post("/keys", status_code=201, dependencies=[Depends(admin_only)])
 def replace_signing_key(request: SigningKeyRequest, once: OnlyOnce) -> SigningKey:
     """Sign with a new key from now on. Earlier receipts still verify. For the admin."""
     return once.answer(
-        SigningKey, lambda db: service.describe(service.replace_key(db, request.name))
+        SigningKey, lambda db: signing.describe(signing.replace_key(db, request.name))
     )

@@ -12,7 +12,7 @@ from snoopcheck.server.contributions import access
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import signing
 from snoopcheck.server.ledger.tables import EntryRow
-from snoopcheck.server.platform.database import now
+from snoopcheck.server.platform.database import any_row, now
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 
@@ -76,7 +76,6 @@ def signed_head(db: Session, study: StudyRow) -> str | None:
     """None until a contribution has been taken: a new design may still begin the ledger anew."""
     row = ContributionRow
     taken = (row.status == "done") | row.receipt_entry.is_not(None)
-    first = db.scalar(select(row.id).where(row.study_id == study.id, taken).limit(1))
-    if first is None or not study.ledger_entries:
+    if not (any_row(db, row.study_id == study.id, taken) and study.ledger_entries):
         return None
     return signing.receipt(db, study.id, study.ledger_entries)

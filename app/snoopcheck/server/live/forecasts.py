@@ -5,7 +5,6 @@ from typing import Any
 from uuid import UUID, uuid4
 
 import numpy as np
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from snoopcheck.design.settings import DryRun
@@ -13,17 +12,15 @@ from snoopcheck.errors import InputError
 from snoopcheck.formats.live_ledger import ForecastCounts, ForecastsBody, spelled_time, table_digest
 from snoopcheck.ingest.dry_run import require_consent
 from snoopcheck.ingest.streams import Stream, opened
-from snoopcheck.live.dry_run import live_dry_run
-from snoopcheck.live.forecasts import ForecastHistory, SentForecasts, read_submission
+from snoopcheck.live.forecasts import ForecastHistory, SentForecasts, live_dry_run, read_submission
 from snoopcheck.live.rounds import Rounds
 from snoopcheck.schemas.work import UNFINISHED
 from snoopcheck.server.contributions import recording
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import renewals, seasons
-from snoopcheck.server.live import tally as live_tally
-from snoopcheck.server.live.tally import Rescored
-from snoopcheck.server.platform.database import Database, now, settings_of, snapshot
+from snoopcheck.server.live.seasons import Rescored
+from snoopcheck.server.platform.database import Database, any_row, now, settings_of, snapshot
 from snoopcheck.server.platform.limits import sizes
 from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.storage import blobs
@@ -54,14 +51,9 @@ def must_wait(db: Session, contribution_id: UUID) -> bool:
     row, other = db.get(ContributionRow, contribution_id), ContributionRow
     if row is None or row.status not in UNFINISHED:
         return False
-    earlier = select(other.id).where(
-        other.study_id == row.study_id,
-        other.team_id == row.team_id,
-        other.arrival < row.arrival,
-        other.status.in_(UNFINISHED),
-    )
+    own = (other.study_id == row.study_id) & (other.team_id == row.team_id)
     behind = row.study.state.handled_version < (row.data_version or 0)
-    return behind or db.scalar(earlier.limit(1)) is not None
+    return behind or any_row(db, own, other.arrival < row.arrival, other.status.in_(UNFINISHED))
 
 
 def dry_run(database: Database, offer: recording.Submission, source: Any) -> DryRun:
@@ -69,14 +61,8 @@ def dry_run(database: Database, offer: recording.Submission, source: Any) -> Dry
     with snapshot(database) as db:
         study = db.get_one(StudyRow, offer.study.id)
         rounds = seasons.rounds_of(db, study)
-    row = ContributionRow(
-        id=uuid4(),
-        team_id=offer.team.id,
-        kind="series",
-        published=offer.publish,
-        created_at=now(),
-        arrival=study.state.submissions + 1,
-    )
+    row = ContributionRow(id=uuid4(), team_id=offer.team.id, kind="series", published=offer.publish)
+    row.created_at, row.arrival = now(), study.state.submissions + 1
 
     def check(sent: SentForecasts) -> None:
         require_scored(study, study.state.handled_version)
@@ -121,7 +107,7 @@ def _added(
     assert row.arrival is not None
     sizes.check_series(settings_of(db), study, len(sent.values))
     taken, is_open = _Taken(sent, rounds), seasons.open_rows(study, rounds, row.created_at)
-    earlier = live_tally.first_submissions(db, study, row.team_id)
+    earlier = seasons.first_submissions(db, study, row.team_id)
     known = {name for first in earlier for name in first.details.names}
     for first in [*earlier, row]:
         if first is row:
@@ -130,7 +116,7 @@ def _added(
             continue
         else:
             _check_extension(row, first, sent)
-            history = live_tally.history_of(db, first)
+            history = seasons.history_of(db, first)
         if history.names:
             before = taken.counts.backfilled
             extended = history.extended(sent, rounds, is_open, row.arrival, taken.counts)
@@ -170,9 +156,7 @@ def record(db: Session, row: ContributionRow, taken: _Taken) -> None:
     periods = taken.rounds.cases.periods.text.filter(sent.rows)
     assert row.data_version is not None
     body = ForecastsBody(
-        contribution=str(row.id),
-        team=row.team.name,
-        name=row.name,
+        **row.in_ledger,
         published=row.published,
         arrived_at=spelled_time(row.created_at),
         version=row.data_version,
@@ -190,7 +174,7 @@ def record(db: Session, row: ContributionRow, taken: _Taken) -> None:
     for key, history in taken.histories.items():
         _store(db, db.get_one(ContributionRow, key), history, taken.rounds)
     if new or counts.backfilled:
-        live_tally.publish_results(db, study, live_tally.store_rescored(db, taken.rescored))
+        seasons.publish_results(db, study, seasons.store_rescored(db, taken.rescored))
 
 
 def _admit_models(db: Session, study: StudyRow, row: ContributionRow, taken: _Taken) -> list[str]:

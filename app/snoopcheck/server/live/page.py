@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
 import polars as pl
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Response
 from sqlalchemy.orm import Session
 
 from snoopcheck.documents import Label, Prose
@@ -19,10 +19,9 @@ from snoopcheck.report.over_time import MOST_LINES
 from snoopcheck.schemas.live import Round
 from snoopcheck.server.live import rounds as live_rounds
 from snoopcheck.server.live import seasons
-from snoopcheck.server.live import tally as live_tally
 from snoopcheck.server.platform.database import snapshot
-from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.problems import Conflict, not_found
+from snoopcheck.server.platform.http.requests import TheDatabase
 from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.callers import Reader
@@ -83,6 +82,7 @@ def season_view(
     readable = [each for each in entrants if each.readable][:_MOST_CHOICES]
     chosen = [each for each in readable if each.key == asked.get("forecast")] or readable
     series = in_natural_order(series_of(rounds.cases).unique())[:_MOST_CHOICES]
+    own = seasons.first_submissions(db, study, reader.id) if reader else []
     is_open = [each for each in described if each.state == "open"]
     return SeasonView(
         open_rounds=is_open[:_MOST_ROUNDS],
@@ -94,8 +94,7 @@ def season_view(
         every_series=series,
         model=next(iter(chosen), None),
         series=asked["series"] if asked.get("series") in series else series[0],
-        has_unpublished=reader is not None
-        and not all(row.published for row in live_tally.first_submissions(db, study, reader.id)),
+        has_unpublished=not all(row.published for row in own),
     )
 
 
@@ -116,20 +115,18 @@ def _entrants(
 ) -> list[Entrant]:
     members = {
         (each.team, each.name, each.advantages is None): each
-        for each in live_tally.members(db, study, rounds, [reader.name] if reader else [])
+        for each in seasons.members(db, study, rounds, [reader.name] if reader else [])
     }
     found = []
-    for first in live_tally.first_submissions(db, study):
+    for first in seasons.first_submissions(db, study):
         if first.exclusion is not None:
             continue
         team, details = first.team.name, first.details
         readable = first.published or (reader is not None and reader.id == first.team_id)
         for name in details.names:
-            count, e_value, advantage = _standing(members.get((team, name, False)))
+            standing = _standing(members.get((team, name, False)))
             sent, late = details.last_sent.get(name), details.backfilled.get(name, 0)
-            found.append(
-                Entrant(team, name, False, readable, sent, late, count, e_value, advantage)
-            )
+            found.append(Entrant(team, name, False, readable, sent, late, *standing))
     return found + [
         Entrant(each.team, each.name, private=True, e_value=_standing(each)[1])
         for (_, _, private), each in members.items()
@@ -152,12 +149,7 @@ def _answer(chart: Chart) -> Response:
 @router.get("/forecasts")
 @in_reader
 def get_forecasts_figure(
-    name: str,
-    reader: Reader,
-    database: TheDatabase,
-    team: Annotated[Label, Query()],
-    model: Annotated[Label, Query()],
-    series: Annotated[Prose, Query()] = "",
+    name: str, reader: Reader, database: TheDatabase, team: Label, model: Label, series: Prose = ""
 ) -> Response:
     with snapshot(database) as db:
         study = live_rounds.live_study(db, reader, name)
@@ -166,16 +158,14 @@ def get_forecasts_figure(
     rows = np.flatnonzero((series_of(rounds.cases) == series).to_numpy())
     if not len(rows):
         raise not_found("such series")
-    outcomes = pl.DataFrame(
-        {"period": rounds.cases.periods.text.gather(rows), "outcome": rounds.outcome[rows]}
-    )
-    numbers = pl.DataFrame(
-        [
-            sent.periods.text.alias("period"),
-            *(key for key in sent.keys.get_columns() if key.name in (OUTPUT_TYPE, OUTPUT_ID)),
-            *map(sent.column, ("value", "backfilled")),
-        ]
-    ).filter(series_of(sent) == series)
+    outcomes = pl.DataFrame({"period": rounds.cases.periods.text, "outcome": rounds.outcome})[rows]
+    outputs = [key for key in sent.keys.get_columns() if key.name in (OUTPUT_TYPE, OUTPUT_ID)]
+    columns = [
+        sent.periods.text.alias("period"),
+        *outputs,
+        *map(sent.column, ("value", "backfilled")),
+    ]
+    numbers = pl.DataFrame(columns).filter(series_of(sent) == series)
     return _answer(charts.forecasts(outcomes, numbers, model, rounds.score))
 
 
@@ -187,8 +177,8 @@ def get_season_figure(
     with snapshot(database) as db:
         study = live_rounds.live_study(db, team, name)
         rounds = seasons.rounds_of(db, study)
-        shared = live_tally.members(db, study, rounds)
-        members = live_tally.members(db, study, rounds, [team.name]) if team else shared
+        shared = seasons.members(db, study, rounds)
+        members = seasons.members(db, study, rounds, [team.name]) if team else shared
     playing = [member for member in members if np.isfinite(member.log_e).any()]
     if not playing or not has_evidence(rounds):
         raise Conflict("This study has no sequential evidence yet.")

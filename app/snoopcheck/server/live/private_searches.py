@@ -23,23 +23,21 @@ from snoopcheck.live.season import Committed
 from snoopcheck.schemas.live import CommitmentRequest, PooledRequest, PrivateSearch
 from snoopcheck.schemas.work import UNFINISHED
 from snoopcheck.server.contributions import recording
-from snoopcheck.server.contributions.groups import sent_figures
 from snoopcheck.server.contributions.recording import Submission, require_contributor
 from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.contributions.tally import sent_figures
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import renewals, seasons
-from snoopcheck.server.live import tally as live_tally
 from snoopcheck.server.live.forecasts import require_scored
 from snoopcheck.server.live.rounds import live_study
 from snoopcheck.server.live.tables import PrivateSearchRow
 from snoopcheck.server.platform.database import Database, names, now, settings_of, snapshot
-from snoopcheck.server.platform.http.problems import Conflict, not_found
+from snoopcheck.server.platform.http.problems import Conflict, TryLater, not_found
 from snoopcheck.server.platform.limits import sizes
-from snoopcheck.server.platform.limits.refusals import TryLater
 from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.proofs.tables import ProofRow
-from snoopcheck.server.studies import access, designs, terms
+from snoopcheck.server.studies import access, designs
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.limits import TooLarge
@@ -70,7 +68,7 @@ def commit(db: Session, team: TeamRow, name: str, request: CommitmentRequest) ->
     require_contributor(db, team, study)
     access.hold_design(db, study)
     study = access.locked(db, study.id)
-    terms.require_open(study)
+    access.require_open(study)
     if study.state.handled_version < study.state.latest_version:
         raise TryLater("The study is being scored on new data. Try again in a moment.")
     require_scored(study, study.state.latest_version)
@@ -92,7 +90,7 @@ def commit(db: Session, team: TeamRow, name: str, request: CommitmentRequest) ->
         )
         db.add(search)
         db.flush()
-        live_tally.publish_results(db, study)
+        seasons.publish_results(db, study)
     if request.models != search.models:
         raise InputError(
             f"The private search {search.name!r} began with {search.models:,} models, not "
@@ -132,7 +130,7 @@ def add(db: Session, team: TeamRow, name: str, request: PooledRequest) -> Privat
     require_contributor(db, team, study)
     study = access.locked(db, study.id)
     if not study.awaits:
-        terms.require_open(study)
+        access.require_open(study)
     search = own(db, study, team, request.name)
     playable = playable_periods(seasons.rounds_of(db, study), search.committed)
     for period in sorted(request.e_values.keys() - set(playable)):
@@ -150,7 +148,7 @@ def add(db: Session, team: TeamRow, name: str, request: PooledRequest) -> Privat
         search.e_values = search.e_values | new
         body = PooledBody(team=team.name, name=search.name, e_values=dict.fromkeys(new))
         ledger.append(db, study, body)
-        live_tally.publish_results(db, study)
+        seasons.publish_results(db, study)
     return describe(search)
 
 
@@ -166,7 +164,7 @@ def as_seen(
     found = describe(search)
     if reader is None or reader.id != search.team_id:
         rounds, sent = seasons.rounds_of(db, study), search.e_values
-        shown = live_tally.private_member(search, sent, rounds).coarse(closed=study.closed).shown
+        shown = seasons.private_member(search, sent, rounds).coarse(closed=study.closed).shown
         assert shown is not None
         periods = compress(rounds.counted_periods, shown)
         found.e_values = {at: sent[at] for at in periods if at in sent}
@@ -262,4 +260,4 @@ def record_proof(db: Session, proof: ProofRow, checked: _Checked) -> None:
         team=search.team.name, name=search.name, outcome=search.proof, rounds=checked.rounds
     )
     ledger.append(db, study, body)
-    live_tally.publish_results(db, study)
+    seasons.publish_results(db, study)

@@ -14,10 +14,9 @@ from snoopcheck.server.contributions import recording, repeats
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import seasons
-from snoopcheck.server.live import tally as live_tally
 from snoopcheck.server.studies import access as studies
+from snoopcheck.server.studies.access import Refusal
 from snoopcheck.server.studies.tables import StudyRow
-from snoopcheck.server.studies.terms import Refusal
 from snoopcheck.tables.words import listed
 from snoopcheck.words import counted
 
@@ -44,18 +43,18 @@ def record(db: Session, contribution: ContributionRow, reduction: recording.Redu
         repeats.pass_over(db, contribution, maxima.models, same)
         return
     recording.store_figures(db, contribution, reduction)
-    live_tally.discard_models(db, renewed)
+    seasons.discard_models(db, renewed)
     for row in renewed:
         row.entry, row.models, row.renewed_by = None, 0, contribution.id
     recording.admit(db, study, contribution, renews=bool(renewed))
     salt = enter(db, study, contribution, renewed)
-    live_tally.publish_results(db, study, {contribution.id: (maxima, salt)})
+    seasons.publish_results(db, study, {contribution.id: (maxima, salt)})
 
 
 def _is_committed(db: Session, study: StudyRow, row: ContributionRow) -> bool:
     """Whether the private search of its name committed to as many models, in every scored row."""
     rounds = seasons.rounds_of(db, study)
-    for search in live_tally.private_searches(db, study):
+    for search in seasons.private_searches(db, study):
         if (search.team_id, search.name) == (row.team_id, row.name) and search.proof != "refuted":
             covered = covered_rows(rounds, search.committed)
             return search.models >= row.details.models and bool(covered[rounds.scored].all())
@@ -67,9 +66,7 @@ def enter(
 ) -> str:
     """Write a search into the locked study's ledger, and give the salt of its maxima."""
     body = SearchBody(
-        contribution=str(contribution.id),
-        team=contribution.team.name,
-        name=contribution.name,
+        **contribution.in_ledger,
         disclosure=contribution.kind,
         published=contribution.published,
         models=contribution.details.models,

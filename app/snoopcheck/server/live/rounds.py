@@ -18,11 +18,10 @@ from snoopcheck.live.rounds import Rounds, with_columns
 from snoopcheck.schemas.live import Round
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import seasons
-from snoopcheck.server.live import tally as live_tally
 from snoopcheck.server.platform.database import now
 from snoopcheck.server.platform.http.problems import Conflict
 from snoopcheck.server.platform.readers import in_reader
-from snoopcheck.server.studies import access, terms
+from snoopcheck.server.studies import access
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.sequential.betting import e_values
@@ -45,15 +44,15 @@ def live_study(db: Session, team: TeamRow | None, name: str) -> StudyRow:
 def describe(db: Session, study: StudyRow) -> list[Round]:
     rounds, deadlines = seasons.rounds_of(db, study), seasons.deadlines_of(study)
     teams, models = defaultdict[str, set[str]](set), Counter[str]()
-    for first in live_tally.first_submissions(db, study):
+    for first in seasons.first_submissions(db, study):
         models.update(sent := first.details.rounds)
         for period in sent:
             teams[period].add(first.team.name)
-    for search in live_tally.private_searches(db, study):
+    for search in seasons.private_searches(db, study):
         covered = covered_rows(rounds, search.committed)
         for period in rounds.cases.periods.text.filter(covered).unique():
             teams[period].add(search.team.name)
-    is_open = seasons.open_rows(study, rounds, now()) & (terms.ending_of(study) is None)
+    is_open = seasons.open_rows(study, rounds, now()) & (access.ending_of(study) is None)
     counts = (rounds.per_round(each) for each in (np.ones(len(rounds)), is_open, rounds.scored))
     return [
         Round(
@@ -75,7 +74,7 @@ def set_deadlines(
 ) -> list[Round]:
     access.require_owner(team, study, "sets its deadlines")
     study = access.locked(db, study.id)
-    terms.require_open(study, "its deadlines are fixed")
+    access.require_open(study, "its deadlines are fixed")
     rounds, deadlines = seasons.rounds_of(db, study), seasons.deadlines_of(study)
     is_open = rounds.per_round(rounds.open([])) > 0
     changed = {}
@@ -119,12 +118,12 @@ def forecasts_for(
     closed = ~seasons.open_rows(study, rounds, now())
     found: list[tuple[str, str, Rows, np.ndarray, np.ndarray]] = []
     width, total = 1, 0
-    for first in live_tally.first_submissions(db, study):
+    for first in seasons.first_submissions(db, study):
         own, names = reader is not None and reader.id == first.team_id, first.details.names
         chosen = [k for k, name in enumerate(names) if not models or name in models]
         if not (own or first.published) or not chosen or (teams and first.team.name not in teams):
             continue
-        history = live_tally.history_of(db, first).covering(rounds.capacity)
+        history = seasons.history_of(db, first).covering(rounds.capacity)
         width = max(width, history.values.shape[2])
         for k in chosen:
             rows = np.flatnonzero(wanted & (closed | own) & (history.arrival[k, rounds.slots] > 0))
@@ -161,12 +160,12 @@ def evidence_over_time(db: Session, reader: TeamRow | None, study: StudyRow) -> 
     rounds = seasons.rounds_of(db, study)
     schema = {"period": pl.String, "team": pl.String, "model": pl.String, "private": pl.Boolean}
     frames = [pl.DataFrame(schema=schema | {"e_value": pl.Float64, "advantage": pl.Float64})]
-    members = live_tally.members(db, study, rounds)
+    members = seasons.members(db, study, rounds)
     if not (members and rounds.counted_periods and has_evidence(rounds)):
         return frames[0]
     paths: list[tuple[Any, ...]] = [(None, None, False, study_log_e(members), None, None)]
     if reader is not None:
-        members = live_tally.members(db, study, rounds, [reader.name])
+        members = seasons.members(db, study, rounds, [reader.name])
     paths += [
         (m.team, m.name, m.advantages is None, m.log_e, m.advantages, m.shown) for m in members
     ]

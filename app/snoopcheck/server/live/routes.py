@@ -21,10 +21,8 @@ from snoopcheck.server.live import private_searches, rounds, seasons
 from snoopcheck.server.live.rounds import live_study
 from snoopcheck.server.live.tables import PrivateSearchRow
 from snoopcheck.server.platform.database import snapshot
-from snoopcheck.server.platform.http.bodies import Upload, documented_body
-from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.downloads import TableFormat, table_download
-from snoopcheck.server.platform.http.paging import Paging
+from snoopcheck.server.platform.http.requests import Paging, TheDatabase, Upload, documented_body
 from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.proofs import service as proofs

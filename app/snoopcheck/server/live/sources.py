@@ -12,7 +12,6 @@ from snoopcheck.methods.shared.privacy import groups_of
 from snoopcheck.methods.shared.result import LeftOut
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.live import seasons
-from snoopcheck.server.live import tally as live_tally
 from snoopcheck.server.platform.database import Database, snapshot
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.stats.bootstrap.maxima import Maxima, histogram_of, merge_all
@@ -43,7 +42,7 @@ class _Forecasts(Source):
             raise PermissionError(f"This analysis may not read the series of {self.contribution}.")
         with snapshot(self.database) as db:
             row = db.get_one(ContributionRow, UUID(self.contribution))
-            rounds, history = seasons.rounds_of(db, row.study), live_tally.history_of(db, row)
+            rounds, history = seasons.rounds_of(db, row.study), seasons.history_of(db, row)
         return history.scored(rounds).table(rounds, self.design)
 
 
@@ -113,14 +112,10 @@ def as_scored(
         who = (source.readable, source.team, source.contribution)
         return _Forecasts("series", models, *who, stored=source, database=database, design=design)
 
-    found = [
-        (present(*each), why_set_aside(*each)) for each in zip(rows, sent.sources, strict=True)
-    ]
-    others = _Others(
-        [source for source, why in found if not why],
-        [each.models for each, why in found if why],
-        design,
-    )
+    pairs = zip(rows, sent.sources, strict=True)
+    found = [(present(*each), why_set_aside(*each)) for each in pairs]
+    stale = [source.models for source, why in found if why]
+    others = _Others([source for source, why in found if not why], stale, design)
 
     def set_aside(source: Source, why: str) -> Source:
         who = (source.readable, source.team, source.contribution)
@@ -134,13 +129,13 @@ def live_season(database: Database, study_id: int, own: Collection[str | None]) 
     with snapshot(database) as db:
         study = db.get_one(StudyRow, study_id)
         rounds = seasons.rounds_of(db, study)
-        members = live_tally.members(db, study, rounds, own)
+        members = seasons.members(db, study, rounds, own)
 
     def history(source: Source) -> ForecastHistory:
         """No forecast in a counted round can come in time any more, so a later read agrees."""
         if not source.shows_series:
             raise PermissionError(f"This analysis may not read {source.contribution}.")
         with snapshot(database) as db:
-            return live_tally.history_of(db, db.get_one(ContributionRow, UUID(source.contribution)))
+            return seasons.history_of(db, db.get_one(ContributionRow, UUID(source.contribution)))
 
     return LiveSeason(rounds, members, (study.sequential or {}).get("notes", []), history)

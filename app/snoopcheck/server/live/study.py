@@ -17,20 +17,60 @@ from sqlalchemy.orm import Session
 from snoopcheck.design.settings import Bootstrap, DryRun
 from snoopcheck.formats.ledger import ExclusionBody
 from snoopcheck.ingest.template import template_for
+from snoopcheck.live.pooling import covered_rows, playable_periods
+from snoopcheck.live.rounds import WAITING, Rounds
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.schemas.studies import Study
 from snoopcheck.server.contributions import access
 from snoopcheck.server.contributions.recording import Reduction, Submission
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import service as ledger
-from snoopcheck.server.live import endings, forecasts, renewals, seasons, sources, tally
+from snoopcheck.server.live import forecasts, renewals, seasons, sources
+from snoopcheck.server.live.tables import PrivateSearchRow
 from snoopcheck.server.platform.database import Database, now, snapshot
 from snoopcheck.server.platform.http.problems import Conflict
 from snoopcheck.server.studies.ordinary import StudyKind
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.bootstrap.sketch import Sketch
+from snoopcheck.tables.sheet import Flags
 from snoopcheck.tables.table import Table
+
+
+def must_wait(db: Session, study: StudyRow) -> bool:
+    """Note in the locked study what it waits for, or else which rounds it leaves unscored."""
+    rounds, state = seasons.rounds_of(db, study), study.state
+    searches = [
+        each for each in seasons.private_searches(db, study) if not seasons.is_void(db, each)
+    ]
+    sent = covered_rows(rounds, [each for search in searches for each in search.committed])
+    for first in seasons.first_submissions(db, study):
+        if first.exclusion is None:
+            history = seasons.history_of(db, first).covering(rounds.capacity)
+            sent |= history.on_time[:, rounds.slots].any(axis=0)
+
+    def periods(rows: Flags) -> list[str]:
+        return rounds.cases.periods.text.filter(rows).unique(maintain_order=True).to_list()
+
+    ended_on, unscored = state.ended_on or study.dataset_version, sent & ~rounds.scored
+    # An outcome that later ones have overtaken has been given up already.
+    awaited = periods(unscored & (rounds.turn == WAITING) & state.waits)
+    owing = searches if state.waits and study.dataset_version > ended_on else []
+    teams = sorted({each.team.name for each in owing if _owes(db, study, rounds, each)})
+    study.change_state(ended_on=ended_on, awaited_rounds=awaited, awaited_teams=teams)
+    if not (awaited or teams):
+        study.change_state(unscored_rounds=periods(unscored))
+    return bool(awaited or teams)
+
+
+def _owes(db: Session, study: StudyRow, rounds: Rounds, search: PrivateSearchRow) -> bool:
+    """Whether it played the last turn, and has yet to send its e-value or to renew its maxima."""
+    commitments, last = search.committed, rounds.turn == max(rounds.turn.max(), 0)
+    if not np.any(covered_rows(rounds, commitments) & last):
+        return False
+    own = renewals.counted_for(db, study, search.team_id)
+    is_stale = any(row.name == search.name and row.stale and row.maxima for row in own)
+    return is_stale or playable_periods(rounds, commitments)[-1] not in search.e_values
 
 
 class LiveStudy(StudyKind):
@@ -61,7 +101,7 @@ class LiveStudy(StudyKind):
             refuted.change_details(late=True)
             if study.closed:
                 study.result_at_closing = study.result_at_closing or study.result
-            tally.publish_results(db, study)
+            seasons.publish_results(db, study)
 
     def check_withdrawal(self) -> None:
         # An outcome may have been published while the table was waiting.
@@ -70,9 +110,9 @@ class LiveStudy(StudyKind):
         )
 
     def record_exclusion(self, db: Session, body: ExclusionBody) -> None:
-        tally.recount(db, self.study)
+        seasons.recount(db, self.study)
         ledger.append(db, self.study, body, UUID(body.contribution))
-        tally.publish_results(db, self.study)
+        seasons.publish_results(db, self.study)
 
     def has_scoring_due(self) -> bool:
         return self.study.state.handled_version < self.study.state.latest_version
@@ -80,11 +120,11 @@ class LiveStudy(StudyKind):
     def prepare_to_close(self, db: Session) -> bool:
         if self.has_scoring_due():
             return True
-        if endings.must_wait(db, self.study):
+        if must_wait(db, self.study):
             return False
         if self.study.result_entry:
             self.study.closed = True  # So that the unpublished models join the last result.
-            tally.publish_results(db, self.study)
+            seasons.publish_results(db, self.study)
         return True
 
     def asked_bootstrap(self) -> Bootstrap:
@@ -111,13 +151,13 @@ class LiveStudy(StudyKind):
     def backfilled(self, db: Session) -> dict[tuple[UUID, str], int]:
         return {
             (row.id, model): count
-            for row in tally.first_submissions(db, self.study)
+            for row in seasons.first_submissions(db, self.study)
             for model, count in row.details.backfilled.items()
         }
 
     def published_part(self, db: Session, contribution: ContributionRow) -> Response | None:
         # A sketch or maxima have no arrival.
-        return tally.closed_forecasts(db, contribution) if contribution.arrival else None
+        return seasons.closed_forecasts(db, contribution) if contribution.arrival else None
 
     def check_public_opening(self) -> None:
         if not self.study.closed:

@@ -1,11 +1,16 @@
 """Updating or deleting a data set. Its live studies learn of a version in the same transaction."""
 
 from collections.abc import Sequence
+from http import HTTPStatus
+from typing import Annotated
 
 import numpy as np
+from fastapi import APIRouter, Depends, Path, Query
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
+from starlette.concurrency import run_in_threadpool
 
+from snoopcheck.documents import Page
 from snoopcheck.errors import InputError
 from snoopcheck.live.rounds import rounds_in
 from snoopcheck.live.season import Changes
@@ -18,17 +23,32 @@ from snoopcheck.server.live import seasons
 from snoopcheck.server.live.seasons import Stage
 from snoopcheck.server.live.tables import ScoringRow
 from snoopcheck.server.platform.database import Database, now, settings_of
-from snoopcheck.server.platform.http.problems import Conflict
+from snoopcheck.server.platform.http.idempotency import IdempotentRequest
+from snoopcheck.server.platform.http.problems import Conflict, TryLater
+from snoopcheck.server.platform.http.requests import (
+    Paging,
+    TheDatabase,
+    TheReading,
+    Upload,
+    documented_body,
+)
 from snoopcheck.server.platform.limits import sizes
-from snoopcheck.server.platform.limits.refusals import TryLater
+from snoopcheck.server.platform.queue import work
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.platform.storage import blobs
-from snoopcheck.server.studies import access, terms
+from snoopcheck.server.studies import access
 from snoopcheck.server.studies.tables import StudyRow
+from snoopcheck.server.teams.callers import Caller, OnceWithUpload, OnlyOnce, Reader
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.limits import check_shape
 from snoopcheck.tables.options import option
 from snoopcheck.tables.reader import Source
 from snoopcheck.tables.table import Table
+
+router = APIRouter(prefix="/datasets/{name}", tags=["data sets"])
+
+Number = Annotated[int, Path(ge=1, le=2**53)]
+Trial = Annotated[bool, Query(description="Only say what would change, and store nothing.")]
 
 
 def updatable(db: Session, team: TeamRow, name: str) -> DatasetRow:
@@ -139,7 +159,7 @@ def _announce(db: Session, dataset: DatasetRow, found: Sequence[StudyRow]) -> No
             study.change_state(latest_version=dataset.version, handled_version=handled)
             due.append(study)
             if study.awaits:
-                terms.settle_later(db, study)
+                access.settle_later(db, study)
     version = {"dataset_id": dataset.id, "version": dataset.version}
     # Queueing locks each team, so it comes after the studies' locks, and goes in one order.
     for study in sorted(due, key=lambda study: study.owner_id):
@@ -173,3 +193,99 @@ def describe(db: Session, team: TeamRow | None, dataset: DatasetRow, number: int
             for study in shown
         ],
     )
+
+
+def _updatable(name: str, team: Caller, database: TheDatabase) -> None:
+    """Refused before the body is read."""
+    with database.begin() as db:
+        updatable(db, team, name)
+
+
+_UPDATABLE = [Depends(_updatable)]
+
+
+@in_reader
+def _store(
+    once: IdempotentRequest,
+    team: TeamRow,
+    name: str,
+    sent: Source | Withdrawal,
+    allow_new_keys: bool,
+    dry_run: bool,
+) -> DatasetVersion:
+    table = read_update(once.database, team, name, sent)
+
+    def add(db: Session) -> DatasetVersion:
+        dataset = datasets.readable(db, team, name)
+        changes = update(db, dataset, table, allow_new_keys, dry_run)
+        described = describe(db, team, dataset, dataset.version)
+        described.changes = changes
+        if isinstance(table, Table):
+            is_new, described.notes = changes.any and not dry_run, table.account.notes
+            once.response.status_code = HTTPStatus.ACCEPTED if is_new else HTTPStatus.OK
+        return described
+
+    return once.answer(DatasetVersion, add)
+
+
+def _fetch(database: Database, team: TeamRow | None, name: str, number: int) -> DatasetVersion:
+    with database.begin() as db:
+        return describe(db, team, datasets.readable(db, team, name), number)
+
+
+@router.post("/versions", status_code=202, dependencies=_UPDATABLE, openapi_extra=documented_body())
+async def update_dataset(
+    name: str,
+    team: Caller,
+    reading: TheReading,
+    once: OnceWithUpload,
+    upload: Upload,
+    wait: work.Wait = 0,
+    allow_new_keys: Annotated[bool, Query(description="Take new places or series too.")] = False,
+    dry_run: Trial = False,
+) -> DatasetVersion:
+    """Add rows, fill in values and revise them. Live studies are then scored on the new version.
+
+    What the table leaves out or empty stays as it is. One that changes nothing answers 200.
+    """
+    sent = Source(upload, reading)
+    first = await run_in_threadpool(_store, once, team, name, sent, allow_new_keys, dry_run)
+    if not wait:
+        return first
+    last = await work.awaited(lambda: _fetch(once.database, team, name, first.version), wait)
+    return last.model_copy(update={"changes": first.changes, "notes": first.notes + last.notes})
+
+
+@router.post("/withdrawals", dependencies=_UPDATABLE)
+def withdraw_rows(
+    name: str, asked: Withdrawal, team: Caller, once: OnlyOnce, dry_run: Trial = False
+) -> DatasetVersion:
+    """Make a version without some rows. None of your live studies may have scored them."""
+    return _store(once, team, name, asked, False, dry_run)
+
+
+@router.delete("", status_code=204)
+def delete_dataset(name: str, team: Caller, database: TheDatabase) -> None:
+    """Delete a data set that no study uses. For the owner."""
+    with database.begin() as db:
+        erase(db, team, datasets.readable(db, team, name))
+
+
+@router.get("/versions")
+def list_versions(
+    name: str, team: Reader, paging: Paging, database: TheDatabase
+) -> Page[DatasetVersion]:
+    """Every version, oldest first. `/data?version=` gives its values."""
+    with database.begin() as db:
+        dataset = datasets.readable(db, team, name)
+        numbers = range(1, dataset.version + 1)[paging.part]
+        items = [describe(db, team, dataset, number) for number in numbers]
+    return paging.of(items, dataset.version)
+
+
+@router.get("/versions/{number}")
+async def get_version(
+    name: str, number: Number, team: Reader, database: TheDatabase, wait: work.Wait = 0
+) -> DatasetVersion:
+    """One version. It is `done` once its live studies have been scored on it."""
+    return await work.awaited(lambda: _fetch(database, team, name, number), wait)

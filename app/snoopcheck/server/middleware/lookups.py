@@ -55,11 +55,9 @@ def credential_in(headers: Mapping[bytes, bytes]) -> Credential:
         scheme, _, token = authorization.decode("latin-1").partition(" ")
         if scheme.lower() == "bearer" and (token := token.strip()):
             return digest_of(token), ""
-    if (cookies := headers.get(b"cookie")) and (
-        secret := cookie_parser(cookies.decode("latin-1")).get(COOKIE)
-    ):
-        return "", digest_of(secret)
-    return NOBODY
+    cookies = headers.get(b"cookie")
+    secret = cookie_parser(cookies.decode("latin-1")).get(COOKIE) if cookies else None
+    return ("", digest_of(secret)) if secret else NOBODY
 
 
 class LookupResult(NamedTuple):

@@ -1,6 +1,7 @@
 """What other sites may do: read the API from their scripts, and frame no page but one."""
 
 from collections.abc import Collection
+from functools import partial
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.middleware.cors import CORSMiddleware
@@ -15,28 +16,20 @@ class CrossOriginReads:
 
     def __init__(self, app: ASGIApp, origins: Collection[str] = ()) -> None:
         self.app, self.origins = app, origins
-        self.public = _shared(app, ["*"], ["If-None-Match"])
-        self.with_token = _shared(app, list(origins), ["If-None-Match", "Authorization"])
+        cors = partial(
+            CORSMiddleware, allow_methods=["GET"], expose_headers=["ETag", "Retry-After"]
+        )
+        self.public = cors(app, ["*"], allow_headers=["If-None-Match"])
+        self.with_token = cors(app, list(origins), allow_headers=["If-None-Match", "Authorization"])
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         path, method, app = scope.get("path", ""), scope.get("method"), self.app
-        if method in ("GET", "OPTIONS") and (
-            path.startswith("/v1/") or path.endswith("/badge.svg")
-        ):
+        is_shared = path.startswith("/v1/") or path.endswith("/badge.svg")
+        if is_shared and method in ("GET", "OPTIONS"):
             # A browser sends a token only after asking first, and only that answer differs.
             asks = method == "OPTIONS" and Headers(scope=scope).get("origin") in self.origins
             app = self.with_token if asks else self.public
         await app(scope, receive, send)
-
-
-def _shared(app: ASGIApp, origins: list[str], headers: list[str]) -> ASGIApp:
-    return CORSMiddleware(
-        app,
-        allow_origins=origins,
-        allow_methods=["GET"],
-        allow_headers=headers,
-        expose_headers=["ETag", "Retry-After"],
-    )
 
 
 class NoFraming:

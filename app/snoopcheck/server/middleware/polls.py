@@ -51,9 +51,7 @@ class EntityTags:
                 return
             if held is not None:
                 start, held = held, None
-                if not message.get("more_body") and _tag(
-                    Headers(scope=scope), start, message["body"]
-                ):
+                if not message.get("more_body") and _tag(scope, start, message["body"]):
                     message = {"type": "http.response.body", "body": b""}
                 await send(start)
             await send(message)
@@ -74,10 +72,9 @@ def holds(if_none_match: str, tag: str) -> bool:
     return any(part.strip().removeprefix("W/") in (tag, "*") for part in if_none_match.split(","))
 
 
-def _tag(asked: Headers, start: Message, body: bytes) -> bool:
+def _tag(scope: Scope, start: Message, body: bytes) -> bool:
     """Add the tag, and turn the answer into a 304 if the caller holds it already."""
-    tag = tag_of(body)
-    headers = MutableHeaders(scope=start)
+    tag, asked, headers = tag_of(body), Headers(scope=scope), MutableHeaders(scope=start)
     headers["ETag"] = tag
     known = "authorization" in asked or "cookie" in asked
     headers["Cache-Control"] = "private, no-cache" if known else "no-cache"

@@ -17,9 +17,8 @@ from snoopcheck.server.middleware.lookups import NOBODY, Credential, Lookups, cr
 from snoopcheck.server.middleware.other_sites import CrossOriginReads
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.http import problems
-from snoopcheck.server.platform.limits.concurrency import RequestSlot
-from snoopcheck.server.platform.limits.rate_limit import CallerBudget, RateLimiter
-from snoopcheck.server.platform.limits.refusals import TooMany
+from snoopcheck.server.platform.http.problems import TooMany
+from snoopcheck.server.platform.limits.callers import CallerBudget, RateLimiter, RequestSlot
 from snoopcheck.server.platform.monitoring import logs
 from snoopcheck.server.platform.monitoring.traffic import RequestMetrics
 from snoopcheck.server.platform.settings import Settings
@@ -51,7 +50,7 @@ class _CallerCache:
     def known(self, credential: Credential, now: float) -> str | None:
         if now - self._since > _REMEMBERED_SECONDS:
             self._known, self._since = {}, now
-        return self._known.get(credential)
+        return "" if credential is NOBODY else self._known.get(credential)
 
     async def find(self, credential: Credential) -> str:
         """The caller's name for rate limiting. An invalid credential gets none, and no budget."""
@@ -129,10 +128,7 @@ class RequestMiddleware:
         if scope["method"] == "HEAD":  # uvicorn keeps the original, and so leaves the body out.
             scope = {**scope, "method": "GET"}
         start, exchange = time.monotonic(), _Exchange(scope, send)
-        caller = (
-            "" if exchange.credential is NOBODY else self._callers.known(exchange.credential, start)
-        )
-        if caller is None:
+        if (caller := self._callers.known(exchange.credential, start)) is None:
             caller = await self._callers.find(exchange.credential)
         exchange.caller = caller = caller or _address_of(scope.get("client"))
         account = f"probes of {caller}" if scope["path"] in _PROBES else caller
@@ -171,10 +167,8 @@ class RequestMiddleware:
             route = polls.ROUTE
             answer = await self._polls.answer(named[1], credential, headers, scope, receive)
         elif named := page_versions.PATH.fullmatch(scope["path"]):
-            route, answer = (
-                page_versions.ROUTE,
-                await self._page_versions.answer(named[1], credential),
-            )
+            route = page_versions.ROUTE
+            answer = await self._page_versions.answer(named[1], credential)
         else:
             return False
         if answer is None:
@@ -187,9 +181,8 @@ class RequestMiddleware:
     async def _route(self, exchange: _Exchange, budget: CallerBudget, receive: Receive) -> None:
         before = logs.current.set(logs.Trace("request", exchange.id))
         try:
-            async with RequestSlot(
-                self._settings, budget, exchange.scope, receive, exchange.send
-            ) as slot:
+            slot = RequestSlot(self._settings, budget, exchange.scope, receive, exchange.send)
+            async with slot:
                 await self._app(exchange.scope, slot.receive, slot.send)
         except Exception:  # It has been answered. Here its log line gets the request's id.
             _log.exception("The request failed.")

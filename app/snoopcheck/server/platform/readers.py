@@ -83,7 +83,8 @@ def in_reader(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Out
 
 def _responses(arguments: tuple[Any, ...], named: dict[str, Any]) -> list[Response]:
     """An `IdempotentRequest` sets the status and headers of its route's answer."""
-    return [each.response for each in (*arguments, *named.values()) if hasattr(each, "response")]
+    held = (getattr(each, "response", None) for each in (*arguments, *named.values()))
+    return [each for each in held if isinstance(each, Response)]
 
 
 @contextmanager
@@ -189,7 +190,10 @@ class _Packer(pickle.Pickler):
                 return _session_seeing, (value.scalar(select(func.pg_export_snapshot())),)
             case Request():
                 return Request, ({key: value.scope[key] for key in value.keys() & _OF_A_REQUEST},)
-            case Response(body=body) if len(body) > _PIECE_BYTES:
+            # A page stays whole, since a form's answer is kept.
+            case Response(body=body) if (
+                len(body) > _PIECE_BYTES and value.media_type != "text/html"
+            ):
                 with tempfile.NamedTemporaryFile(delete=False) as file, ExitStack() as on_failure:
                     on_failure.callback(Path(file.name).unlink)
                     file.write(body)

@@ -7,10 +7,9 @@ from sqlalchemy.orm import Session
 
 from snoopcheck.schemas.contributions import Proof
 from snoopcheck.server.contributions import access
-from snoopcheck.server.platform.http.bodies import Upload, documented_body
-from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.downloads import download
 from snoopcheck.server.platform.http.problems import not_found
+from snoopcheck.server.platform.http.requests import TheDatabase, Upload, documented_body
 from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.queue.work import WorkId
 from snoopcheck.server.platform.storage import blobs

@@ -7,10 +7,10 @@ from snoopcheck.errors import InputError
 from snoopcheck.ingest.alignment import Aligner
 from snoopcheck.ingest.intake import Intake
 from snoopcheck.ingest.proofs import difference
-from snoopcheck.server.contributions.groups import sent_figures
 from snoopcheck.server.contributions.recording import without
 from snoopcheck.server.contributions.stored_series import intake_of
 from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.contributions.tally import sent_figures
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.queue import jobs, work
 from snoopcheck.server.proofs import service

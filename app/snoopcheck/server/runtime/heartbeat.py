@@ -38,28 +38,22 @@ _UNATTENDED = f"""
 _SAME_RUN = "id = %s AND attempts = %s AND status = 'doing'"
 # Crashes are counted as "aborted" events. A job without a worker was handed back at shutdown, or
 # restored from a backup, and that is not counted as a crash.
+_NOTE = "INSERT INTO procrastinate_events (job_id, type) SELECT id, 'aborted' FROM"
 _REQUEUE = f"""
     WITH job AS (
         UPDATE procrastinate_jobs SET status = 'todo', attempts = attempts + 1
         WHERE {_SAME_RUN} RETURNING id, worker_id)
-    INSERT INTO procrastinate_events (job_id, type)
-    SELECT id, 'aborted' FROM job WHERE worker_id IS NOT NULL"""
+    {_NOTE} job WHERE worker_id IS NOT NULL"""
 _log = logging.getLogger(__name__)
 
 
 def times_cut_short(db: Session, job_id: int) -> int:
-    marks = text(
-        "SELECT count(*) FROM procrastinate_events WHERE job_id = :id AND type = 'aborted'"
-    )
-    return int(db.execute(marks, {"id": job_id}).scalar_one())
+    marks = "SELECT count(*) FROM procrastinate_events WHERE job_id = :id AND type = 'aborted'"
+    return int(db.execute(text(marks), {"id": job_id}).scalar_one())
 
 
 def note_cut_short(db: Session, job_id: int) -> None:
-    mark = text(
-        "INSERT INTO procrastinate_events (job_id, type) "
-        "SELECT id, 'aborted' FROM procrastinate_jobs WHERE id = :id"
-    )
-    db.execute(mark, {"id": job_id})
+    db.execute(text(f"{_NOTE} procrastinate_jobs WHERE id = :id"), {"id": job_id})
 
 
 class Heartbeat:

@@ -15,7 +15,6 @@ def configure_logging() -> None:
 
 
 def prepare_process(settings: Settings) -> None:
-
     from snoopcheck.server.platform.monitoring import logs
 
     logs.configure(settings)

@@ -84,10 +84,8 @@ class Service:
             if self._postgres is not None:
                 self._postgres.revive()
             for index, (role, child) in enumerate(zip(self._roles, self._children, strict=True)):
-                if child.poll() is not None:
-                    _log.warning(
-                        "The %s ended with status %s; replacing it.", role[0], child.poll()
-                    )
+                if (status := child.poll()) is not None:
+                    _log.warning("The %s ended with status %s; replacing it.", role[0], status)
                     try:
                         self._children[index] = self._spawn(role)
                     except OSError as error:  # Memory or processes may be short for a moment.

@@ -99,12 +99,9 @@ class _Worker:
             async with make_pool(self._url) as pool, jobs.queue.open_async(pool):
                 beating = asyncio.create_task(self._heartbeat.run(scratch.sweep))
                 asked = asyncio.create_task(self._stopping.wait())
-                consumers = [
-                    asyncio.create_task(self._consume(q)) for q in (jobs.DEFAULT, jobs.ANALYSES)
-                ]
-                await asyncio.wait(
-                    [beating, asked, *consumers], return_when=asyncio.FIRST_COMPLETED
-                )
+                queues = (jobs.DEFAULT, jobs.ANALYSES)
+                consumers = [asyncio.create_task(self._consume(each)) for each in queues]
+                await asyncio.wait([beating, asked, *consumers], return_when="FIRST_COMPLETED")
                 self._stopping.set()
                 if not self._heartbeat.connected:  # Or each query that is given up is logged.
                     logging.getLogger("procrastinate").setLevel(logging.CRITICAL)

@@ -1,4 +1,4 @@
-"""Changing, deleting and archiving a study.
+"""Changing, closing, archiving and deleting a study.
 
 Its design can change, and it can be deleted, only while nothing has been contributed. Both hold
 the study alone (`access.hold_design`), so a first contribution comes wholly before or is refused.
@@ -12,7 +12,7 @@ from sqlalchemy.orm import Session
 from snoopcheck.design.settings import Bootstrap
 from snoopcheck.documents import input_errors
 from snoopcheck.errors import InputError
-from snoopcheck.formats.ledger import Quota, TermsBody
+from snoopcheck.formats.ledger import ClosureBody, Quota, TermsBody
 from snoopcheck.schemas.studies import (
     RIVAL_CONTRIBUTIONS,
     QuotaRequest,
@@ -20,15 +20,17 @@ from snoopcheck.schemas.studies import (
     StudyRequest,
     TermsChange,
 )
+from snoopcheck.schemas.work import UNFINISHED
 from snoopcheck.server.analyses.tables import AnalysisRow
+from snoopcheck.server.contributions import tally
 from snoopcheck.server.contributions.tables import ContributionRow, SliceRow
 from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.ledger.tables import EntryRow
-from snoopcheck.server.platform.database import now
+from snoopcheck.server.platform.database import any_row, now
 from snoopcheck.server.platform.http.problems import Conflict
 from snoopcheck.server.platform.storage import blobs
-from snoopcheck.server.studies import access, closing, service, terms
+from snoopcheck.server.studies import access, service
 from snoopcheck.server.studies.kinds import kind_of
 from snoopcheck.server.studies.tables import MemberRow, StudyRow
 from snoopcheck.server.teams.tables import TeamRow
@@ -39,11 +41,55 @@ _SET_THE_OFFSET = ("dataset", "target", "transform")
 DESIGN = [name for name in StudyRequest.model_fields if name not in {"name", *_TEXTS, *_TERMS}]
 
 
+def close(db: Session, team: TeamRow, study: StudyRow, *, now: bool = False) -> StudyRow:
+    """A live study first waits for the outcomes of its timely forecasts, unless it closes `now`."""
+    access.require_owner(team, study, "closes it")
+    study = access.locked(db, study.id)
+    study.ending = access.ending_of(study) or "owner"
+    if now and study.live and not study.closed:
+        study.change_state(waits=False)
+    settle(db, study)
+    return study
+
+
+def settle(db: Session, study: StudyRow) -> None:
+    """Take the locked study as far toward closed as possible, and queue a job for the rest."""
+    if study.closed:
+        return
+    study.ending = access.ending_of(study)
+    if study.ending is None:
+        if study.deadline is not None:  # It was moved, or this machine's clock is behind.
+            access.settle_later(db, study, study.deadline)
+        return
+    kind = kind_of(study)
+    busy = (ContributionRow.study_id == study.id) & ContributionRow.status.in_(UNFINISHED)
+    if not any_row(db, busy) and not kind.prepare_to_close(db):
+        return
+    if kind.has_scoring_due() or any_row(db, busy):
+        access.settle_later(db, study)
+        return
+    study.closed = True
+    was_apart, study.apart = study.apart, []
+    if was_apart:
+        tally.recount(db, study)
+    else:
+        tally.restate(db, study)
+    row = ContributionRow
+    unscored = select(row.id).where(row.study_id == study.id, row.deposited, row.entry.is_(None))
+    body = ClosureBody(ending=study.ending, unscored=sorted(map(str, db.scalars(unscored))))
+    if study.live and study.state.unscored_rounds:
+        body.unscored_rounds = study.state.unscored_rounds
+    entry = ledger.append(db, study, body)
+    if was_apart:
+        study.result_entry = entry.number
+        tally.enqueue_refresh(db, study.id, entry.number)
+
+
 def has_contributions(db: Session, study: StudyRow) -> bool:
     """Work that is waiting counts. Work that failed does not, unless the ledger names it."""
     row = ContributionRow
     taken = (row.status != "failed") | row.receipt_entry.is_not(None)
-    return db.scalar(select(row.id).where(row.study_id == study.id, taken).limit(1)) is not None
+    return any_row(db, row.study_id == study.id, taken)
 
 
 def design_as_asked(study: StudyRow) -> dict[str, Any]:
@@ -64,10 +110,8 @@ def change(db: Session, team: TeamRow, study: StudyRow, asked: StudyChange) -> S
         wanted["offset"] = None
     plan = asked.bootstrap.model_dump(exclude_unset=True)
     wanted["bootstrap"] = Bootstrap(**present["bootstrap"].model_dump() | plan)
-    changed, version = (
-        [name for name in DESIGN if wanted[name] != present[name]],
-        study.dataset_version,
-    )
+    changed = [name for name in DESIGN if wanted[name] != present[name]]
+    version = study.dataset_version
     if "dataset" in given:  # Naming it asks for its newest version. Other changes keep the study's.
         version = datasets.readable(db, team, given["dataset"]).version
     if changed or (version != study.dataset_version and not study.live):
@@ -89,28 +133,22 @@ def change(db: Session, team: TeamRow, study: StudyRow, asked: StudyChange) -> S
 def _quota_for_rivals(study: StudyRow, asked: QuotaRequest) -> QuotaRequest:
     """The quota that was asked for, and by default no more contributions than rivals get."""
     most = (study.quota or {}).get("contributions")
-    lowered = {
-        "contributions": RIVAL_CONTRIBUTIONS if most is None else min(most, RIVAL_CONTRIBUTIONS)
-    }
-    return QuotaRequest(**lowered | asked.model_dump(exclude_unset=True))
+    lowered = RIVAL_CONTRIBUTIONS if most is None else min(most, RIVAL_CONTRIBUTIONS)
+    return QuotaRequest(**{"contributions": lowered} | asked.model_dump(exclude_unset=True))
 
 
 def _change_terms(db: Session, study: StudyRow, asked: TermsChange) -> None:
     """The ledger shows each change, since moving a deadline is a way to choose when to stop."""
-    terms.require_open(study, "its terms are fixed")
+    access.require_open(study, "its terms are fixed")
     earlier, quota = study.deadline, Quota.model_validate(study.quota or {})
     if "deadline" in asked.model_fields_set and asked.deadline != earlier:
-        terms.set_deadline(db, study, asked.deadline)
+        access.set_deadline(db, study, asked.deadline)
         study.deadline_moved |= study.result_entry is not None
     changed = Quota(**quota.model_dump() | asked.quota.model_dump(exclude_unset=True))
     if (study.deadline, changed) != (earlier, quota):
         study.quota = changed.model_dump()
-        body = TermsBody(
-            earlier_deadline=terms.spelled(earlier),
-            deadline=terms.spelled(study.deadline),
-            quota=changed,
-        )
-        ledger.append(db, study, body)
+        was, new = access.spelled(earlier), access.spelled(study.deadline)
+        ledger.append(db, study, TermsBody(earlier_deadline=was, deadline=new, quota=changed))
 
 
 def _redesign(
@@ -124,7 +162,7 @@ def _redesign(
     # Before the study is held, because lifting a seal locks the data set and then its studies.
     columns = service.design_columns(db, study.owner, request, version)
     study = _hold_empty(db, study, refusal)
-    terms.require_open(study, "its design is fixed")
+    access.require_open(study, "its design is fixed")
     if columns["fingerprint"] != study.fingerprint or study.live or request.live:
         # Every entry names the fingerprint. So far they can only tell of terms and versions.
         _clear_ledger(db, study)
@@ -154,7 +192,7 @@ def erase(db: Session, team: TeamRow, study: StudyRow) -> None:
 def archive(db: Session, team: TeamRow, study: StudyRow, *, archived: bool) -> StudyRow:
     """Archiving closes the study for good. Taking it out of the archive only lists it again."""
     access.require_owner(team, study, "archives it")
-    study = closing.close(db, team, study) if archived else access.locked(db, study.id)
+    study = close(db, team, study) if archived else access.locked(db, study.id)
     study.archived = archived
     return study
 
@@ -172,9 +210,8 @@ def _hold_empty(db: Session, study: StudyRow, refusal: str) -> StudyRow:
     db.execute(select(AnalysisRow.id).where(analyses).with_for_update())
     access.hold_design(db, study, alone=True)
     _require_empty(db, study, refusal)
-    blobs.discard(
-        db, *db.scalars(delete(AnalysisRow).where(analyses).returning(AnalysisRow.rows_blob))
-    )
+    deleted = delete(AnalysisRow).where(analyses).returning(AnalysisRow.rows_blob)
+    blobs.discard(db, *db.scalars(deleted))
     return access.locked(db, study.id)
 
 

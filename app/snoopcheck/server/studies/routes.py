@@ -7,11 +7,10 @@ from sqlalchemy.orm import Session
 
 from snoopcheck.documents import Page
 from snoopcheck.schemas.studies import Member, MemberRequest, Study, StudyChange, StudyRequest
-from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.downloads import TableFormat, download, table_download
-from snoopcheck.server.platform.http.paging import Paging
+from snoopcheck.server.platform.http.requests import Paging, TheDatabase
 from snoopcheck.server.platform.readers import in_reader
-from snoopcheck.server.studies import access, closing, designs, editing, service
+from snoopcheck.server.studies import access, designs, editing, service
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.callers import Caller, OnlyOnce, Reader
 from snoopcheck.server.teams.tables import TeamRow
@@ -138,6 +137,6 @@ def close_study(name: str, team: Caller, once: OnlyOnce, now: _Now = False) -> S
     """Close the study for good. `closed` turns true once all that it accepted is counted."""
 
     def close(db: Session) -> Study:
-        return service.describe(closing.close(db, team, access.readable(db, team, name), now=now))
+        return service.describe(editing.close(db, team, access.readable(db, team, name), now=now))
 
     return once.answer(Study, close)

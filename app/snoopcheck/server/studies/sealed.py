@@ -17,7 +17,7 @@ from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.platform.http.problems import Conflict
 from snoopcheck.server.platform.storage import stored_tables
-from snoopcheck.server.studies import access, designs, terms
+from snoopcheck.server.studies import access, designs
 from snoopcheck.server.studies.ordinary import StudyKind
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
@@ -38,7 +38,7 @@ class SealedStudy(StudyKind):
 
     def check_withdrawal(self) -> None:
         # Whoever has seen the target could take back a loser.
-        terms.require_open(self.study, "gives nothing back")
+        access.require_open(self.study, "gives nothing back")
 
     def prepare_to_close(self, db: Session) -> bool:
         if self.study.sealed:
@@ -64,8 +64,8 @@ def lift(db: Session, team: TeamRow, name: str) -> DatasetRow:
     waiting = (StudyRow.dataset_id == dataset.id) & StudyRow.seal.is_not(None)
     for study_id in db.scalars(select(StudyRow.id).where(waiting).order_by(StudyRow.id)).all():
         study = access.locked(db, study_id)
-        study.ending = terms.ending_of(study) or "holdout"
-        terms.settle_later(db, study)
+        study.ending = access.ending_of(study) or "holdout"
+        access.settle_later(db, study)
     return dataset
 
 

@@ -16,7 +16,7 @@ from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.live import seasons
 from snoopcheck.server.platform.database import names
 from snoopcheck.server.platform.http.problems import Conflict
-from snoopcheck.server.studies import designs, terms
+from snoopcheck.server.studies import access, designs
 from snoopcheck.server.studies.kinds import kind_of
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
@@ -35,7 +35,7 @@ def create(db: Session, team: TeamRow, request: StudyRequest) -> StudyRow:
     study = StudyRow(owner_id=team.id, quota=_quota_of(request), **texts, **design)
     db.add(study)
     db.flush()
-    terms.set_deadline(db, study, request.deadline)
+    access.set_deadline(db, study, request.deadline)
     return study
 
 

@@ -16,14 +16,14 @@ from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.platform.database import Database
 from snoopcheck.server.platform.queue import jobs, work
 from snoopcheck.server.platform.storage import blobs
-from snoopcheck.server.studies import access, closing
+from snoopcheck.server.studies import access, editing
 from snoopcheck.server.studies.tables import StudyRow
 
 
 @jobs.task
 def settle_study(database: Database, study_id: int) -> None:
     with suppress(access.Deleted), database.begin() as db:
-        closing.settle(db, access.locked(db, study_id))
+        editing.settle(db, access.locked(db, study_id))
 
 
 @dataclass(frozen=True)
@@ -64,12 +64,7 @@ def _record_deposit(db: Session, deposit: ContributionRow, checked: _Checked) ->
     recording.check_model_quota(db, study, deposit)
     study.contributions += 1
     study.deposited_models += models
-    body = DepositBody(
-        contribution=str(deposit.id),
-        team=deposit.team.name,
-        name=deposit.name,
-        models=models,
-    )
+    body = DepositBody(**deposit.in_ledger, models=models)
     entry = ledger.append(db, study, body, deposit.id)
     deposit.receipt_entry, deposit.receipt_head = entry.number, entry.hash
 

@@ -10,10 +10,9 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.formats.canonical import digest
-from snoopcheck.server.platform.http.bodies import Upload, sha256_of
-from snoopcheck.server.platform.http.dependencies import TheDatabase
 from snoopcheck.server.platform.http.idempotency import IdempotentRequest
 from snoopcheck.server.platform.http.problems import Forbidden
+from snoopcheck.server.platform.http.requests import TheDatabase, Upload, sha256_of
 from snoopcheck.server.platform.tables import ADMIN
 from snoopcheck.server.teams import service, sessions
 from snoopcheck.server.teams.tables import TeamRow, TokenRow

@@ -25,8 +25,7 @@ from snoopcheck.schemas.teams import (
     TokenChange,
     TokenRequest,
 )
-from snoopcheck.server.platform.http.dependencies import TheDatabase
-from snoopcheck.server.platform.http.paging import Paging
+from snoopcheck.server.platform.http.requests import Paging, TheDatabase
 from snoopcheck.server.teams import callers, invitations, service, tokens
 from snoopcheck.server.teams.callers import Bearer, Caller, Credentials, OnlyOnce, admin_only
 from snoopcheck.server.teams.service import live_token

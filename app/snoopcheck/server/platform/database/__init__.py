@@ -10,7 +10,19 @@ from uuid import UUID
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from pydantic import BaseModel
-from sqlalchemy import JSON, BigInteger, DateTime, Engine, MetaData, Text, create_engine, event
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    ColumnElement,
+    DateTime,
+    Engine,
+    MetaData,
+    Text,
+    create_engine,
+    event,
+    literal,
+    select,
+)
 from sqlalchemy.orm import DeclarativeBase, Session, mapped_column, sessionmaker
 
 from snoopcheck.errors import InputError
@@ -128,6 +140,10 @@ def open_database(settings: Settings) -> Database:
 
 def settings_of(db: Session) -> Settings:
     return cast(Settings, db.info["settings"])
+
+
+def any_row(db: Session, *conditions: ColumnElement[bool]) -> bool:
+    return bool(db.scalar(select(literal(True)).where(*conditions).limit(1)))
 
 
 @contextmanager

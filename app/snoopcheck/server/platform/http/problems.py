@@ -1,6 +1,7 @@
-"""Every error as an RFC 9457 problem document."""
+"""The service's refusals, and every error as an RFC 9457 problem document."""
 
 import logging
+import math
 from collections.abc import Mapping
 from http import HTTPStatus
 
@@ -21,6 +22,7 @@ from snoopcheck.server.platform.monitoring import logs
 from snoopcheck.server.platform.settings import load_settings
 
 MEDIA_TYPE = "application/problem+json"
+REFUSED = (ServiceError, InputError, RequestValidationError, HTTPException)
 _log = logging.getLogger(__name__)
 
 
@@ -94,12 +96,26 @@ def install(app: FastAPI) -> None:
 
     for fault in (DBAPIError, psycopg.Error, ConnectorException, PoolTimeout, OSError):
         app.add_exception_handler(fault, handle_outage)
-    for kind in (
-        ServiceError,
-        InputError,
-        RequestValidationError,
-        HTTPException,
-        ClientDisconnect,
-        Exception,
-    ):
+    for kind in (*REFUSED, ClientDisconnect, Exception):
         app.add_exception_handler(kind, handle)
+
+
+def set_by(setting: str) -> str:
+    """The sentence that ends every refusal, for the user to pass on to the operator."""
+    return f"The limit is set by SNOOPCHECK_{setting.upper()}."
+
+
+class TooMany(ServiceError):
+    """A 429 refusal, with the time after which to retry."""
+
+    def __init__(self, cause: str, setting: str, seconds: float) -> None:
+        super().__init__(f"{cause} {set_by(setting)}", HTTPStatus.TOO_MANY_REQUESTS)
+        self.headers = {"Retry-After": str(max(math.ceil(seconds), 1))}
+
+
+class TryLater(ServiceError):
+    """A conflict that passes within moments, so that clients try again by themselves."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause, HTTPStatus.CONFLICT)
+        self.headers = {"Retry-After": "1"}

@@ -10,7 +10,7 @@ import numpy as np
 
 from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.formats.maxima import MOST_MODELS
-from snoopcheck.server.platform.limits.refusals import set_by
+from snoopcheck.server.platform.http.problems import set_by
 from snoopcheck.server.platform.settings import Limits
 from snoopcheck.tables import limits as reader
 from snoopcheck.tables.reader import Source, read_table

@@ -18,9 +18,8 @@ from starlette.concurrency import run_in_threadpool
 from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.schemas.work import UNFINISHED, Status, Work
 from snoopcheck.server.platform.database import Base, Created, Database, now, outages, settings_of
-from snoopcheck.server.platform.http.problems import not_found
-from snoopcheck.server.platform.limits import concurrency
-from snoopcheck.server.platform.limits.refusals import TooMany
+from snoopcheck.server.platform.http.problems import TooMany, not_found
+from snoopcheck.server.platform.limits import callers
 from snoopcheck.server.platform.queue import jobs
 
 LONGEST_WAIT = 3600
@@ -241,6 +240,6 @@ async def _pause_in_crowd(least: float, most: float) -> bool:
     crowded = min(_pausing / _LOOKS_PER_SECOND, _LONGEST_PAUSE_SECONDS)
     _pausing += 1
     try:
-        return await concurrency.pause(min(max(least, crowded), most))
+        return await callers.pause(min(max(least, crowded), most))
     finally:
         _pausing -= 1

@@ -9,24 +9,12 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from http import HTTPStatus
-from itertools import chain
+from itertools import accumulate, chain
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 from uuid import UUID, uuid4
 
-from sqlalchemy import (
-    Integer,
-    Uuid,
-    column,
-    func,
-    insert,
-    null,
-    select,
-    text,
-    union_all,
-    update,
-    values,
-)
+from sqlalchemy import insert, select, text
 from sqlalchemy.orm import Session
 
 from snoopcheck.errors import ServiceError
@@ -42,18 +30,23 @@ _DISCARD = text("""
     WITH chunks AS (DELETE FROM blob_chunks WHERE blob = ANY(:blobs)),
     objects AS (DELETE FROM blob_objects WHERE blob = ANY(:blobs) RETURNING key)
     INSERT INTO loose_objects (key, since) SELECT key, now() FROM objects""")
+_SHIFT = """
+    UPDATE {} SET blob = %s, position = position + shift
+    FROM unnest(%s, %s) AS moves (piece, shift) WHERE blob = piece"""
 # Chunks are read through the driver, since SQLAlchemy would have them sent as hexadecimal text.
 _CHUNK = "SELECT data FROM blob_chunks WHERE blob = %s AND position = %s"
-_CONTENT = """
-    SELECT position, data, NULL::uuid, NULL::bytea FROM blob_chunks WHERE blob = %s UNION ALL
-    SELECT position, NULL, key, sha256 FROM blob_objects WHERE blob = %s ORDER BY position"""
+_CHUNKS = """
+    SELECT position, octet_length(data), CASE WHEN %s THEN data END, NULL::uuid, NULL::bytea
+    FROM blob_chunks WHERE blob = %s UNION ALL
+    SELECT position, size, NULL, key, sha256 FROM blob_objects WHERE blob = %s ORDER BY position"""
 
 
 class _Chunk(NamedTuple):
     position: int
     size: int
+    data: bytes
     key: UUID | None
-    sha256: bytes | None
+    sha256: bytes
 
 
 def store(db: Session, content: bytes | IO[bytes], blob: UUID | None = None) -> UUID:
@@ -76,14 +69,9 @@ def put(db: Session, blob: UUID, position: int, data: bytes) -> None:
 
 def concatenate(db: Session, pieces: Sequence[UUID]) -> UUID:
     """One blob in place of these. No content is copied."""
-    blob, offset, moves = uuid4(), 0, []
-    for piece, chunks in zip(pieces, _chunks_of_each(db, pieces), strict=True):
-        moves.append((piece, offset))
-        offset += len(chunks)
-    shifts = values(column("piece", Uuid), column("shift", Integer), name="shifts").data(moves)
-    for table in (BlobChunk, BlobObject):
-        moved = update(table).where(table.blob == shifts.c.piece)
-        db.execute(moved.values(blob=blob, position=table.position + shifts.c.shift))
+    blob, shifts = uuid4(), [0, *accumulate(len(_chunks(db, piece)) for piece in pieces[:-1])]
+    for table in (BlobChunk.__tablename__, BlobObject.__tablename__):
+        driver_of(db).execute(_SHIFT.format(table), [blob, list(pieces), shifts])
     return blob
 
 
@@ -93,10 +81,8 @@ def size(db: Session, blob: UUID) -> int:
 
 def read(db: Session, blob: UUID) -> bytes:
     """In one statement, so that a blob that is being stored anew is read wholly old or new."""
-    chunks = driver_of(db).execute(_CONTENT, [blob, blob], binary=True).fetchall()
-    if not chunks or chunks[-1][0] != len(chunks) - 1:
-        raise _gone(blob)
-    return b"".join(objects.get(key, sha256) if key else data for _, data, key, sha256 in chunks)
+    chunks = _chunks(db, blob, with_data=True)
+    return b"".join(objects.get(it.key, it.sha256) if it.key else it.data for it in chunks)
 
 
 def stream(database: Database, blob: UUID) -> Iterator[bytes]:
@@ -106,7 +92,7 @@ def stream(database: Database, blob: UUID) -> Iterator[bytes]:
     """
 
     def content(chunk: _Chunk) -> bytes:
-        if chunk.key and chunk.sha256:
+        if chunk.key:
             return objects.get(chunk.key, chunk.sha256)
         with database.begin() as db:
             row = driver_of(db).execute(_CHUNK, [blob, chunk.position], binary=True).fetchone()
@@ -154,23 +140,11 @@ def check(database: Database) -> None:
         bucket.required().check(in_use=in_use)
 
 
-def _chunks(db: Session, blob: UUID) -> list[_Chunk]:
-    return _chunks_of_each(db, [blob])[0]
-
-
-def _chunks_of_each(db: Session, blobs: Sequence[UUID]) -> list[list[_Chunk]]:
-    far, near = BlobObject, BlobChunk
-    in_store = select(far.blob, far.position, far.size, far.key, far.sha256)
-    in_postgres = select(near.blob, near.position, func.octet_length(near.data), null(), null())
-    both = in_store.where(far.blob.in_(blobs)), in_postgres.where(near.blob.in_(blobs))
-    found: dict[UUID, list[_Chunk]] = {blob: [] for blob in blobs}
-    rows: Sequence[Sequence[Any]] = db.execute(union_all(*both).order_by("position")).all()
-    for blob, *chunk in rows:
-        found[blob].append(_Chunk._make(chunk))
-    for blob, chunks in found.items():
-        if not chunks or chunks[-1].position != len(chunks) - 1:
-            raise _gone(blob)
-    return list(found.values())
+def _chunks(db: Session, blob: UUID, *, with_data: bool = False) -> list[_Chunk]:
+    rows = driver_of(db).execute(_CHUNKS, [with_data, blob, blob], binary=True).fetchall()
+    if not rows or rows[-1][0] != len(rows) - 1:
+        raise _gone(blob)
+    return list(map(_Chunk._make, rows))
 
 
 def _gone(blob: UUID) -> ServiceError:

@@ -1,24 +1,43 @@
-"""Request bodies, and the limits on their size."""
+"""What a route takes from its request: the database, a body within its limit, or a page."""
 
 import hashlib
 import inspect
 import tempfile
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass
 from http import HTTPStatus
 from pathlib import Path
-from typing import Annotated, Any, get_origin
+from typing import Annotated, Any, TypeVar, get_origin
 
 from fastapi import Depends, HTTPException, Query, Request
+from sqlalchemy import Select, func, select
+from sqlalchemy.orm import Session
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from snoopcheck.documents import Page
 from snoopcheck.errors import InputError
-from snoopcheck.server.platform.limits.refusals import set_by
+from snoopcheck.server.platform.database import Database
+from snoopcheck.server.platform.http.problems import set_by
 from snoopcheck.server.platform.limits.sizes import check_json
 from snoopcheck.server.platform.settings import Limits
 from snoopcheck.tables.options import Reading
 
 _LIMIT = "snoopcheck.body_limit"
+Item = TypeVar("Item")
+DEFAULT_LIMIT = 100
+LARGEST_LIMIT = 10_000
+
+Offset = Annotated[int, Query(ge=0, le=2**53)]
+_Limit = Annotated[int, Query(ge=1, description=f"A page holds at most {LARGEST_LIMIT:,}.")]
+
+
+async def _database(request: Request) -> Database:
+    database: Database = request.app.state.database
+    return database
+
+
+TheDatabase = Annotated[Database, Depends(_database)]
 
 
 class BodyLimit:
@@ -133,3 +152,41 @@ _reading.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
     [_parameter(name) for name in Reading.model_fields]
 )
 TheReading = Annotated[Reading, Depends(_reading)]
+
+
+@dataclass(frozen=True)
+class PageRequest:
+    request: Request
+    offset: int
+    limit: int
+
+    @property
+    def part(self) -> slice:
+        return slice(self.offset, self.offset + self.limit)
+
+    def next_url(self, total: int) -> str | None:
+        url = self.request.url.include_query_params(offset=self.part.stop, limit=self.limit)
+        return str(url) if self.part.stop < total else None
+
+    def of(self, items: list[Item], total: int) -> Page[Item]:
+        return Page(items=items, total=total, next=self.next_url(total))
+
+    def page(
+        self,
+        db: Session,
+        query: Select[*tuple[Any, ...]],
+        describe: Callable[..., Item] = lambda row: row,
+    ) -> Page[Item]:
+        """`describe` is given each row's columns. The query must have a total order."""
+        total = db.scalar(select(func.count()).select_from(query.order_by(None).subquery())) or 0
+        rows = db.execute(query.offset(self.offset).limit(self.limit))
+        return self.of([describe(*row) for row in rows], total)
+
+
+async def _window(
+    request: Request, offset: Offset = 0, limit: _Limit = DEFAULT_LIMIT
+) -> PageRequest:
+    return PageRequest(request, offset, min(limit, LARGEST_LIMIT))
+
+
+Paging = Annotated[PageRequest, Depends(_window)]
