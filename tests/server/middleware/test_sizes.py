@@ -152,6 +152,8 @@ def test_huge_requests_are_refused_by_the_defaults_in_little_memory_and_time(
     ]
     with http_client(twin, owner.token) as http:
         http.post("/v1/inspections", content=as_parquet(market.DATA)).raise_for_status()
+        # A new reader has yet to touch the libraries' code, which counts as its memory too.
+        http.post("/v1/studies", json=plan | {"name": "small", "bootstrap": {}}).raise_for_status()
         before = {each: each.memory_info() for each in twin.parts("api") + twin.parts("reader")}
         kinds = (resource.RLIMIT_DATA, resource.RLIMIT_CPU)
         usual = {(each, kind): each.rlimit(kind) for each in before for kind in kinds}

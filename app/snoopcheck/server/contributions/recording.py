@@ -57,10 +57,7 @@ class Submission:
     def checked(
         cls, db: Session, team: TeamRow, study: str, name: str | None, publish: bool
     ) -> Self:
-        """Refuse early, before any upload.
-
-        `admit` checks again under the study's lock.
-        """
+        """Refuse early, before any upload. `admit` checks again under the study's lock."""
         found = studies.readable(db, team, study)
         require_contributor(db, team, found)
         if not found.awaits:  # Until then, sketches and maxima are renewed on its last outcomes.
@@ -267,9 +264,8 @@ def check_model_quota(db: Session, study: StudyRow, contribution: ContributionRo
         totals["named_models"] = models.where(ContributionRow.kind.not_in(UNNAMED))
     for what, total in totals.items():
         if (study.quota or {}).get(what) is not None:
-            studies.check_quota(
-                study, what, int(db.scalar(total) or 0) + (contribution.models or 0)
-            )
+            earlier = int(db.scalar(total) or 0)
+            studies.check_quota(study, what, earlier + (contribution.models or 0))
 
 
 def counted_against(study: StudyRow, team_id: int | None) -> ColumnElement[bool]:

@@ -364,11 +364,8 @@ def list_models(
     """Each named model's advantage, standard error and nominal p-value, in order of arrival."""
 
     def summary(model: ModelRow, team_name: str) -> ModelSummary:
-        key, backfilled = (
-            str(model.contribution_id),
-            late.get((model.contribution_id, model.name), 0),
-        )
-        who = {"model": model.name, "team": team_name, "contribution": key}
+        who = {"model": model.name, "team": team_name, "contribution": str(model.contribution_id)}
+        backfilled = late.get((model.contribution_id, model.name), 0)
         return model.document(ModelSummary, backfilled=backfilled, **who)
 
     with database.begin() as db:

@@ -107,9 +107,8 @@ def create_dataset(
         values = form.values()
         values["name"] = values.get("name") or name_from(PurePath(values["file"]).stem)
         new = taken_from(values, _NewDataset)
-        table = sizes.read_dataset(
-            Source(post.file, taken_from(values, Reading)), database.settings
-        )
+        source = Source(post.file, taken_from(values, Reading))
+        table = sizes.read_dataset(source, database.settings)
         try:
             sealed = SealedTable.of(table, new.seal or [], new.seal_start, new.seal_end)
         except InputError as error:

@@ -117,9 +117,8 @@ def _page(
             "invitations": teams.latest_invitations(db, bearer, invited),
             "contributions": PageRequest(request, offset, _PAGE_ROWS).page(db, newest),
         }
-    return never_stored(
-        page(request, "manage.html", offset=offset, size=_PAGE_ROWS, new=new, **values)
-    )
+    shown = page(request, "manage.html", offset=offset, size=_PAGE_ROWS, new=new, **values)
+    return never_stored(shown)
 
 
 @router.get("/studies/{name}/manage")

@@ -42,13 +42,10 @@ from snoopcheck.server.studies.tables import MemberRow, StudyRow
 from snoopcheck.server.teams.callers import Reader
 from snoopcheck.server.teams.tables import TeamRow
 
-_LISTED = 10
-
-MOST_MARKED = 50
-_LEDGER_ROWS = 20
 router = page_router()
 
-_ROWS, _LISTED_ANALYSES = 100, 10
+MOST_MARKED = 50
+_LISTED, _LEDGER_ROWS, _ROWS = 10, 20, 100
 _FRAMEABLE = POLICY.replace("frame-ancestors 'none'", "frame-ancestors *").replace(
     "form-action 'self'", "form-action 'none'"
 )
@@ -147,9 +144,7 @@ class Fairness:
     def of(cls, db: Session, team: TeamRow | None, study: StudyRow) -> Self:
         members = access.members_of(study).order_by(MemberRow.role, TeamRow.name)
         row = ContributionRow
-        is_marked = (
-            row.exclusion.is_not(None) | row.commitment.is_not(None) | row.proof.is_not(None)
-        )
+        is_marked = func.num_nonnulls(row.exclusion, row.commitment, row.proof) > 0
         order = (row.exclusion.is_(None), row.proof.is_distinct_from("refuted"), row.entry)
         marked = select(row).where(row.study_id == study.id, is_marked).order_by(*order)
         sent = select(func.count()).where(counted_against(study, team.id if team else None))
@@ -188,10 +183,8 @@ def list_page(
     archived: bool = False,
 ) -> Response:
     teams = teams_in(StudyRow.id).scalar_subquery()
-    query = access.visible_to(team).add_columns(teams)
-    query = query.where(StudyRow.archived == archived).order_by(
-        StudyRow.updated_at.desc(), StudyRow.id
-    )
+    query = access.visible_to(team).add_columns(teams).where(StudyRow.archived == archived)
+    query = query.order_by(StudyRow.updated_at.desc(), StudyRow.id)
     for word in q.split()[:10]:
         query = query.where(
             StudyRow.name.icontains(word, autoescape=True)
@@ -223,10 +216,8 @@ def study_page(
         rolling = rolling_set(db, team, row)
         named = len(steps) - steps["model"].null_count()
         plotted = curves(steps, readable if study.per_period else set(), choices.curve)
-        chosen, recent = (
-            plotted["key"].to_list(),
-            PageRequest(request, choices.analyses, _LISTED_ANALYSES),
-        )
+        chosen = plotted["key"].to_list()
+        recent = PageRequest(request, choices.analyses, _LISTED)
         return page(
             request,
             "study.html",
@@ -255,7 +246,7 @@ def study_page(
             listed=MOST_MARKED,
             uncounted=uncounted(db, team, row),
             analyses=recent.page(db, recent_analyses(team, row)),
-            listed_analyses=_LISTED_ANALYSES,
+            listed_analyses=_LISTED,
             comparison=comparison_in(study).model_dump(exclude_defaults=True),
             commands=wording.submit_commands(study, request),
             verify=wording.command(request, "verify", study.name),

@@ -82,10 +82,8 @@ def get_asset(name: str, request: Request) -> Response:
 
 
 templates.globals.update(asset=address, method_title=wording.method_title, most_curves=MOST_LINES)
-templates.globals.update(
-    endings=ENDINGS, no_result=wording.no_result, quota_in_words=quota_in_words
-)
-templates.globals.update(question_of=wording.question, headline=wording.headline)
+templates.globals.update(endings=ENDINGS, quota_in_words=quota_in_words, headline=wording.headline)
+templates.globals.update(question_of=wording.question, no_result=wording.no_result)
 templates.filters["in_own_words"] = Form([]).in_own_words
 templates.tests["warning"] = lambda note: note.startswith("Warning")
 templates.filters.update(markdown=wording.as_html, without_markdown=wording.as_text)
@@ -105,9 +103,8 @@ def page(request: Request, template: str, status: int = 200, **values: Any) -> R
         query = urlencode(kept + added, doseq=True)
         return quote(request.scope["path"]) + (f"?{query}" if query else "")
 
-    if any(
-        form and form.errors for form in (values.get("form"), *values.get("forms", {}).values())
-    ):
+    forms = (values.get("form"), *values.get("forms", {}).values())
+    if any(form and form.errors for form in forms):
         status = HTTPStatus.UNPROCESSABLE_ENTITY
     team, token = (getattr(request.state, name, None) for name in ("team", "token"))
     html = templates.get_template(template).render(

@@ -94,15 +94,8 @@ def get_report(
     """One file that opens offline. It holds only what every reader of the study may know."""
     with database.begin() as db:
         source = reportable(db, team, name)
-        row = source.study
-        key = (
-            source.version,
-            str(row.season),
-            row.updated_at,
-            str(request.base_url),
-            verdict,
-            alpha,
-        )
+        row, service = source.study, str(request.base_url)
+        key = (source.version, str(row.season), row.updated_at, service, verdict, alpha)
         report = drawn(key, lambda: _report(db, request, source, verdict, alpha))
     return download(report, f"{name}.html")
 
@@ -110,9 +103,8 @@ def get_report(
 def _report(
     db: Session, request: Request, source: LeaderboardSource, test: Test, alpha: float
 ) -> bytes:
-    history = [
-        ledger.describe(*each) for each in db.execute(ledger.entries_for(None, source.study))
-    ]
+    entries = db.execute(ledger.entries_for(None, source.study))
+    history = [ledger.describe(*each) for each in entries]
     search, study = search_of(db, source, test, alpha), studies.shown(source.study)
     about = (wording.as_text(study.description), wording.question(study), study.read_as)
     origin = Origin(

@@ -37,7 +37,7 @@ from snoopcheck.server.teams.tables import InvitationRow, TeamRow, TokenRow
 
 router = page_router()
 
-_LISTED = 50
+_PAGE_ROWS = 50
 _LABEL = Field(
     "label", "A name, so that you can tell your invitations apart.", title="Who it is for"
 )
@@ -48,17 +48,15 @@ _DAYS = Field(
     types=frozenset({"number"}),
     title="Days until the link expires",
 )
-Whose = Annotated[TeamName | None, Query(alias="team")]
 _READ_ONLY = Field(
     "read_only",
     "It reads all that the team reads, and changes nothing: for a dashboard or a wall screen.",
     "checkbox",
     title="Read-only",
 )
-_LISTED_TOKENS = 2 * tokens.MOST_LIVE
-_PAGE_ROWS = 50
 _NAME = Field("name", "It stands beside the team's models.", required=True, title="Team name")
 _BROWSER = "the admin's browser"
+Whose = Annotated[TeamName | None, Query(alias="team")]
 
 
 def invitation_form(typed: Mapping[str, str], *more: Field) -> Form:
@@ -73,7 +71,7 @@ def invited(db: Session, request: Request, bearer: TokenRow | None, **fields: An
 def latest_invitations(
     db: Session, bearer: TokenRow | None, which: ColumnElement[bool]
 ) -> list[Invitation]:
-    rows = db.scalars(invitations.listed(bearer).where(which).limit(_LISTED))
+    rows = db.scalars(invitations.listed(bearer).where(which).limit(_PAGE_ROWS))
     return [invitations.describe(db, row) for row in rows.all()]
 
 
@@ -138,12 +136,8 @@ def _page(
     with database.begin() as db:
         team = db.get_one(TeamRow, tokens.team_id_for(db, bearer, whose))
         live_first = (TokenRow.revoked_at.is_not(None), TokenRow.id.desc())
-        rows = (
-            tokens.listed(db, bearer, whose)
-            .order_by(None)
-            .order_by(*live_first)
-            .limit(_LISTED_TOKENS)
-        )
+        every = tokens.listed(db, bearer, whose).order_by(None)
+        rows = every.order_by(*live_first).limit(2 * tokens.MOST_LIVE)
         listed = [tokens.describe(row, request.state.token) for row in db.scalars(rows)]
         into_team = InvitationRow.study_id.is_(None) & (InvitationRow.team_id == team.id)
         sent = latest_invitations(db, bearer, into_team)

@@ -42,9 +42,8 @@ def question(study: Study) -> str:
 def no_result(study: Study) -> str:
     """Why a study has none, in few enough words for a badge."""
     if study.sealed:
-        return (
-            "closed unscored" if study.closed else f"sealed, with {counted(study.models, 'model')}"
-        )
+        models = counted(study.models, "model")
+        return "closed unscored" if study.closed else f"sealed, with {models}"
     if study.result_with_excluded:
         return "every model excluded"
     if study.closed:

@@ -15,7 +15,6 @@ from snoopcheck.ingest.template import benchmark_scores
 from snoopcheck.schemas.teams import SigningKey, SigningKeyRequest
 from snoopcheck.server.contributions import tally
 from snoopcheck.server.contributions.tables import ContributionRow
-from snoopcheck.server.contributions.tally import shown_histogram
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.ledger import signing
 from snoopcheck.server.ledger.tables import EntryRow
@@ -64,7 +63,7 @@ def _links(
             if stored and entry.maxima_salt:
                 link.maxima = MaximaDocument.model_validate_json(stored)
             elif stored and row.maxima_salt:
-                link.histogram = shown_histogram(stored, study)
+                link.histogram = tally.shown_histogram(stored, study)
             yield link
 
 
@@ -111,9 +110,8 @@ def export_study(
         search = tally.search_for(db, study, None) if shareable else None
         data, scores = _tables_of(db, study, shareable)
     links = _links(database, study, rights, present)
-    lines = exports.write(
-        rights.name if rights else None, describe(study), data, links, search, scores
-    )
+    made_for = rights.name if rights else None
+    lines = exports.write(made_for, describe(study), data, links, search, scores)
     return download(lines, f"{name}-export.jsonl")
 
 

@@ -160,11 +160,8 @@ def get_forecasts_figure(
         raise not_found("such series")
     outcomes = pl.DataFrame({"period": rounds.cases.periods.text, "outcome": rounds.outcome})[rows]
     outputs = [key for key in sent.keys.get_columns() if key.name in (OUTPUT_TYPE, OUTPUT_ID)]
-    columns = [
-        sent.periods.text.alias("period"),
-        *outputs,
-        *map(sent.column, ("value", "backfilled")),
-    ]
+    values = map(sent.column, ("value", "backfilled"))
+    columns = [sent.periods.text.alias("period"), *outputs, *values]
     numbers = pl.DataFrame(columns).filter(series_of(sent) == series)
     return _answer(charts.forecasts(outcomes, numbers, model, rounds.score))
 

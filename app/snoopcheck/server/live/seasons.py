@@ -154,11 +154,8 @@ def bootstrap_of(study: StudyRow) -> Bootstrap:
 
 def rounds_of(db: Session, study: StudyRow) -> Rounds:
     assert study.rounds_blob is not None
-    stored, comparison = (
-        blobs.read(db, study.rounds_blob),
-        Comparison.model_validate(study.comparison),
-    )
-    rounds = Rounds.from_bytes(stored, study.period_kind, comparison)
+    comparison = Comparison.model_validate(study.comparison)
+    rounds = Rounds.from_bytes(blobs.read(db, study.rounds_blob), study.period_kind, comparison)
     return replace(rounds, slots_used=study.state.slots)
 
 

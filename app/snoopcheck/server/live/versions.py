@@ -131,9 +131,8 @@ def _check_scorable(db: Session, study: StudyRow, table: Table) -> None:
         if table.periods.count < len(table.periods):  # A panel's design can find no more faults.
             rounds_in(table, earlier.comparison, earlier)
         else:
-            Stage.at(
-                settings_of(db), table, earlier.comparison, seasons.bootstrap_of(study), earlier
-            )
+            bootstrap = seasons.bootstrap_of(study)
+            Stage.at(settings_of(db), table, earlier.comparison, bootstrap, earlier)
     except InputError as error:
         raise InputError(
             f"Nothing was stored, since your live study {study.name!r} could not be scored after "

@@ -61,9 +61,8 @@ def may_contribute(db: Session, team: TeamRow | None, study: StudyRow) -> bool:
 
 def members_of(study: StudyRow) -> Select[str, str]:
     """Each added team's name and role."""
-    return (
-        select(TeamRow.name, MemberRow.role).join(MemberRow).where(MemberRow.study_id == study.id)
-    )
+    members = select(TeamRow.name, MemberRow.role).join(MemberRow)
+    return members.where(MemberRow.study_id == study.id)
 
 
 def add_member(db: Session, caller: TeamRow, study: StudyRow, request: MemberRequest) -> Member:

@@ -53,7 +53,10 @@ def close(db: Session, team: TeamRow, study: StudyRow, *, now: bool = False) -> 
 
 
 def settle(db: Session, study: StudyRow) -> None:
-    """Take the locked study as far toward closed as possible, and queue a job for the rest."""
+    """Take the locked study as far toward closed as possible, and queue a job for the rest.
+
+    What it accepted before it ended is counted first.
+    """
     if study.closed:
         return
     study.ending = access.ending_of(study)

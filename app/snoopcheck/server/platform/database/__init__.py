@@ -75,7 +75,7 @@ class Base(DeclarativeBase):
         list[str]: JSON,
     }
 
-    def document(self, kind: type[Document], **given: Any) -> Document:
+    def document(self, kind: type[Document], /, **given: Any) -> Document:
         """A document whose other fields are this row's attributes of the same names."""
         names = (name for name in kind.model_fields.keys() - given.keys() if hasattr(self, name))
         own = {name: getattr(self, name) for name in names}
