@@ -97,9 +97,8 @@ def record(
     if forecasts is None:
         return result
     team, stem = db.get_one(TeamRow, analysis.team_id), f"{analysis.method}, analysis "
-    submission = Submission.checked(
-        db, team, analysis.study.name, f"{stem}{analysis.id}", forecasts.request.publish
-    )
+    name, publish = f"{stem}{analysis.id}", forecasts.request.publish
+    submission = Submission.checked(db, team, analysis.study.name, name, publish)
     # Repeating the request must not contribute the same forecasts a second time.
     earlier = access.finished_in(submission.study).where(
         access.sent_by(team),

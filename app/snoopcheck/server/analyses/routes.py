@@ -17,6 +17,7 @@ from snoopcheck.server.platform.http.problems import Conflict
 from snoopcheck.server.platform.http.requests import PageRequest, Paging, TheDatabase
 from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.queue.work import WorkId
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import access as studies
 from snoopcheck.server.teams.callers import Caller, OnlyOnce, Reader
 from snoopcheck.server.teams.tables import TeamRow
@@ -93,6 +94,7 @@ async def get_analysis(
 
 
 @router.get("/analyses/{id}/csv")
+@in_reader
 def download_analysis(
     analysis_id: WorkId, team: Reader, database: TheDatabase, table: _Table = None
 ) -> Response:

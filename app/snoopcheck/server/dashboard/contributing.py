@@ -57,10 +57,8 @@ def _study(database: Database, team: TeamRow, name: str) -> Study:
 
 
 def _page(request: Request, study: Study, form: Form, checked: DryRun | None = None) -> Response:
-    commands = wording.submit_commands(study, request)
-    return page(
-        request, "contribute.html", study=study, form=form, checked=checked, commands=commands
-    )
+    shown = {"checked": checked, "commands": wording.submit_commands(study, request)}
+    return page(request, "contribute.html", 200, study=study, form=form, **shown)
 
 
 @router.get("/studies/{name}/contribute")

@@ -58,9 +58,8 @@ def sign_in(
         secret = sessions.begin(db, token)
         is_admin = secret is not None and sessions.rights_of(db, secret).is_admin
     if secret is None:
-        return page(
-            request, "sign_in.html", form=Form([_TOKEN], errors={"token": [str(unknown_token())]})
-        )
+        form = Form([_TOKEN], errors={"token": [str(unknown_token())]})
+        return page(request, "sign_in.html", form=form)
     return set_session(go_to("/teams" if is_admin and then == "/" else then), request, secret)
 
 

@@ -25,6 +25,7 @@ from snoopcheck.server.platform.http.downloads import download
 from snoopcheck.server.platform.http.problems import Conflict
 from snoopcheck.server.platform.http.requests import TheDatabase
 from snoopcheck.server.platform.queue.work import WorkId
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import access
 from snoopcheck.server.studies import service as studies
 from snoopcheck.server.teams.callers import Reader
@@ -120,6 +121,7 @@ def _report(
 
 
 @router.get("/v1/analyses/{id}/report.html")
+@in_reader
 def get_analysis_report(
     analysis_id: WorkId, request: Request, team: Reader, database: TheDatabase
 ) -> Response:
@@ -185,6 +187,7 @@ def get_figure(
 
 
 @router.get("/v1/analyses/{id}/table.{kind}")
+@in_reader
 def get_analysis_table(
     analysis_id: WorkId, kind: TableKind, team: Reader, database: TheDatabase, rows: Rows = None
 ) -> Response:

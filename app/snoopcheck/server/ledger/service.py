@@ -63,8 +63,8 @@ def new_salt() -> str:
 def entries_for(team: TeamRow | None, study: StudyRow) -> Select[EntryRow, bool]:
     """Each entry in order, and whether this team may open its maxima."""
     may_open = func.coalesce(access.whole_for(team), False)
-    entries_for = select(EntryRow, may_open).outerjoin(ContributionRow)
-    return entries_for.where(EntryRow.study_id == study.id).order_by(EntryRow.number)
+    entries = select(EntryRow, may_open).outerjoin(ContributionRow)
+    return entries.where(EntryRow.study_id == study.id).order_by(EntryRow.number)
 
 
 def describe(entry: EntryRow, may_open: bool) -> ledger.LedgerEntry:
