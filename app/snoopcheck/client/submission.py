@@ -31,8 +31,7 @@ from snoopcheck.ingest.exposure import Watch
 from snoopcheck.ingest.intake import Intake
 from snoopcheck.ingest.streams import encode
 from snoopcheck.ingest.template import filled_template
-from snoopcheck.live.dry_run import live_dry_run
-from snoopcheck.live.forecasts import SentForecasts, read_submission
+from snoopcheck.live.forecasts import SentForecasts, live_dry_run, read_submission
 from snoopcheck.methods.maxima_files import load_maxima
 from snoopcheck.schemas.contributions import Contribution
 from snoopcheck.schemas.studies import Study
@@ -108,7 +107,7 @@ class Submission:
         if not goes_whole(models, self.reading) and self.transport.study(self.study).live:
             # Frames, folders and batches go as one table, which has only what the study takes.
             rounds = fetch_rounds(self.transport, self.study)
-            sent = read_submission(rounds.cases, rounds.comparison, self._source)
+            sent = read_submission(rounds, self._source)
             return nullcontext(_Upload(to_parquet(sent.table(rounds, sent.rows)), read_here=sent))
         return self._as_series()
 

@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,11 +15,14 @@ from snoopcheck.design.cases import CaseIndex
 from snoopcheck.design.columns import target_name
 from snoopcheck.design.design import Design
 from snoopcheck.design.forecast_columns import Forecast, Forecasts
+from snoopcheck.design.means import check_tail
+from snoopcheck.design.new_design import flags_aside
 from snoopcheck.design.panel import padded
-from snoopcheck.design.settings import Comparison
+from snoopcheck.design.settings import Comparison, DryRun
 from snoopcheck.errors import InputError
 from snoopcheck.formats.live_ledger import ForecastCounts
 from snoopcheck.ingest.alignment import stray_rows
+from snoopcheck.ingest.dry_run import findings
 from snoopcheck.ingest.streams import opened
 from snoopcheck.ingest.template import side_by_side
 from snoopcheck.live.rounds import Rounds, case_gains
@@ -52,6 +55,7 @@ class SentForecasts:
     rows_left_out: int = 0
     notes: list[str] = field(default_factory=list)
     dropped: list[str] = field(default_factory=list)  # The notes on forecasts that are lost.
+    as_is: frozenset[str] = frozenset()
 
     @property
     def rows(self) -> Flags:
@@ -62,22 +66,29 @@ class SentForecasts:
         """The forecasts in these rows, with a column for each model."""
         values = {name: each[rows] for name, each in self.values.items()}
         cases = rounds.cases.take(np.flatnonzero(rows))
-        return side_by_side(cases, rounds.score, rounds.levels, values)
+        return replace(side_by_side(cases, rounds.score, rounds.levels, values), as_is=self.as_is)
 
 
 def read_submission(
-    cases: Table, comparison: Comparison, source: Any, faults: list[str] | None = None
+    rounds: Rounds, source: Any, faults: list[str] | None = None, *, is_new: bool = True
 ) -> SentForecasts:
     """Place a table, or an iterable of them, on a live study's rows.
 
-    Given a list of `faults`, it adds each model's fault to that and goes on.
+    Given a list of `faults`, it adds each model's fault to that and goes on. Only forecasts that
+    are new have their signs questioned, since later outcomes must not overturn what was taken.
     """
+    cases, comparison, own = rounds.cases, rounds.comparison, _own_columns(rounds.comparison)
+    is_known = isinstance(comparison.benchmark, str) and rounds.scored.any()
+    benchmark = rounds.benchmark[rounds.scored, 0] if is_known else None
     sent, cells = SentForecasts(), 0
     for table in read_tables(opened(_whole_hub(source)), panels=True, like=cases, faults=faults):
+        table = flags_aside(table, rounds.score, benchmark, own)
         placed = CaseIndex.on(table, cases)
-        forecasts = Forecasts(placed, score_named(comparison.score), _levels(comparison))
+        sent.as_is |= table.as_is
+        forecasts = Forecasts(placed, score_named(comparison.score), rounds.levels)
         sent.rows_left_out = max(sent.rows_left_out, placed.rows_left_out)
-        names = _model_names(table, comparison)
+        echoed = set(map(table.find, own))
+        names = [name for name in table.models if name not in echoed]
         sent.dropped += [
             f"Warning: {each} A later round's forecasts must be sent once the data set has it."
             for each in stray_rows(table, placed.case < 0, comparison.where)
@@ -91,7 +102,9 @@ def read_submission(
                     raise InputError(f"Two batches hold a model named {name!r}. Rename one.")
                 forecast = forecasts.of(name)
                 forecasts.check_order(name, forecast)
-                _check_scorable(table, name, forecast, comparison)
+                _check_scorable(table, name, forecast, rounds)
+                if is_new and rounds.score.takes == "quantiles":
+                    check_tail(rounds.levels, rounds.outcome, table, name, forecast.values)
                 check_limit("cells", cells := cells + forecast.values.size)
                 sent.dropped += _incomplete(cases, name, forecast)
                 if not forecast.gaps.all():
@@ -132,28 +145,23 @@ def _noting(faults: list[str] | None) -> Iterator[None]:
         faults.append(str(error))
 
 
-def _levels(comparison: Comparison) -> Floats:
-    return np.array(comparison.quantiles)
-
-
-def _model_names(table: Table, comparison: Comparison) -> list[str]:
+def _own_columns(comparison: Comparison) -> list[str]:
     """A copy of the target is not compared with the data's, which may have been revised since."""
     own = comparison.model_dump(include={"benchmark", "price", "risk_free", "scale"}).values()
     names = [*own, target_name(comparison), *comparison.factors, *comparison.where]
-    echoed = {table.find(name) for name in names if isinstance(name, str)}
-    return [name for name in table.models if name not in echoed]
+    return [name for name in names if isinstance(name, str)]
 
 
-def _check_scorable(table: Table, name: str, forecast: Forecast, comparison: Comparison) -> None:
-    score, rows = comparison.scoring, np.flatnonzero(~forecast.gaps)
+def _check_scorable(table: Table, name: str, forecast: Forecast, rounds: Rounds) -> None:
+    score, rows = rounds.score, np.flatnonzero(~forecast.gaps)
     values = forecast.values[rows]
     bad = (np.abs(values) > _LARGEST).any(axis=1)
     for outcome in _TRIAL_OUTCOMES:
         outcomes = np.full(len(rows), outcome)
         # A score may have no value at this outcome whatever is forecast.
         usual = np.full((1, values.shape[1]), 0.5)
-        if np.isfinite(case_gains(score, usual, outcomes[:1], _levels(comparison))).all():
-            bad |= ~(np.abs(case_gains(score, values, outcomes, _levels(comparison))) < _LARGEST)
+        if np.isfinite(case_gains(score, usual, outcomes[:1], rounds.levels)).all():
+            bad |= ~(np.abs(case_gains(score, values, outcomes, rounds.levels)) < _LARGEST)
     for row in rows[bad]:
         raise InputError(
             f"Model {name!r} can have no finite {score.name} score in "
@@ -195,17 +203,12 @@ class ForecastHistory:
         return cls(names, np.empty((*shape, 1)), np.empty(shape, np.int32), np.empty(shape, bool))
 
     def to_bytes(self) -> bytes:
-        stream = io.BytesIO()
-        stream.write(json.dumps(list(self.names)).encode() + b"\n")
-        for array in (self.values, self.arrival, self.on_time):
-            np.save(stream, array, allow_pickle=False)
-        return stream.getvalue()
+        return packed(self.names, (self.values, self.arrival, self.on_time))
 
     @classmethod
     def from_bytes(cls, stored: bytes) -> Self:
-        stream = io.BytesIO(stored)
-        names = json.loads(stream.readline())
-        return cls(names, np.load(stream), np.load(stream), np.load(stream))
+        names, arrays = unpacked(stored)
+        return cls(names, *arrays)
 
     @property
     def backfilled(self) -> Rows:
@@ -229,11 +232,8 @@ class ForecastHistory:
         if not more[1] and width <= self.values.shape[2]:
             return self
         values = np.pad(padded(self.values, width), [(0, 0), more, (0, 0)], constant_values=np.nan)
-        arrival, on_time = (
-            np.pad(self.arrival, [(0, 0), more]),
-            np.pad(self.on_time, [(0, 0), more]),
-        )
-        return ForecastHistory(self.names, values, arrival, on_time)
+        arrival = np.pad(self.arrival, [(0, 0), more])
+        return ForecastHistory(self.names, values, arrival, np.pad(self.on_time, [(0, 0), more]))
 
     def extended(
         self,
@@ -292,22 +292,16 @@ class ForecastHistory:
         """The n × K values that `design.sketch` takes, and the models whose position was ruined."""
         slots = rounds.slots[rounds.scored]
         values = self.covering(rounds.capacity).values
-        if panel := design.panel:
-            rows = np.arange(len(slots))[:, None]
-            columns, ruined = [], []
-            for name, each in zip(self.names, values, strict=True):
-                sent = each[slots]
-                ruined += [name] * limit_ruin(rounds, sent, panel.target)
-                forecast = Forecast(sent, rows, np.isnan(sent[:, 0]))
+        columns, ruined, panel = [], [], design.panel
+        for name, each in zip(self.names, values, strict=True):
+            sent = each[slots]
+            ruined += [name] * limit_ruin(rounds, sent, panel.target if panel else design.target)
+            if panel:
+                forecast = Forecast(sent, np.arange(len(slots))[:, None], np.isnan(sent[:, 0]))
                 columns.append(panel.by_period(panel.gains(panel.cases, name, forecast)))
-            return np.stack(columns, axis=1), ruined
-        sent = values[:, slots]
-        ruined = [
-            name
-            for name, each in zip(self.names, sent, strict=True)
-            if limit_ruin(rounds, each, design.target)
-        ]
-        return np.where(np.isnan(sent[..., 0]), design.benchmark_values, sent[..., 0]).T, ruined
+            else:
+                columns.append(np.where(np.isnan(sent[:, 0]), design.benchmark_values, sent[:, 0]))
+        return np.stack(columns, axis=1), ruined
 
     def sketch(self, rounds: Rounds, design: Design) -> tuple[Sketch, list[str]]:
         """The models' sketch, and those of them whose position was ruined in some period."""
@@ -317,6 +311,23 @@ class ForecastHistory:
             return f"Model {self.names[column]!r}", f"period {design.periods.labels[row]}"
 
         return design.sketch(values, self.names, locate), ruined
+
+
+def packed(names: Iterable[str], arrays: Iterable[NDArray[Any]]) -> bytes:
+    """A line of names, and then each array."""
+    stream = io.BytesIO()
+    stream.write(json.dumps(list(names)).encode() + b"\n")
+    for array in arrays:
+        np.save(stream, array, allow_pickle=False)
+    return stream.getvalue()
+
+
+def unpacked(stored: bytes) -> tuple[list[str], list[NDArray[Any]]]:
+    stream, arrays = io.BytesIO(stored), []
+    names = json.loads(stream.readline())
+    while stream.tell() < len(stored):
+        arrays.append(np.load(stream))
+    return names, arrays
 
 
 def limit_ruin(rounds: Rounds, positions: Floats, returns: Floats) -> bool:
@@ -329,3 +340,28 @@ def limit_ruin(rounds: Rounds, positions: Floats, returns: Floats) -> bool:
     ruined = positions[:, 0] * returns <= -1
     positions[ruined, 0] = (_RUIN - 1) / returns[ruined]
     return bool(ruined.any())
+
+
+def live_dry_run(
+    rounds: Rounds,
+    is_open: Flags,
+    source: Any,
+    allow_dropped: bool,
+    check: Callable[[SentForecasts], None] | None = None,
+) -> DryRun:
+    """Try a table. `check` may refuse it for what its team has sent before."""
+    problems: list[str] = []
+    try:
+        sent = read_submission(rounds, source, problems)
+        if check is not None and not problems:
+            check(sent)
+    except InputError as error:
+        return DryRun(ok=False, models=0, problems=[*problems, str(error)], notes=[])
+    given = [~np.isnan(values).all(axis=1) for values in sent.values.values()]
+    if closed := sum(int((each & ~is_open).sum()) for each in given):
+        sent.notes.append(
+            f"{counted(closed, 'forecast')} for rows that have closed will change no score."
+        )
+    if lacking := sum(int((is_open & ~each).sum()) for each in given):
+        sent.notes.append(f"The models lack {counted(lacking, 'forecast')} in the open rows.")
+    return findings(len(given), problems, sent.dropped, sent.notes, allow_dropped)

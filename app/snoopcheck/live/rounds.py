@@ -85,15 +85,15 @@ class Rounds:
     def __len__(self) -> int:
         return len(self.slots)
 
-    @property
+    @cached_property
     def capacity(self) -> int:
         return max(self.slots_used, int(self.slots.max()) + 1)
 
-    @property
+    @cached_property
     def score(self) -> Score:
         return self.comparison.scoring
 
-    @property
+    @cached_property
     def levels(self) -> Floats:
         return np.array(sorted({round(level, 9) for level in self.comparison.quantiles}))
 
@@ -124,6 +124,10 @@ class Rounds:
         periods, later = self.cases.periods.text.gather(latest), self.lag[latest] - self.lags[0]
         return [f"{at} +{more}" if more else at for at, more in zip(periods, later, strict=True)]
 
+    def take(self, rows: Rows) -> "Rounds":
+        parts = {name: getattr(self, name)[rows] for name in (*_VECTORS, "benchmark")}
+        return replace(self, cases=self.cases.take(rows), **parts)
+
     def pooled(self) -> "Rounds":
         """With a turn for each round that is wholly counted, and the longest lag in every row."""
         if len(self.lags) == 1:
@@ -148,9 +152,8 @@ class Rounds:
         """An outcome also closes the other horizons of its series and round, or a forecast of four
         steps could be sent one step ahead. It closes every row with its series and date too."""
         keys = {folded(key.name): plain_keys(key) for key in self.cases.keys.get_columns()}
-        series = [
-            key for name, key in keys.items() if name not in HORIZONS | ORIGINS | TARGET_DATES
-        ]
+        of_time = HORIZONS | ORIGINS | TARGET_DATES
+        series = [key for name, key in keys.items() if name not in of_time]
         # A hub's horizon of −1 is last week, whose first report comes before the round opens.
         ahead = np.ones(len(self), dtype=bool)
         for name in keys.keys() & HORIZONS:
@@ -182,8 +185,7 @@ class Rounds:
         columns = [column.to_numpy() for column in table.cells.get_columns()]
         vectors = dict(zip(_VECTORS, columns, strict=False))
         benchmark = np.stack(columns[len(_VECTORS) :], 1)
-        cases = replace(table, cells=pl.DataFrame())
-        return cls(comparison, cases, **vectors, benchmark=benchmark, slots_used=0)
+        return cls(comparison, table.with_cells(), **vectors, benchmark=benchmark, slots_used=0)
 
 
 def with_columns(rows: Table, columns: Mapping[str, Any]) -> Table:
@@ -193,7 +195,7 @@ def with_columns(rows: Table, columns: Mapping[str, Any]) -> Table:
         return free(f"{name}_") if name in rows.keys.columns else name
 
     cells = [pl.Series(free(name), values, nan_to_null=True) for name, values in columns.items()]
-    return replace(rows, cells=pl.DataFrame(cells))
+    return rows.with_cells(cells)
 
 
 def case_gains(score: Score, values: Floats, outcomes: Floats, levels: Floats) -> Floats:

@@ -15,7 +15,7 @@ from snoopcheck.methods.shared.method import Method
 from snoopcheck.methods.shared.result import AnalysisResult
 from snoopcheck.server.analyses.tables import AnalysisRow
 from snoopcheck.server.contributions import access, recording
-from snoopcheck.server.contributions.service import Submission
+from snoopcheck.server.contributions.recording import Submission
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies.tables import StudyRow
@@ -72,11 +72,10 @@ def _series(design: Design, result: ForecastResult) -> tuple[Table, int]:
     """The forecasts on all of the study's periods. The benchmark fills those without a forecast."""
     if panel := design.panel:
         width = panel.benchmark.values.shape[1]
+        sent = {name: [row[name] for row in result.models] for name in result.forecasts}
         values = {
-            f"{result.method}: {name}": np.array(
-                [row[name] for row in result.models], float
-            ).reshape(-1, width)
-            for name in result.forecasts
+            f"{result.method}: {name}": np.array(each, float).reshape(-1, width)
+            for name, each in sent.items()
         }
         return side_by_side(panel.cases, panel.score, panel.levels, values), 0
     fallback, positions = design.benchmark_values, design.periods.positions
@@ -98,9 +97,8 @@ def record(
     if forecasts is None:
         return result
     team, stem = db.get_one(TeamRow, analysis.team_id), f"{analysis.method}, analysis "
-    submission = Submission.checked(
-        db, team, analysis.study.name, f"{stem}{analysis.id}", forecasts.request.publish
-    )
+    name, publish = f"{stem}{analysis.id}", forecasts.request.publish
+    submission = Submission.checked(db, team, analysis.study.name, name, publish)
     # Repeating the request must not contribute the same forecasts a second time.
     earlier = access.finished_in(submission.study).where(
         access.sent_by(team),
@@ -108,10 +106,7 @@ def record(
         ContributionRow.name.startswith(stem, autoescape=True),
     )
     for contribution in db.scalars(earlier).all():
-        if (
-            contribution.series_blob
-            and blobs.read(db, contribution.series_blob) == forecasts.series
-        ):
+        if (blob := contribution.series_blob) and blobs.read(db, blob) == forecasts.series:
             break
     else:
         contribution = submission.add(db, "series")
@@ -119,9 +114,6 @@ def record(
         recording.record(db, contribution, forecasts.reduction, arriving=True)
         contribution.succeed()
     models = counted(forecasts.reduction.maxima.models, "model")
-    notes = [
-        *result.notes,
-        f"The study counts these forecasts as {models}.",
-        *forecasts.reduction.notes,
-    ]
+    notes = [*result.notes, f"The study counts these forecasts as {models}."]
+    notes += forecasts.reduction.notes
     return result.model_copy(update={"notes": notes, "contribution": str(contribution.id)})

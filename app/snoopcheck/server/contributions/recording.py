@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from http import HTTPStatus
 from itertools import count, repeat
 from typing import Self
 from uuid import UUID
@@ -11,6 +12,7 @@ import numpy as np
 from sqlalchemy import ColumnElement, Select, func, select
 from sqlalchemy.orm import Session
 
+from snoopcheck.errors import InputError
 from snoopcheck.formats.ledger import (
     UNNAMED,
     ContributionBody,
@@ -21,24 +23,69 @@ from snoopcheck.formats.ledger import (
     robust_maxima_digest,
 )
 from snoopcheck.formats.maxima import MaximaDocument
-from snoopcheck.formats.sketches import sketch_from_bytes, sketch_to_bytes
-from snoopcheck.server.contributions import access, groups, repeats, tally
+from snoopcheck.formats.sketches import sketch_to_bytes
+from snoopcheck.server.contributions import access, repeats, tally
 from snoopcheck.server.contributions.tables import NO_REPEAT, ContributionRow
 from snoopcheck.server.ledger import service as ledger
-from snoopcheck.server.platform.database import names
+from snoopcheck.server.platform.database import driver_of, names
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.studies import access as studies
-from snoopcheck.server.studies import terms
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.arrays import Floats
 from snoopcheck.stats.bootstrap.maxima import Maxima, covers, histogram_of, maxima_of
 from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.stats.inference.by_team import part_of
+from snoopcheck.tables.options import option
 
 _COPY_MODELS = """
     COPY models (contribution_id, position, name, advantage, standard_error, nominal)
     FROM STDIN (FORMAT BINARY)"""
+
+
+@dataclass(frozen=True)
+class Submission:
+    """A team's request to contribute, once its role, the study's state and its quota allow it."""
+
+    study: StudyRow
+    team: TeamRow
+    name: str | None
+    publish: bool
+    allow_dropped: bool = False
+
+    @classmethod
+    def checked(
+        cls, db: Session, team: TeamRow, study: str, name: str | None, publish: bool
+    ) -> Self:
+        """Refuse early, before any upload. `admit` checks again under the study's lock."""
+        found = studies.readable(db, team, study)
+        require_contributor(db, team, found)
+        if not found.awaits:  # Until then, sketches and maxima are renewed on its last outcomes.
+            studies.require_open(found)
+        check_contribution_quota(db, found, team.id, coming=1)
+        if found.publish and not publish:
+            raise InputError(
+                f"The study {study!r} takes only published contributions, which all its readers "
+                f"can read whole. To agree, send it with {option('publish')}."
+            )
+        return cls(found, team, name or None, publish)
+
+    def add(self, db: Session, kind: Disclosure, commitment: str | None = None) -> ContributionRow:
+        studies.hold_design(db, self.study)
+        contribution = ContributionRow(study_id=self.study.id, team_id=self.team.id, name=self.name)
+        contribution.kind, contribution.published = kind, self.publish
+        contribution.commitment = commitment
+        db.add(contribution)
+        db.flush()
+        return contribution
+
+
+def require_contributor(db: Session, team: TeamRow, study: StudyRow) -> None:
+    if not studies.may_contribute(db, team, study):
+        raise studies.Refusal(
+            f"Your team is a reader of {study.name!r}. Its owner can make it a contributor.",
+            HTTPStatus.FORBIDDEN,
+        )
 
 
 @dataclass(frozen=True)
@@ -51,10 +98,8 @@ class NamedModels:
 
     @classmethod
     def of(cls, sketch: Sketch) -> Self:
-        def store(db: Session) -> UUID:
-            return blobs.store(db, sketch_to_bytes(sketch))
-
-        return cls(sketch.models, figures_of(sketch), store)
+        figures = figures_of(sketch)
+        return cls(sketch.models, figures, lambda db: blobs.store(db, sketch_to_bytes(sketch)))
 
 
 def figures_of(sketch: Sketch) -> Floats:
@@ -107,7 +152,7 @@ def record(
             for row in db.scalars(histograms_of(study, contribution.team))
             if str(row.id) in reduction.replaces
             and row not in replaced
-            and covers(reduction.maxima, groups.read_maxima(row.maxima or "", study))
+            and covers(reduction.maxima, tally.read_maxima(row.maxima or "", study))
         ]
     _retire(study, replaced, contribution)
     if arriving:
@@ -126,9 +171,7 @@ def _what_is_new(
     if named is not None:
         stored = named.store(db)
         reduction = replace(reduction, sketch=replace(named, store=lambda _: stored))
-        sketch = cache(
-            lambda: sketch_from_bytes(blobs.read(db, stored), study.plan, study.fingerprint)
-        )
+        sketch = cache(lambda: tally.read_sketch(db, stored, study))
         advantages = dict(zip(named.models, named.figures[0].tolist(), strict=True))
         known = repeats.known_models(db, study, row, advantages, sketch)
         # Names and replicates can tell apart what maxima cannot.
@@ -200,20 +243,20 @@ def admit(
 ) -> None:
     """Check under the study's lock that it is still open and that the team's quota allows this."""
     if not (renews and study.awaits):
-        terms.require_open(study)
+        studies.require_open(study)
     check_contribution_quota(db, study, contribution.team_id)
     check_model_quota(db, study, contribution)
 
 
 def check_contribution_quota(db: Session, study: StudyRow, team_id: int, coming: int = 0) -> None:
     """Hold a team's contributions that have not failed, and those `coming`, to the quota."""
-    count = db.execute(select(func.count()).where(_sent(study, team_id))).scalar_one()
-    terms.check_quota(study, "contributions", count + coming)
+    count = db.execute(select(func.count()).where(counted_against(study, team_id))).scalar_one()
+    studies.check_quota(study, "contributions", count + coming)
 
 
 def check_model_quota(db: Session, study: StudyRow, contribution: ContributionRow) -> None:
     """Hold a team's models, this contribution's included, to the quota."""
-    others = _sent(study, contribution.team_id) & (ContributionRow.id != contribution.id)
+    others = counted_against(study, contribution.team_id) & (ContributionRow.id != contribution.id)
     others &= ContributionRow.renewed_by.is_(None)
     models = select(func.sum(ContributionRow.models)).where(others)
     totals = {"models": models}
@@ -221,14 +264,13 @@ def check_model_quota(db: Session, study: StudyRow, contribution: ContributionRo
         totals["named_models"] = models.where(ContributionRow.kind.not_in(UNNAMED))
     for what, total in totals.items():
         if (study.quota or {}).get(what) is not None:
-            terms.check_quota(study, what, int(db.scalar(total) or 0) + (contribution.models or 0))
+            earlier = int(db.scalar(total) or 0)
+            studies.check_quota(study, what, earlier + (contribution.models or 0))
 
 
-def _sent(study: StudyRow, team_id: int) -> ColumnElement[bool]:
-    row = ContributionRow
-    return (
-        (row.study_id == study.id) & (row.team_id == team_id) & (row.status != "failed") & NO_REPEAT
-    )
+def counted_against(study: StudyRow, team_id: int | None) -> ColumnElement[bool]:
+    own = (ContributionRow.study_id == study.id) & (ContributionRow.team_id == team_id)
+    return own & (ContributionRow.status != "failed") & NO_REPEAT
 
 
 def store_figures(db: Session, contribution: ContributionRow, reduction: Reduction) -> None:
@@ -238,9 +280,7 @@ def store_figures(db: Session, contribution: ContributionRow, reduction: Reducti
     if (named := reduction.sketch) is None:
         return
     contribution.sketch_blob = named.store(db)
-    driver = db.connection().connection.driver_connection
-    assert driver is not None
-    with driver.cursor() as cursor, cursor.copy(_COPY_MODELS) as copy:
+    with driver_of(db).cursor() as cursor, cursor.copy(_COPY_MODELS) as copy:
         copy.set_types(["uuid", "int8", "text", "float8", "float8", "float8"])
         for row in zip(repeat(contribution.id), count(), named.models, *named.figures.tolist()):
             copy.write_row(row)
@@ -257,16 +297,14 @@ def _enter(
     """State the locked study's new result, and have the ledger vouch for it."""
     study.contributions += 1 - len(replaced)
     contribution.entry = study.ledger_entries + 1
-    groups.take_look(db, study, contribution.team)
+    tally.take_look(db, study, contribution.team)
     if study.apart or replaced:
         tally.recount(db, study)
     else:
         tally.add(db, study, contribution, maxima)
     salt, result_salt = ledger.new_salt(), ledger.new_salt()
     body = kind(
-        contribution=str(contribution.id),
-        team=contribution.team.name,
-        name=contribution.name,
+        **contribution.in_ledger,
         disclosure=contribution.kind,
         published=contribution.published,
         models=maxima.models,

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from http import HTTPStatus
 from typing import Any
 
 from fastapi import Request, Response
@@ -12,15 +11,15 @@ from snoopcheck.errors import SnoopcheckError
 from snoopcheck.methods.registry import methods, parse_request
 from snoopcheck.methods.shared.inputs import Inputs
 from snoopcheck.server.analyses import service
-from snoopcheck.server.analyses import service as analyses
 from snoopcheck.server.analyses.evidence import StudySnapshot
-from snoopcheck.server.dashboard import activity
+from snoopcheck.server.dashboard import pages
 from snoopcheck.server.dashboard.forms import Form, fields_of
 from snoopcheck.server.dashboard.posting import Posted, SignedIn, refusals
 from snoopcheck.server.dashboard.rendering import go_to, page, page_router
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.platform.http.problems import not_found
+from snoopcheck.server.platform.http.requests import TheDatabase
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.studies import access
 from snoopcheck.server.studies.tables import StudyRow
@@ -37,9 +36,8 @@ class Obstacle:
     has_remedy: bool = False
 
 
-def obstacles(
-    database: Database, settings: Settings, study: StudyRow, team: TeamRow
-) -> dict[str, Obstacle]:
+@in_reader
+def obstacles(database: Database, study: StudyRow, team: TeamRow) -> dict[str, Obstacle]:
     """For each method that cannot run. The methods' own checks decide, so the two cannot differ."""
     if study.sealed:
         sealed = Obstacle("The target is sealed, so nothing is analysed until the seal is lifted.")
@@ -49,7 +47,7 @@ def obstacles(
     inputs, found = view.inputs(database), {}
     for name, kind in methods().items():
         try:
-            _try(name, inputs, settings)
+            _try(name, inputs, database.settings)
         except SnoopcheckError as error:
             options = {key for key, each in kind.model_fields.items() if not each.is_required()}
             named = options & set(re.findall(r"\w+", str(error))) - {"method", "by"}
@@ -72,8 +70,7 @@ def _try(name: str, inputs: Inputs, settings: Settings) -> None:
     given = {key: examples[key] for key in required}
     if "model" in required and "contribution" in kind.model_fields:
         given["contribution"] = examples["contribution"]
-    request = parse_request({"method": name, **given})
-    service.check_size(request, inputs, settings)
+    service.check_size(parse_request({"method": name, **given}), inputs, settings)
 
 
 def _examples(inputs: Inputs) -> dict[str, Any]:
@@ -99,47 +96,33 @@ def _form(method: str, typed: Mapping[str, str], labels: Mapping[str, str]) -> F
 
 @router.get("/studies/{name}/analyze")
 def analyze_page(
-    name: str,
-    request: Request,
-    team: SignedIn,
-    database: TheDatabase,
-    settings: TheSettings,
-    method: str | None = None,
+    name: str, request: Request, team: SignedIn, database: TheDatabase, method: str | None = None
 ) -> Response:
     with database.begin() as db:
         study = access.readable(db, team, name)
-        labels = activity.labels(db, study)
+        labels = pages.labels(db, study)
+    values: dict[str, Any] = {"study": study, "methods": methods(), "method": method}
     if method is None:
-        found = obstacles(database, settings, study, team)
-        return page(request, team, "methods.html", study=study, methods=methods(), obstacles=found)
-    form = _form(method, request.query_params, labels)
-    return page(
-        request, team, "analyze.html", study=study, methods=methods(), method=method, form=form
-    )
+        return page(request, "methods.html", obstacles=obstacles(database, study, team), **values)
+    return page(request, "analyze.html", form=_form(method, request.query_params, labels), **values)
 
 
 @router.post("/studies/{name}/analyze")
 def analyze(
-    name: str,
-    method: str,
-    request: Request,
-    post: Posted,
-    database: TheDatabase,
-    settings: TheSettings,
+    name: str, method: str, request: Request, post: Posted, database: TheDatabase
 ) -> Response:
     with database.begin() as db:
         study = access.readable(db, post.team, name)
-        form = _form(method, post.typed, activity.labels(db, study))
+        form = _form(method, post.typed, pages.labels(db, study))
     with refusals(form, ""):
         asked = parse_request(form.values() | {"method": method})
-        return go_to(f"/analyses/{service.start(database, settings, study, post.team, asked)}")
-    values = {"study": study, "methods": methods(), "method": method, "form": form}
-    return page(request, post.team, "analyze.html", HTTPStatus.UNPROCESSABLE_ENTITY, **values)
+        return go_to(f"/analyses/{service.start(database, study, post.team, asked)}")
+    return page(request, "analyze.html", study=study, methods=methods(), method=method, form=form)
 
 
 @router.post("/analyses/{analysis_id}/cancel")
 def cancel(analysis_id: str, post: Posted, database: TheDatabase) -> Response:
     with database.begin() as db:
-        analysis = analyses.readable(db, post.team, analysis_id)
+        analysis = service.readable(db, post.team, analysis_id)
         service.cancel(db, post.team, analysis)
     return go_to(f"/analyses/{analysis.id}")

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from http import HTTPStatus
 from threading import Lock
 from typing import Any
 
@@ -13,7 +12,6 @@ from sqlalchemy.orm import Session
 
 from snoopcheck.design.columns import HISTORICAL_MEAN
 from snoopcheck.design.settings import ZERO, Bootstrap
-from snoopcheck.documents import input_errors
 from snoopcheck.errors import InputError
 from snoopcheck.schemas.studies import StudyChange, StudyRequest
 from snoopcheck.server.dashboard import terms_form
@@ -22,9 +20,10 @@ from snoopcheck.server.dashboard.posting import Posted, SignedIn, refusals
 from snoopcheck.server.dashboard.rendering import go_to, page, page_router
 from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.datasets.tables import DatasetRow
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.platform.http.problems import Conflict
-from snoopcheck.server.studies import access, editing, terms
+from snoopcheck.server.platform.http.requests import TheDatabase
+from snoopcheck.server.platform.readers import in_reader
+from snoopcheck.server.studies import access, editing
 from snoopcheck.server.studies import service as studies
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
@@ -114,21 +113,22 @@ class Profile:
     with_gaps: Sequence[str]
     periods: Sequence[str]
 
-    @staticmethod
-    @cached(LRUCache(64), key=lambda db, dataset: dataset.blob, lock=Lock())
-    def of(db: Session, dataset: DatasetRow) -> "Profile":
-        table = datasets.table_in(db, dataset)
-        sealed = dataset.seal["columns"] if dataset.seal and dataset.sealed_blob else []
-        # A hub's outcomes are no model, and are the likeliest target.
-        columns = [name for name in table.names if name in table.extras] + table.models
-        gaps = [name for name in columns if name not in sealed and table.has_gaps(name)]
-        periods = table.periods.distinct().labels
-        return Profile(columns, gaps, periods if len(periods) <= _MOST_CHOICES else [])
+
+@cached(LRUCache(64), key=lambda db, dataset: dataset.blob, lock=Lock())
+@in_reader
+def _profile(db: Session, dataset: DatasetRow) -> Profile:
+    table = datasets.table_in(db, dataset)
+    sealed = dataset.seal["columns"] if dataset.seal and dataset.sealed_blob else []
+    # A hub's outcomes are no model, and are the likeliest target.
+    columns = [name for name in table.names if name in table.extras] + table.models
+    gaps = [name for name in columns if name not in sealed and table.has_gaps(name)]
+    periods = table.periods.distinct().labels
+    return Profile(columns, gaps, periods if len(periods) <= _MOST_CHOICES else [])
 
 
 def design_form(db: Session, dataset: DatasetRow, typed: Mapping[str, str], *, new: bool) -> Form:
     """A `new` study's form also asks for its name, description and terms."""
-    profile = Profile.of(db, dataset)
+    profile = _profile(db, dataset)
     others = {"name", "dataset", "title", "description", "deadline", "quota", "bootstrap"}
     described = [
         Field("benchmark_number", types=frozenset({"number"})),
@@ -140,9 +140,8 @@ def design_form(db: Session, dataset: DatasetRow, typed: Mapping[str, str], *, n
     if len(profile.columns) <= _MOST_CHOICES:
         for name in ("target", "price", "scale"):
             fields[name] = replace(fields[name], kind="select", choices=profile.columns)
-        fields["target"] = replace(
-            fields["target"], choices=[*dict.fromkeys([*profile.columns, ZERO])]
-        )
+        targets = [*dict.fromkeys([*profile.columns, ZERO])]
+        fields["target"] = replace(fields["target"], choices=targets)
         constants = {key: text for key, text in _CONSTANTS.items() if key not in profile.columns}
         fields["benchmark"] = replace(
             fields["benchmark"],
@@ -153,20 +152,13 @@ def design_form(db: Session, dataset: DatasetRow, typed: Mapping[str, str], *, n
     for name in ("start", "end"):
         fields[name] = _period_field(fields[name], dataset, profile, typed.get(name, ""))
     fields["gaps"] = _gaps_field(dataset, profile)
-    fields["sharing"] = replace(
-        terms_form.question(terms_form.answer_for(typed)), heading="Taking part"
-    )
+    fields["sharing"] = terms_form.question(terms_form.answer_for(typed))
     first = [fields.pop(name) for name in _FIRST]
     hidden = {"data": f"{dataset.name} {dataset.version}"}
     if not new:
         return Form(first, list(fields.values()), typed, hidden=hidden)
-    about = [terms_form.TITLE, _NAME, terms_form.DESCRIPTION]
-    return Form(
-        [*about, *first, terms_form.DEADLINE],
-        [*fields.values(), *terms_form.QUOTA],
-        typed,
-        hidden=hidden,
-    )
+    first = [terms_form.TITLE, _NAME, terms_form.DESCRIPTION, *first, terms_form.DEADLINE]
+    return Form(first, [*fields.values(), *terms_form.QUOTA], typed, hidden=hidden)
 
 
 def _period_field(field: Field, dataset: DatasetRow, profile: Profile, typed: str) -> Field:
@@ -223,9 +215,8 @@ def request_in(form: Form, dataset: DatasetRow, name: str | None = None) -> Stud
         raise InputError("sharing: Choose one of the answers.")
     values["name"] = name or values.get("name") or name_from(values.get("title", dataset.name))
     plan = {key: values.pop(key) for key in Bootstrap.model_fields if key in values}
-    with input_errors():
-        parts = {"dataset": dataset.name, "bootstrap": Bootstrap(**plan)}
-        return StudyRequest.model_validate(values | parts | terms_form.settings_for(answer))
+    parts = {"dataset": dataset.name, "bootstrap": Bootstrap(**plan)}
+    return StudyRequest.model_validate(values | parts | terms_form.settings_for(answer))
 
 
 def typed_design(design: Mapping[str, Any]) -> dict[str, str]:
@@ -245,19 +236,11 @@ def _as_typed(value: Any) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def _page(
-    request: Request, team: TeamRow, form: Form, dataset: DatasetRow, study: StudyRow | None = None
-) -> Response:
-    status = HTTPStatus.UNPROCESSABLE_ENTITY if form.errors else HTTPStatus.OK
-    return page(request, team, "design.html", status, form=form, dataset=dataset, study=study)
-
-
-def _choice_of_data(
-    request: Request, db: Session, team: TeamRow, study: StudyRow | None
-) -> Response:
+def _choice_of_data(request: Request, db: Session, study: StudyRow | None) -> Response:
+    team = request.state.team
     own_first = ((DatasetRow.owner_id == team.id).desc(), DatasetRow.id.desc())
     usable = db.scalars(datasets.visible_to(team).order_by(*own_first).limit(_LISTED_DATASETS))
-    return page(request, team, "choose_data.html", datasets=list(usable), study=study)
+    return page(request, "choose_data.html", datasets=list(usable), study=study)
 
 
 @router.get("/datasets")
@@ -267,29 +250,31 @@ def new_study_page(
 ) -> Response:
     with database.begin() as db:
         if not dataset:
-            return _choice_of_data(request, db, team, None)
+            return _choice_of_data(request, db, None)
         data = datasets.readable(db, team, dataset)
-        return _page(request, team, design_form(db, data, request.query_params, new=True), data)
+        form = design_form(db, data, request.query_params, new=True)
+    return page(request, "design.html", form=form, dataset=data, study=None)
 
 
 @router.post("/new/study")
+@in_reader
 def create_study(
-    request: Request, post: Posted, database: TheDatabase, settings: TheSettings, dataset: str = ""
+    request: Request, post: Posted, database: TheDatabase, dataset: str = ""
 ) -> Response:
     with database.begin() as db:
         data = datasets.readable(db, post.team, post.typed.get("dataset", dataset))
         form = design_form(db, data, post.typed, new=True)
     with refusals(form, ""), database.begin() as db:
         _require_same_data(form, post.typed, data)
-        study = studies.create(db, settings, post.team, request_in(form, data))
+        study = studies.create(db, post.team, request_in(form, data))
         return go_to(f"/studies/{study.name}")
-    return _page(request, post.team, form, data)
+    return page(request, "design.html", form=form, dataset=data, study=None)
 
 
 def _changeable(db: Session, team: TeamRow, name: str) -> StudyRow:
     study = access.readable(db, team, name)
     access.require_owner(team, study, "changes its design")
-    terms.require_open(study, "its design is fixed")
+    access.require_open(study, "its design is fixed")
     if editing.has_contributions(db, study):
         raise Conflict(f"Models have been contributed to {name!r}, so its design is fixed.")
     return study
@@ -310,20 +295,16 @@ def design_page(
     with database.begin() as db:
         study = _changeable(db, team, name)
         if dataset == "":
-            return _choice_of_data(request, db, team, study)
+            return _choice_of_data(request, db, study)
         data = datasets.readable(db, team, dataset or study.dataset_name)
         form = _present_design(db, study, data, None)
-    return _page(request, team, form, data, study)
+    return page(request, "design.html", form=form, dataset=data, study=study)
 
 
 @router.post("/studies/{name}/design")
+@in_reader
 def change_design(
-    name: str,
-    request: Request,
-    post: Posted,
-    database: TheDatabase,
-    settings: TheSettings,
-    dataset: str = "",
+    name: str, request: Request, post: Posted, database: TheDatabase, dataset: str = ""
 ) -> Response:
     with database.begin() as db:
         study = _changeable(db, post.team, name)
@@ -336,6 +317,6 @@ def change_design(
         fields = {key: getattr(wanted, key) for key in editing.DESIGN}
         fields["bootstrap"] = Bootstrap(**dict(wanted.bootstrap))
         change = StudyChange(**fields)
-        editing.change(db, settings, post.team, access.readable(db, post.team, name), change)
+        editing.change(db, post.team, access.readable(db, post.team, name), change)
         return go_to(f"/studies/{name}")
-    return _page(request, post.team, form, data, study)
+    return page(request, "design.html", form=form, dataset=data, study=study)

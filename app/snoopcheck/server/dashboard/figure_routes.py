@@ -2,10 +2,8 @@
 
 from collections.abc import Callable
 from itertools import product
-from threading import Lock
 from typing import Annotated, Literal
 
-from cachetools import LRUCache, cached
 from fastapi import APIRouter, Query, Response
 
 from snoopcheck.methods.search_path import path_chart
@@ -13,15 +11,15 @@ from snoopcheck.report.chart import Chart
 from snoopcheck.report.markup import figure_json
 from snoopcheck.report.over_time import MOST_LINES, cumulative
 from snoopcheck.report.viewable import chart_of
-from snoopcheck.server.analyses import results
 from snoopcheck.server.analyses import service as analyses
 from snoopcheck.server.analyses.evidence import StudySnapshot
 from snoopcheck.server.contributions.tally import pictured_maxima
-from snoopcheck.server.dashboard import activity
-from snoopcheck.server.dashboard.leaderboard import LeaderboardSource
-from snoopcheck.server.dashboard.leaderboard_paging import curves
-from snoopcheck.server.platform.http.dependencies import TheDatabase
+from snoopcheck.server.dashboard import pages
+from snoopcheck.server.dashboard.leaderboard import LeaderboardSource, curves
+from snoopcheck.server.dashboard.reports import drawn
 from snoopcheck.server.platform.http.problems import not_found
+from snoopcheck.server.platform.http.requests import TheDatabase
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import access
 from snoopcheck.server.teams.callers import Reader
 from snoopcheck.stats.arrays import Floats
@@ -29,27 +27,20 @@ from snoopcheck.stats.bootstrap.maxima import null_distribution
 from snoopcheck.stats.defaults import Test
 
 router = APIRouter(include_in_schema=False)
-# A curve opens a whole contribution, so many readers at once could use up the memory.
-_opening_series = Lock()
-
-
-@cached(LRUCache(128), key=lambda key, draw: key, lock=Lock())
-def _drawn(key: tuple[object, ...], draw: Callable[[], Chart]) -> str:
-    """The cache knows nothing of permissions, so check those first."""
-    return figure_json(draw())
 
 
 def _figure(key: tuple[object, ...], draw: Callable[[], Chart]) -> Response:
-    return Response(_drawn(key, draw), media_type="application/json")
+    return Response(drawn(key, lambda: figure_json(draw()).encode()), media_type="application/json")
 
 
 @router.get("/studies/{name}/pulse")
 def get_page_version(name: str, team: Reader, database: TheDatabase) -> str:
     with database.begin() as db:
-        return activity.page_version(db, team, access.readable(db, team, name))
+        return pages.page_version(db, team, access.readable(db, team, name))
 
 
 @router.get("/studies/{name}/figures/curves")
+@in_reader
 def get_curves(
     name: str,
     team: Reader,
@@ -59,21 +50,17 @@ def get_curves(
     with database.begin() as db:
         study = access.readable(db, team, name)
         steps = LeaderboardSource.of(db, study).steps(db)
-        chosen = curves(steps, activity.readable_series(db, team, study), curve)
+        chosen = curves(steps, pages.readable_series(db, team, study), curve)
         if len(chosen) < len(set(curve)):
             raise not_found("such series")
         view = StudySnapshot.of(db, study, team)
 
     def draw() -> Chart:
         inputs, found = view.inputs(database), dict[tuple[str | None, str], Floats]()
-        with _opening_series:
-            for source in inputs.series:
-                wanted = set(chosen.filter(contribution=source.contribution)["model"])
-                batches = source.advantages(inputs, wanted) if wanted else ()
-                for names, advantages in batches:
-                    found |= dict(
-                        zip(product([source.contribution], names), advantages.T, strict=True)
-                    )
+        for source in inputs.series:
+            wanted = set(chosen.filter(contribution=source.contribution)["model"])
+            for names, advantages in source.advantages(inputs, wanted) if wanted else ():
+                found |= dict(zip(product([source.contribution], names), advantages.T, strict=True))
         repeated = chosen["model"].is_duplicated().any()
         lines = {
             f"{model} (entry {entry})" if repeated else model: found[contribution, model]
@@ -81,13 +68,12 @@ def get_curves(
         }
         return cumulative(inputs.period_labels, lines)
 
-    return _figure(
-        ("curves", study.id, study.result_entry if study.live else None, *chosen["key"]), draw
-    )
+    entry = study.result_entry if study.live else None
+    return _figure(("curves", study.id, entry, *chosen["key"]), draw)
 
 
 @router.get("/studies/{name}/figures/{kind}")
-def get_figure(
+def get_study_figure(
     name: str,
     kind: Literal["path", "luck", "studentized-luck"],
     team: Reader,
@@ -111,7 +97,7 @@ def get_analysis_figure(analysis_id: str, team: Reader, database: TheDatabase) -
         analysis = analyses.readable(db, team, analysis_id)
 
         def draw() -> Chart:
-            if (result := results.result_in(db, analysis)) is None:
+            if (result := analyses.result_in(db, analysis)) is None:
                 raise not_found("result")
             return chart_of(result)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from http import HTTPStatus
 
 from fastapi import Request, Response
 from sqlalchemy import select
@@ -10,13 +9,11 @@ from sqlalchemy.orm import Session
 
 from snoopcheck.documents import input_errors
 from snoopcheck.schemas.contributions import ExclusionRequest
-from snoopcheck.schemas.invitations import Invitation
 from snoopcheck.schemas.live import Deadlines
 from snoopcheck.schemas.studies import MemberRequest, Study, StudyChange
-from snoopcheck.server.contributions import access as contributions
-from snoopcheck.server.contributions import service as contributions_service
+from snoopcheck.server.contributions import service as contributions
 from snoopcheck.server.contributions.tables import ContributionRow
-from snoopcheck.server.dashboard import inviting, terms_form
+from snoopcheck.server.dashboard import teams, terms_form
 from snoopcheck.server.dashboard.forms import Field, Form
 from snoopcheck.server.dashboard.posting import (
     SignedIn,
@@ -30,13 +27,12 @@ from snoopcheck.server.dashboard.rendering import go_to, never_stored, page, pag
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.live import rounds
 from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
-from snoopcheck.server.platform.http.paging import Offset, PageRequest
-from snoopcheck.server.platform.settings import Settings
-from snoopcheck.server.studies import access, closing, editing, terms
+from snoopcheck.server.platform.http.requests import Offset, PageRequest, TheDatabase
+from snoopcheck.server.platform.readers import in_reader
+from snoopcheck.server.studies import access, editing
 from snoopcheck.server.studies import service as studies
 from snoopcheck.server.studies.tables import StudyRow
-from snoopcheck.server.teams import invitations as invitations
+from snoopcheck.server.teams import invitations
 from snoopcheck.server.teams.tables import InvitationRow, TeamRow
 
 router = page_router()
@@ -79,28 +75,24 @@ def _forms(study: Study, typed: Mapping[str, str]) -> dict[str, Form]:
     """By the action that sends each. The one that was sent shows what was typed."""
     sent = {typed.get("action"): typed}
     texts = {"title": study.title, "description": study.description}
+    about = Form([terms_form.TITLE, terms_form.DESCRIPTION])
+    limits = Form([terms_form.DEADLINE], terms_form.PRESENT_QUOTA)
     return {
-        "describe": Form([terms_form.TITLE, terms_form.DESCRIPTION]).editing(
-            texts, sent.get("describe")
-        ),
+        "describe": about.editing(texts, sent.get("describe")),
         "add-team": Form([_TEAM, _ROLE], typed=sent.get("add-team", {})),
-        "invite": inviting.invitation_form(sent.get("invite", {}), _ROLE),
+        "invite": teams.invitation_form(sent.get("invite", {}), _ROLE),
         "set-round": Form([_ROUND, _ROUND_DEADLINE], typed=sent.get("set-round", {})),
-        "set-terms": Form([terms_form.DEADLINE], terms_form.PRESENT_QUOTA).editing(
-            terms_form.typed_terms(study), sent.get("set-terms")
-        ),
+        "set-terms": limits.editing(terms_form.typed_terms(study), sent.get("set-terms")),
     }
 
 
 def _page(
     request: Request,
     database: Database,
-    settings: Settings,
     name: str,
-    forms: dict[str, Form] | None = None,
-    *,
-    offset: int = 0,
-    new: Invitation | None = None,
+    forms: dict[str, Form],
+    offset: int,
+    new: object,
 ) -> Response:
     team, bearer = request.state.team, request.state.token
     with database.begin() as db:
@@ -112,47 +104,34 @@ def _page(
         open_rounds = [r for r in rounds.describe(db, row) if r.state == "open"] if row.live else []
         periods = [each.period for each in open_rounds]
         shown_forms["set-round"].fields = [replace(_ROUND, choices=periods), _ROUND_DEADLINE]
+        invited = InvitationRow.study_id == row.id
         values = {
             "study": study,
             "forms": shown_forms,
             "open_rounds": open_rounds,
             "is_empty": not editing.has_contributions(db, row),
             "owns_data": db.get_one(DatasetRow, row.dataset_id).owner_id == team.id,
-            "is_open": terms.ending_of(row) is None,
+            "is_open": access.ending_of(row) is None,
             "sharing": terms_form.ANSWERS[terms_form.answer_for(dict(study))],
             "members": db.execute(access.members_of(row).order_by(TeamRow.name)).all(),
-            "invitations": inviting.latest_invitations(
-                db, settings, bearer, InvitationRow.study_id == row.id
-            ),
-            "contributions": PageRequest(request, offset, _PAGE_ROWS).page(
-                db, newest, lambda row: row
-            ),
+            "invitations": teams.latest_invitations(db, bearer, invited),
+            "contributions": PageRequest(request, offset, _PAGE_ROWS).page(db, newest),
         }
-    status = HTTPStatus.UNPROCESSABLE_ENTITY if forms else HTTPStatus.OK
-    shown = {"offset": offset, "size": _PAGE_ROWS, "new": new, **values}
-    return never_stored(page(request, team, "manage.html", status, **shown))
+    shown = page(request, "manage.html", offset=offset, size=_PAGE_ROWS, new=new, **values)
+    return never_stored(shown)
 
 
 @router.get("/studies/{name}/manage")
 def manage_page(
-    name: str,
-    request: Request,
-    _: SignedIn,
-    database: TheDatabase,
-    settings: TheSettings,
-    offset: Offset = 0,
+    name: str, request: Request, _: SignedIn, database: TheDatabase, offset: Offset = 0
 ) -> Response:
-    return _page(request, database, settings, name, offset=offset)
+    return _page(request, database, name, {}, offset, new=None)
 
 
 @router.post("/studies/{name}/manage")
+@in_reader
 def manage(
-    name: str,
-    request: Request,
-    typed: Typed,
-    team: SignedIn,
-    database: TheDatabase,
-    settings: TheSettings,
+    name: str, request: Request, typed: Typed, team: SignedIn, database: TheDatabase
 ) -> Response:
     action, bearer = typed.get("action", ""), request.state.token
     done = go_to(f"/studies/{name}/manage?saved={action}#{_SECTIONS.get(action)}")
@@ -170,26 +149,21 @@ def manage(
     form, new = forms[action], None
     with refusals(form, ""), database.begin() as db:
         if action == "invite":
-            new = inviting.invited(db, settings, request, bearer, study=name, **form.values())
+            new = teams.invited(db, request, bearer, study=name, **form.values())
         else:
-            _save(db, settings, team, _owned(db, team, name), action, form)
+            _save(db, team, _owned(db, team, name), action, form)
             return done
-    return _page(request, database, settings, name, None if new else forms, new=new)
+    return _page(request, database, name, {} if new else forms, 0, new=new)
 
 
-def _save(
-    db: Session, settings: Settings, team: TeamRow, study: StudyRow, action: str, form: Form
-) -> None:
+def _save(db: Session, team: TeamRow, study: StudyRow, action: str, form: Form) -> None:
     values = form.values()
     if action == "add-team":
-        with input_errors():
-            member = MemberRequest(**values)
-        access.add_member(db, team, study, member)
+        access.add_member(db, team, study, MemberRequest(**values))
         return
     if action == "set-round":
         closes = terms_form.in_utc(values["closes"]) if "closes" in values else None
-        with input_errors():
-            asked = Deadlines.model_validate({"deadlines": {values["period"]: closes}})
+        asked = Deadlines.model_validate({"deadlines": {values["period"]: closes}})
         rounds.set_deadlines(db, team, rounds.live_study(db, team, study.name), asked.deadlines)
         return
     emptied = {"title": "", "description": "", "deadline": None}
@@ -197,9 +171,7 @@ def _save(
     values = {name: value for name, value in (emptied | values).items() if name in form.changed}
     if action == "set-terms":
         values = terms_form.with_terms(values)
-    with input_errors():
-        change = StudyChange.model_validate(values)
-    editing.change(db, settings, team, study, change)
+    editing.change(db, team, study, StudyChange.model_validate(values))
 
 
 def _press(
@@ -213,11 +185,10 @@ def _press(
             access.remove_member(db, team, study, typed.get("team", ""))
         case "exclude":
             with input_errors():
-                reason = ExclusionRequest(reason=typed.get("reason", "")).reason
-            contribution = contributions.readable(db, team, typed.get("contribution", ""))
-            contributions_service.exclude(db, team, contribution, reason)
+                reason = ExclusionRequest(reason=typed.get("reason", ""))
+            contributions.exclude(db, team, typed.get("contribution", ""), reason)
         case "close" | "close-now":
-            closing.close(db, team, study, now=action == "close-now")
+            editing.close(db, team, study, now=action == "close-now")
         case "archive" | "unarchive":
             editing.archive(db, team, study, archived=action == "archive")
         case "delete":

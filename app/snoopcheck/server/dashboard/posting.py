@@ -1,35 +1,106 @@
-"""Receiving a form: only from our own pages, and only from someone who has signed in."""
+"""Receiving a form: only from our own pages, from someone who has signed in, and only once.
 
-import hashlib
+A form that is sent twice gets its first answer again. That may hold a token, so it is kept
+encrypted, under a key that only the page has.
+"""
+
+import base64
+import json
 import secrets
 import shutil
 import tempfile
+import time
 from collections.abc import AsyncIterator, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from http import HTTPStatus
 from pathlib import Path
 from typing import Annotated
 
-from fastapi import Depends, Request
+from cryptography.fernet import Fernet, InvalidToken
+from fastapi import Depends, Request, Response
+from sqlalchemy import delete, update
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
+from snoopcheck.documents import input_errors
 from snoopcheck.errors import InputError, ServiceError
+from snoopcheck.formats.canonical import digest
 from snoopcheck.server.dashboard.forms import Form
-from snoopcheck.server.dashboard.once import only_once
-from snoopcheck.server.platform.database import Database
-from snoopcheck.server.platform.http.bodies import allow_upload
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
+from snoopcheck.server.platform.database import Database, names, now
 from snoopcheck.server.platform.http.problems import Conflict, Forbidden
+from snoopcheck.server.platform.http.requests import TheDatabase, allow_upload, sha256_of
+from snoopcheck.server.platform.tables import FORMS, KeyRow
 from snoopcheck.server.teams import callers, sessions
 from snoopcheck.server.teams.sessions import Rights
 from snoopcheck.server.teams.tables import TeamRow, TokenRow
 
+_SHOWN_SECONDS = 3600
+_PATIENCE_SECONDS = 30
 _FOREIGN = (
     "This form is not from this service's own page, or is from before you last signed in. Open the "
     "page, and send it again."
 )
+
+
+class Repeated(Exception):
+    """Carries the answer that a form got when it was first sent."""
+
+    def __init__(self, response: Response) -> None:
+        self.response = response
+
+
+@dataclass(frozen=True)
+class Sending:
+    """What was last sent from one page. `asked` is a digest of the address, fields and file."""
+
+    database: Database
+    form_key: str
+    asked: str
+
+    @property
+    def _place(self) -> dict[str, object]:
+        return {"caller": FORMS, "key": digest(["place", self.form_key])}
+
+    @property
+    def _cipher(self) -> Fernet:
+        return Fernet(base64.urlsafe_b64encode(bytes.fromhex(digest(["cipher", self.form_key]))))
+
+    def begin(self) -> None:
+        """Return if this is the first sending. Otherwise await its answer, and raise that."""
+        for _ in range(10 * _PATIENCE_SECONDS):
+            with self.database.begin() as db:
+                names.reserve(db, "form", digest(self.form_key))
+                first = db.get(KeyRow, self._place)
+                if first is None or first.request_digest != self.asked:
+                    claim = {"request_digest": self.asked, "answer": "", "created_at": now()}
+                    db.merge(KeyRow(**self._place, **claim))
+                    return
+            if first.answer:
+                with suppress(InvalidToken):
+                    opened = self._cipher.decrypt(first.answer, _SHOWN_SECONDS)
+                    raise Repeated(Response(*json.loads(opened)))
+                break
+            time.sleep(0.1)
+        raise Conflict("This form was sent before. Open the page again to see what came of it.")
+
+    def end(self, response: Response | None) -> None:
+        """Keep the answer. A refusal changed nothing, so the form may be sent again."""
+        own = self._place | {"request_digest": self.asked}
+        with self.database.begin() as db:
+            if response is None or response.status_code >= HTTPStatus.BAD_REQUEST:
+                db.execute(delete(KeyRow).filter_by(**own))
+                return
+            parts = [bytes(response.body).decode(), response.status_code, dict(response.headers)]
+            answer = self._cipher.encrypt(json.dumps(parts).encode()).decode()
+            db.execute(update(KeyRow).filter_by(**own).values(answer=answer))
+
+
+def only_once(request: Request, database: Database, form_key: str, *sent: object) -> None:
+    """The page's route ends the sending, once it has the answer."""
+    sending = Sending(database, form_key, digest([form_key, str(request.url), ascii(sent)]))
+    sending.begin()
+    request.state.sending = sending
 
 
 async def from_our_pages(request: Request) -> None:
@@ -43,9 +114,9 @@ async def from_our_pages(request: Request) -> None:
         raise Forbidden(_FOREIGN)
 
 
-def _session(request: Request, database: TheDatabase, settings: TheSettings) -> Rights:
+def _session(request: Request, database: TheDatabase) -> Rights:
     with database.begin() as db:
-        rights = sessions.rights_of(db, settings, request.cookies.get(sessions.COOKIE, ""))
+        rights = sessions.rights_of(db, request.cookies.get(sessions.COOKIE, ""))
     if rights.token is None and not rights.is_admin:
         raise ServiceError("Sign in to do this.", HTTPStatus.UNAUTHORIZED)
     request.state.team = rights.token.team if rights.token else None
@@ -122,9 +193,8 @@ async def _post(
     team: SignedIn,
     request: Request,
     database: TheDatabase,
-    settings: TheSettings,
 ) -> AsyncIterator[Post]:
-    allow_upload(request, settings.max_upload_bytes)
+    allow_upload(request)
     with tempfile.TemporaryDirectory(prefix="snoopcheck-upload-") as folder:
         path = Path(folder, "body")
         async with request.form(max_files=1, max_fields=100) as form:
@@ -134,9 +204,8 @@ async def _post(
             with path.open("wb") as file:
                 if isinstance(upload, UploadFile):
                     await run_in_threadpool(shutil.copyfileobj, upload.file, file)
-        with path.open("rb") as saved:
-            hashed = await run_in_threadpool(hashlib.file_digest, saved, "sha256")
-        await run_in_threadpool(_admit, request, database, typed, hashed.hexdigest())
+        hashed = await run_in_threadpool(sha256_of, path)
+        await run_in_threadpool(_admit, request, database, typed, hashed)
         yield Post(team, typed, path)
 
 
@@ -147,7 +216,8 @@ Posted = Annotated[Post, Depends(_post)]
 def refusals(form: Form, otherwise: str, *, guess: bool = True) -> Iterator[None]:
     """Turn what the service refuses into an error on the form."""
     try:
-        yield
+        with input_errors():
+            yield
     except ServiceError as error:
         form.refuse(str(error), otherwise, guess=True)
     except InputError as error:

@@ -9,16 +9,24 @@ from snoopcheck.schemas.datasets import Dataset, DatasetChange
 from snoopcheck.server.datasets import service
 from snoopcheck.server.datasets.sealing import SealedTable
 from snoopcheck.server.datasets.tables import DatasetRow
-from snoopcheck.server.platform.http.bodies import TheReading, Upload, documented_body
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.platform.http.downloads import TableFormat, table_download
-from snoopcheck.server.platform.http.paging import Paging
+from snoopcheck.server.platform.http.requests import (
+    Paging,
+    TheDatabase,
+    TheReading,
+    Upload,
+    documented_body,
+)
 from snoopcheck.server.platform.limits import sizes
+from snoopcheck.server.platform.readers import in_reader
 from snoopcheck.server.studies import sealed as lifting
-from snoopcheck.server.teams.callers import Caller, OnceBeforeUpload, OnlyOnce, Reader
+from snoopcheck.server.teams.callers import Caller, OnceWithUpload, OnlyOnce, Reader
+from snoopcheck.tables.reader import Source
 from snoopcheck.tables.table import for_people
 
 router = APIRouter(prefix="/datasets", tags=["data sets"])
+
+Version = Annotated[int | None, Query(ge=1, le=2**53, description="By default, the newest.")]
 
 
 @router.get("")
@@ -29,30 +37,29 @@ def list_datasets(team: Reader, paging: Paging, database: TheDatabase) -> Page[D
 
 
 @router.put("/{name}", status_code=201, openapi_extra=documented_body())
+@in_reader
 def store_dataset(
     name: Name,
     team: Caller,
     reading: TheReading,
-    once: OnceBeforeUpload,
+    once: OnceWithUpload,
     upload: Upload,
-    response: Response,
-    settings: TheSettings,
     visibility: Visibility | None = None,
     seal: Annotated[list[Label] | None, Query(description="Columns to hold back.")] = None,
     seal_start: Annotated[Label | None, Query(description="The first sealed period.")] = None,
     seal_end: Annotated[Label | None, Query(description="The last sealed period.")] = None,
 ) -> Dataset:
     """Store a table for good. The reading options settle what it leaves open."""
-    table = sizes.read_dataset(upload, reading, settings)
+    table = sizes.read_dataset(Source(upload, reading), once.database.settings)
     sealed = SealedTable.of(table, seal or [], seal_start, seal_end)
     notes = table.account.notes + (sealed.warnings() if sealed else [])
 
     def store(db: Session) -> Dataset:
         dataset, is_new = service.store(db, team, name, table, visibility, sealed)
-        response.status_code = HTTPStatus.CREATED if is_new else HTTPStatus.OK
+        once.response.status_code = HTTPStatus.CREATED if is_new else HTTPStatus.OK
         return service.describe(dataset).model_copy(update={"notes": notes})
 
-    return once.with_upload(upload).answer(Dataset, store)
+    return once.answer(Dataset, store)
 
 
 @router.get("/{name}")
@@ -68,18 +75,20 @@ def change_dataset(
 ) -> Dataset:
     """Make a data set public or private. Studies already built on it stay."""
     with database.begin() as db:
-        return service.describe(service.set_visibility(db, team, name, change.visibility))
+        dataset = service.readable(db, team, name)
+        service.require_owner(team, dataset, "changes who sees a data set")
+        dataset.visibility = change.visibility
+        return service.describe(dataset)
 
 
 @router.get("/{name}/data")
+@in_reader
 def get_dataset_data(
     name: str,
     team: Reader,
     database: TheDatabase,
     form: TableFormat = "csv",
-    version: Annotated[
-        int | None, Query(ge=1, le=2**53, description="By default, the newest.")
-    ] = None,
+    version: Version = None,
 ) -> Response:
     """The whole data set, as parsed."""
     with database.begin() as db:
@@ -88,9 +97,7 @@ def get_dataset_data(
 
 
 @router.post("/{name}/lift")
+@in_reader
 def lift_seal(name: str, team: Caller, once: OnlyOnce) -> Dataset:
     """Show the sealed values. Every study on them is then scored, and closes. For the owner."""
-    return once.answer(
-        Dataset,
-        lambda db: service.describe(lifting.lift(db, team, service.readable(db, team, name))),
-    )
+    return once.answer(Dataset, lambda db: service.describe(lifting.lift(db, team, name)))

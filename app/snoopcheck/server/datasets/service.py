@@ -10,10 +10,10 @@ from snoopcheck.server.datasets.sealing import SealedTable
 from snoopcheck.server.datasets.tables import DatasetRow, EarlierVersionRow
 from snoopcheck.server.platform.database import names
 from snoopcheck.server.platform.http.problems import Conflict, Forbidden, not_found
-from snoopcheck.server.platform.storage import blobs
+from snoopcheck.server.platform.storage import stored_tables
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.table import Table
-from snoopcheck.tables.write.serialize import content_hash, from_stored, normalized, to_parquet
+from snoopcheck.tables.write.serialize import content_hash, normalized
 
 Version = DatasetRow | EarlierVersionRow
 _BY_VERSION = ("version", "content_hash", "periods", "first_period", "last_period")
@@ -79,7 +79,7 @@ def store(
         owner_id=team.id,
         visibility=visibility or "private",
         content_hash=digest,
-        blob=blobs.store(db, to_parquet(table)),
+        blob=stored_tables.store(db, table),
         columns=table.names,
         keys=table.keys.columns,
         periods=table.periods.count,
@@ -89,17 +89,10 @@ def store(
     )
     if sealed:
         dataset.seal, dataset.seal_salt = sealed.seal.model_dump(), sealed.salt
-        dataset.sealed_blob = blobs.store(db, to_parquet(sealed.whole))
+        dataset.sealed_blob = stored_tables.store(db, sealed.whole)
     db.add(dataset)
     db.flush()
     return dataset, True
-
-
-def set_visibility(db: Session, team: TeamRow, name: str, visibility: Visibility) -> DatasetRow:
-    dataset = readable(db, team, name)
-    require_owner(team, dataset, "changes who sees a data set")
-    dataset.visibility = visibility
-    return dataset
 
 
 def add_version(db: Session, dataset: DatasetRow, table: Table, changes: Changes) -> None:
@@ -107,7 +100,8 @@ def add_version(db: Session, dataset: DatasetRow, table: Table, changes: Changes
     kept = {name: getattr(dataset, name) for name in (*_BY_VERSION, "blob", "changes")}
     db.add(EarlierVersionRow(dataset_id=dataset.id, updated_at=dataset.updated_at, **kept))
     dataset.version, dataset.changes = dataset.version + 1, changes.model_dump()
-    dataset.content_hash, dataset.blob = content_hash(table), blobs.store(db, to_parquet(table))
+    dataset.content_hash = content_hash(table)
+    dataset.blob = stored_tables.store(db, table, earlier=dataset.blob)
     dataset.first_period, dataset.last_period = table.periods.text[0], table.periods.text[-1]
     dataset.periods = table.periods.count
 
@@ -122,11 +116,10 @@ def version_of(db: Session, dataset: DatasetRow, number: int | None) -> Version:
 
 
 def table_in(db: Session, dataset: DatasetRow, version: int | None = None) -> Table:
-    return from_stored(blobs.read(db, version_of(db, dataset, version).blob), dataset.period_kind)
+    return stored_tables.read(db, version_of(db, dataset, version).blob, dataset.period_kind)
 
 
 def describe(dataset: DatasetRow, version: Version | None = None) -> Dataset:
-    fields = {name: getattr(dataset, name) for name in Dataset.model_fields if name != "notes"}
-    fields |= {name: getattr(version or dataset, name) for name in _BY_VERSION}
+    own = {name: getattr(version or dataset, name) for name in _BY_VERSION}
     salt = None if dataset.sealed_blob else dataset.seal_salt
-    return Dataset.model_validate(fields | {"owner": dataset.owner.name, "seal_salt": salt})
+    return dataset.document(Dataset, owner=dataset.owner.name, seal_salt=salt, **own)

@@ -12,7 +12,7 @@ from snoopcheck.server.contributions import access
 from snoopcheck.server.contributions.tables import ContributionRow
 from snoopcheck.server.ledger import signing
 from snoopcheck.server.ledger.tables import EntryRow
-from snoopcheck.server.platform.database import now
+from snoopcheck.server.platform.database import any_row, now
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 
@@ -63,26 +63,19 @@ def new_salt() -> str:
 def entries_for(team: TeamRow | None, study: StudyRow) -> Select[EntryRow, bool]:
     """Each entry in order, and whether this team may open its maxima."""
     may_open = func.coalesce(access.whole_for(team), False)
-    entries_for = select(EntryRow, may_open).outerjoin(ContributionRow)
-    return entries_for.where(EntryRow.study_id == study.id).order_by(EntryRow.number)
+    entries = select(EntryRow, may_open).outerjoin(ContributionRow)
+    return entries.where(EntryRow.study_id == study.id).order_by(EntryRow.number)
 
 
 def describe(entry: EntryRow, may_open: bool) -> ledger.LedgerEntry:
-    return ledger.LedgerEntry(
-        **entry.record,
-        hash=entry.hash,
-        result=entry.result,
-        result_with_excluded=entry.result_with_excluded,
-        result_salt=entry.result_salt,
-        maxima_salt=entry.maxima_salt if may_open else None,
-    )
+    salt = entry.maxima_salt if may_open else None
+    return entry.document(ledger.LedgerEntry, **entry.record, maxima_salt=salt)
 
 
 def signed_head(db: Session, study: StudyRow) -> str | None:
     """None until a contribution has been taken: a new design may still begin the ledger anew."""
     row = ContributionRow
     taken = (row.status == "done") | row.receipt_entry.is_not(None)
-    first = db.scalar(select(row.id).where(row.study_id == study.id, taken).limit(1))
-    if first is None or not study.ledger_entries:
+    if not (any_row(db, row.study_id == study.id, taken) and study.ledger_entries):
         return None
     return signing.receipt(db, study.id, study.ledger_entries)

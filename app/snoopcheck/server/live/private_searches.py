@@ -23,23 +23,21 @@ from snoopcheck.live.season import Committed
 from snoopcheck.schemas.live import CommitmentRequest, PooledRequest, PrivateSearch
 from snoopcheck.schemas.work import UNFINISHED
 from snoopcheck.server.contributions import recording
-from snoopcheck.server.contributions.groups import read_maxima
-from snoopcheck.server.contributions.service import Submission, require_contributor, sketch_in
+from snoopcheck.server.contributions.recording import Submission, require_contributor
 from snoopcheck.server.contributions.tables import ContributionRow
+from snoopcheck.server.contributions.tally import sent_figures
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.live import renewals, seasons
-from snoopcheck.server.live import tally as live_tally
 from snoopcheck.server.live.forecasts import require_scored
+from snoopcheck.server.live.rounds import live_study
 from snoopcheck.server.live.tables import PrivateSearchRow
-from snoopcheck.server.platform.database import Database, names, now, snapshot
-from snoopcheck.server.platform.http.problems import Conflict, not_found
+from snoopcheck.server.platform.database import Database, names, now, settings_of, snapshot
+from snoopcheck.server.platform.http.problems import Conflict, TryLater, not_found
 from snoopcheck.server.platform.limits import sizes
-from snoopcheck.server.platform.limits.refusals import TryLater
-from snoopcheck.server.platform.queue import jobs, work
-from snoopcheck.server.platform.settings import Settings
+from snoopcheck.server.platform.queue import work
 from snoopcheck.server.platform.storage import blobs
 from snoopcheck.server.proofs.tables import ProofRow
-from snoopcheck.server.studies import access, designs, terms
+from snoopcheck.server.studies import access, designs
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.limits import TooLarge
@@ -52,9 +50,8 @@ _TOLERANCE = 1e-6
 
 
 def find(db: Session, study: StudyRow, team: TeamRow, name: str) -> PrivateSearchRow | None:
-    return db.scalar(
-        select(PrivateSearchRow).filter_by(study_id=study.id, team_id=team.id, name=name)
-    )
+    query = select(PrivateSearchRow).filter_by(study_id=study.id, team_id=team.id, name=name)
+    return db.scalar(query)
 
 
 def own(db: Session, study: StudyRow, team: TeamRow, name: str) -> PrivateSearchRow:
@@ -63,17 +60,15 @@ def own(db: Session, study: StudyRow, team: TeamRow, name: str) -> PrivateSearch
     return search
 
 
-def commit(
-    db: Session, settings: Settings, team: TeamRow, study: StudyRow, request: CommitmentRequest
-) -> PrivateSearchRow:
+def commit(db: Session, team: TeamRow, name: str, request: CommitmentRequest) -> PrivateSearch:
     """It covers the rows that are open now. A later commitment corrects it in rows still open."""
-    arrived = now()
+    study, arrived = live_study(db, team, name), now()
     if study.publish:
         raise InputError(f"The study {study.name!r} takes only published forecasts.")
     require_contributor(db, team, study)
     access.hold_design(db, study)
     study = access.locked(db, study.id)
-    terms.require_open(study)
+    access.require_open(study)
     if study.state.handled_version < study.state.latest_version:
         raise TryLater("The study is being scored on new data. Try again in a moment.")
     require_scored(study, study.state.latest_version)
@@ -84,7 +79,7 @@ def commit(
         raise Conflict(f"No round of {study.name!r} is open.")
     search = find(db, study, team, request.name)
     if search is None:
-        sizes.check_maxima(settings, study, request.models)
+        sizes.check_maxima(settings_of(db), study, request.models)
         search = PrivateSearchRow(
             study_id=study.id,
             team_id=team.id,
@@ -95,7 +90,7 @@ def commit(
         )
         db.add(search)
         db.flush()
-        live_tally.publish_results(db, study, {})
+        seasons.publish_results(db, study)
     if request.models != search.models:
         raise InputError(
             f"The private search {search.name!r} began with {search.models:,} models, not "
@@ -109,7 +104,7 @@ def commit(
         team=team.name, name=search.name, commitment=made.commitment, version=study.dataset_version
     )
     ledger.append(db, study, body)
-    return search
+    return describe(search)
 
 
 def _join_the_search(
@@ -117,11 +112,8 @@ def _join_the_search(
 ) -> ContributionRow:
     """These models were tried, so the bootstrap counts them: as stale, until their maxima come."""
     for row in renewals.counted_for(db, study, team.id):
-        if (
-            row.kind != "series"
-            and row.name == request.name
-            and (row.models or 0) >= request.models
-        ):
+        is_alike = row.kind != "series" and row.name == request.name
+        if is_alike and (row.models or 0) >= request.models:
             return row
     row = Submission(study, team, request.name, publish=False).add(db, "maxima")
     row.models, row.stale = request.models, True
@@ -132,13 +124,13 @@ def _join_the_search(
     return row
 
 
-def add_numbers(
-    db: Session, team: TeamRow, study: StudyRow, request: PooledRequest
-) -> PrivateSearchRow:
+def add(db: Session, team: TeamRow, name: str, request: PooledRequest) -> PrivateSearch:
+    """Take a search's pooled numbers."""
+    study = live_study(db, team, name)
     require_contributor(db, team, study)
     study = access.locked(db, study.id)
     if not study.awaits:
-        terms.require_open(study)
+        access.require_open(study)
     search = own(db, study, team, request.name)
     playable = playable_periods(seasons.rounds_of(db, study), search.committed)
     for period in sorted(request.e_values.keys() - set(playable)):
@@ -156,21 +148,13 @@ def add_numbers(
         search.e_values = search.e_values | new
         body = PooledBody(team=team.name, name=search.name, e_values=dict.fromkeys(new))
         ledger.append(db, study, body)
-        live_tally.publish_results(db, study, {})
-    return search
+        seasons.publish_results(db, study)
+    return describe(search)
 
 
 def describe(search: PrivateSearchRow) -> PrivateSearch:
-    return PrivateSearch(
-        team=search.team.name,
-        name=search.name,
-        models=search.models,
-        contribution=str(search.contribution_id),
-        commitments=search.committed,
-        e_values=search.e_values,
-        proof=search.proof,
-        proven_rounds=search.proven_rounds,
-    )
+    named = {"team": search.team.name, "contribution": str(search.contribution_id)}
+    return search.document(PrivateSearch, commitments=search.committed, **named)
 
 
 def as_seen(
@@ -180,7 +164,7 @@ def as_seen(
     found = describe(search)
     if reader is None or reader.id != search.team_id:
         rounds, sent = seasons.rounds_of(db, study), search.e_values
-        shown = live_tally.private_member(search, sent, rounds).coarse(closed=study.closed).shown
+        shown = seasons.private_member(search, sent, rounds).coarse(closed=study.closed).shown
         assert shown is not None
         periods = compress(rounds.counted_periods, shown)
         found.e_values = {at: sent[at] for at in periods if at in sent}
@@ -201,9 +185,8 @@ def _reductions(db: Session, search: PrivateSearchRow) -> list[ContributionRow]:
     """The sketches and maxima of the search's name on the present data, while they can change."""
     study = db.get_one(StudyRow, search.study_id)
     rows = [] if study.closed else renewals.counted_for(db, study, search.team_id)
-    return [
-        row for row in rows if row.kind != "series" and row.name == search.name and not row.stale
-    ]
+    reduced = [row for row in rows if row.kind != "series"]
+    return [row for row in reduced if row.name == search.name and not row.stale]
 
 
 def check_provable(db: Session, search: PrivateSearchRow) -> None:
@@ -222,37 +205,30 @@ def queue_proof(db: Session, search: PrivateSearchRow, upload: Path) -> ProofRow
     names.reserve(db, "proof", str(search.contribution_id))
     check_provable(db, search)
     with upload.open("rb") as openings:
-        proof = ProofRow(
-            contribution_id=search.contribution_id,
-            team_id=search.team_id,
-            published=False,
-            opening_header=b"",
-            series_blob=blobs.store(db, openings),
-        )
-    db.add(proof)
-    db.flush()
-    jobs.enqueue_in_turn(db, search.team_id, "check_pooled", {"proof_id": str(proof.id)})
+        blob = blobs.store(db, openings)
+    proof = ProofRow(
+        contribution_id=search.contribution_id, team_id=search.team_id, series_blob=blob
+    )
+    proof.published, proof.opening_header = False, b""
+    proof.queue(db, search.team_id, "check_pooled")
     return proof
 
 
-def recompute(database: Database, settings: Settings, proof: ProofRow, _: work.Report) -> _Checked:
+def recompute(database: Database, proof: ProofRow, _: work.Report) -> _Checked:
     assert proof.series_blob is not None
     with snapshot(database) as db:
         query = select(PrivateSearchRow).filter_by(contribution_id=proof.contribution_id)
         search = db.scalars(query).one()
         study = db.get_one(StudyRow, search.study_id)
         rounds = seasons.rounds_of(db, study)
-        reduced = {
-            row.id: sketch_in(db, row, study) or read_maxima(row.maxima or "", study)
-            for row in _reductions(db, search)
-        }
+        reduced = {row.id: sent_figures(db, row, study) for row in _reductions(db, search)}
         design = designs.design_of(db, study) if reduced else None
         openings = pooling.read_openings(blobs.read(db, proof.series_blob))
     # A wrong file is a slip, and refutes nothing. A bad table that was committed to does.
     commitments = pooling.needed(rounds, search.committed)
     pooling.require_openings(commitments, openings)
     try:
-        with sizes.held_whole(settings):
+        with sizes.held_whole(database.settings):
             history = pooling.committed_forecasts(rounds, commitments, openings, search.models)
             true = pooling.pooled_e_values(rounds, commitments, history, search.models)
     except TooLarge:
@@ -284,4 +260,4 @@ def record_proof(db: Session, proof: ProofRow, checked: _Checked) -> None:
         team=search.team.name, name=search.name, outcome=search.proof, rounds=checked.rounds
     )
     ledger.append(db, study, body)
-    live_tally.publish_results(db, study, {})
+    seasons.publish_results(db, study)

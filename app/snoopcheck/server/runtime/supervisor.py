@@ -15,7 +15,7 @@ import httpx
 from snoopcheck.errors import ServiceError
 from snoopcheck.server.ledger.signing import ensure_key
 from snoopcheck.server.platform import processes
-from snoopcheck.server.platform.database import make_engine, open_database
+from snoopcheck.server.platform.database import Database, make_engine
 from snoopcheck.server.platform.database.postgres import EmbeddedPostgres
 from snoopcheck.server.platform.settings import Settings
 from snoopcheck.server.runtime import roles, scratch
@@ -84,10 +84,8 @@ class Service:
             if self._postgres is not None:
                 self._postgres.revive()
             for index, (role, child) in enumerate(zip(self._roles, self._children, strict=True)):
-                if child.poll() is not None:
-                    _log.warning(
-                        "The %s ended with status %s; replacing it.", role[0], child.poll()
-                    )
+                if (status := child.poll()) is not None:
+                    _log.warning("The %s ended with status %s; replacing it.", role[0], status)
                     try:
                         self._children[index] = self._spawn(role)
                     except OSError as error:  # Memory or processes may be short for a moment.
@@ -95,7 +93,7 @@ class Service:
 
     def _make_secrets(self, url: str) -> None:
         engine = make_engine(url)
-        with open_database(engine).begin() as db:
+        with Database(engine, self._settings).begin() as db:
             ensure_key(db)
             # Shown before the commit: a crash in between makes a new one, and never a lost one.
             if not self._settings.admin_token and (token := first_admin_token(db)):

@@ -7,10 +7,10 @@ from sqlalchemy.orm import Session
 
 from snoopcheck.documents import Page
 from snoopcheck.schemas.studies import Member, MemberRequest, Study, StudyChange, StudyRequest
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.platform.http.downloads import TableFormat, download, table_download
-from snoopcheck.server.platform.http.paging import Paging
-from snoopcheck.server.studies import access, closing, designs, editing, service
+from snoopcheck.server.platform.http.requests import Paging, TheDatabase
+from snoopcheck.server.platform.readers import in_reader
+from snoopcheck.server.studies import access, designs, editing, service
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.callers import Caller, OnlyOnce, Reader
 from snoopcheck.server.teams.tables import TeamRow
@@ -18,13 +18,13 @@ from snoopcheck.tables.table import for_people
 
 router = APIRouter(prefix="/studies", tags=["studies"])
 
+_Archived = Annotated[bool, Query(description="List the archived ones instead.")]
+_Now = Annotated[bool, Query(description="Do not wait for a live study's outcomes.")]
+
 
 @router.get("")
 def list_studies(
-    team: Reader,
-    paging: Paging,
-    database: TheDatabase,
-    archived: Annotated[bool, Query(description="List the archived ones instead.")] = False,
+    team: Reader, paging: Paging, database: TheDatabase, archived: _Archived = False
 ) -> Page[Study]:
     """The studies that the caller may read."""
     with database.begin() as db:
@@ -33,11 +33,10 @@ def list_studies(
 
 
 @router.post("", status_code=201)
-def create_study(
-    request: StudyRequest, team: Caller, once: OnlyOnce, settings: TheSettings
-) -> Study:
+@in_reader
+def create_study(request: StudyRequest, team: Caller, once: OnlyOnce) -> Study:
     """Create a study, which fixes the periods, score, benchmark and resamples on a data set."""
-    return once.answer(Study, lambda db: _advised(db, service.create(db, settings, team, request)))
+    return once.answer(Study, lambda db: _advised(db, service.create(db, team, request)))
 
 
 def _advised(db: Session, study: StudyRow) -> Study:
@@ -52,13 +51,13 @@ def get_study(name: str, team: Reader, database: TheDatabase) -> Study:
 
 
 @router.get("/{name}/data")
+@in_reader
 def get_study_data(
     name: str, team: Reader, database: TheDatabase, form: TableFormat = "csv"
 ) -> Response:
     """The periods and the columns that the study uses, in time order. If live, those scored."""
     with database.begin() as db:
-        study = access.readable(db, team, name)
-        table = designs.data_of(db, study)
+        table = designs.data_of(db, access.readable(db, team, name))
     return table_download(for_people(table), name, form)
 
 
@@ -96,9 +95,8 @@ def remove_member(
 
 
 @router.patch("/{name}")
-def change_study(
-    name: str, change: StudyChange, team: Caller, database: TheDatabase, settings: TheSettings
-) -> Study:
+@in_reader
+def change_study(name: str, change: StudyChange, team: Caller, database: TheDatabase) -> Study:
     """Change the given fields. For the owner.
 
     The title and description can always change. The deadline and quota can while the study is
@@ -106,7 +104,7 @@ def change_study(
     """
     with database.begin() as db:
         study = access.readable(db, team, name)
-        return _advised(db, editing.change(db, settings, team, study, change))
+        return _advised(db, editing.change(db, team, study, change))
 
 
 @router.delete("/{name}", status_code=204)
@@ -117,6 +115,7 @@ def delete_study(name: str, team: Caller, database: TheDatabase) -> None:
 
 
 @router.put("/{name}/archive")
+@in_reader
 def archive_study(name: str, team: Caller, database: TheDatabase) -> Study:
     """Close the study for good, and leave it out of lists. It stays readable. For the owner."""
     with database.begin() as db:
@@ -133,15 +132,11 @@ def unarchive_study(name: str, team: Caller, database: TheDatabase) -> Study:
 
 
 @router.post("/{name}/close")
-def close_study(
-    name: str,
-    team: Caller,
-    once: OnlyOnce,
-    now: Annotated[bool, Query(description="Do not wait for a live study's outcomes.")] = False,
-) -> Study:
+@in_reader
+def close_study(name: str, team: Caller, once: OnlyOnce, now: _Now = False) -> Study:
     """Close the study for good. `closed` turns true once all that it accepted is counted."""
 
     def close(db: Session) -> Study:
-        return service.describe(closing.close(db, team, access.readable(db, team, name), now=now))
+        return service.describe(editing.close(db, team, access.readable(db, team, name), now=now))
 
     return once.answer(Study, close)

@@ -16,21 +16,21 @@ from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.datasets.tables import DatasetRow
 from snoopcheck.server.ledger import service as ledger
 from snoopcheck.server.platform.http.problems import Conflict
-from snoopcheck.server.platform.storage import blobs
-from snoopcheck.server.studies import access, designs, terms
-from snoopcheck.server.studies.ordinary import OrdinaryStudy
+from snoopcheck.server.platform.storage import stored_tables
+from snoopcheck.server.studies import access, designs
+from snoopcheck.server.studies.ordinary import StudyKind
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.tables.table import Table
-from snoopcheck.tables.write.serialize import content_hash, to_parquet
+from snoopcheck.tables.write.serialize import content_hash
 from snoopcheck.words import counted
 
 
-class SealedStudy(OrdinaryStudy):
+class SealedStudy(StudyKind):
     """It stays of this kind after the seal is lifted. `StudyKind` describes each method."""
 
     def queue_series(self, db: Session, contribution: ContributionRow) -> None:
-        contribution.queue(db, "check_deposit")
+        contribution.queue(db, contribution.team_id, "check_deposit")
 
     def require_target(self) -> None:
         if self.study.sealed:
@@ -38,7 +38,7 @@ class SealedStudy(OrdinaryStudy):
 
     def check_withdrawal(self) -> None:
         # Whoever has seen the target could take back a loser.
-        terms.require_open(self.study, "gives nothing back")
+        access.require_open(self.study, "gives nothing back")
 
     def prepare_to_close(self, db: Session) -> bool:
         if self.study.sealed:
@@ -48,8 +48,9 @@ class SealedStudy(OrdinaryStudy):
         return True
 
 
-def lift(db: Session, team: TeamRow, dataset: DatasetRow) -> DatasetRow:
+def lift(db: Session, team: TeamRow, name: str) -> DatasetRow:
     """Reveal the data set. Its studies stop taking series in the same transaction."""
+    dataset = datasets.readable(db, team, name)
     datasets.require_owner(team, dataset, "lifts a data set's seal")
     db.refresh(dataset, with_for_update={"of": DatasetRow})
     if dataset.seal is None:
@@ -63,15 +64,15 @@ def lift(db: Session, team: TeamRow, dataset: DatasetRow) -> DatasetRow:
     waiting = (StudyRow.dataset_id == dataset.id) & StudyRow.seal.is_not(None)
     for study_id in db.scalars(select(StudyRow.id).where(waiting).order_by(StudyRow.id)).all():
         study = access.locked(db, study_id)
-        study.ending = terms.ending_of(study) or "holdout"
-        terms.settle_later(db, study)
+        study.ending = access.ending_of(study) or "holdout"
+        access.settle_later(db, study)
     return dataset
 
 
 def _unseal(db: Session, study: StudyRow) -> None:
     """Give the locked study its true data, and queue every waiting contribution for scoring."""
     assert study.seal is not None
-    table = datasets.table_in(db, db.get_one(DatasetRow, study.dataset_id), study.dataset_version)
+    table = designs.dataset_of(db, study)
     plan = PlanDocument.of(study.plan, None).to_bootstrap()
     taken = (ContributionRow.study_id == study.id) & ContributionRow.deposited
     # Queueing locks each team, so two studies must go through the teams in one order.
@@ -86,17 +87,14 @@ def _unseal(db: Session, study: StudyRow) -> None:
             deposit.fail(db, f"The study itself cannot be scored on its target. {error}")
         return
     body = LiftBody(sealed_fingerprint=study.fingerprint)
-    study.data_blob, study.fingerprint = (
-        blobs.store(db, to_parquet(design.data)),
-        design.fingerprint,
-    )
+    study.data_blob, study.fingerprint = stored_tables.store(db, design.data), design.fingerprint
     study.seal = study.seal | {"lifted": True}
     study.notes = [*designs.notes_on(design), *_open_periods(design, table, study)]
     ledger.append(db, study, body)
     for deposit in deposits.all():
         deposit.status, deposit.progress, deposit.attempts = "queued", 0, 0
         deposit.finished_at = None
-        deposit.queue(db, "compute_series")
+        deposit.queue(db, deposit.team_id, "compute_series")
 
 
 def _open_periods(design: Design, table: Table, study: StudyRow) -> list[str]:

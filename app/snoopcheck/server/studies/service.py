@@ -16,66 +16,25 @@ from snoopcheck.server.datasets import service as datasets
 from snoopcheck.server.live import seasons
 from snoopcheck.server.platform.database import names
 from snoopcheck.server.platform.http.problems import Conflict
-from snoopcheck.server.platform.settings import Settings
-from snoopcheck.server.studies import designs, terms
+from snoopcheck.server.studies import access, designs
 from snoopcheck.server.studies.kinds import kind_of
 from snoopcheck.server.studies.tables import StudyRow
 from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.bootstrap.plan import SEED_LIMIT, Plan
 
-_COPIED = (
-    "name",
-    "title",
-    "description",
-    "archived",
-    "visibility",
-    "publish",
-    "rivals",
-    "periods",
-    "period_kind",
-    "read_as",
-    "first_period",
-    "last_period",
-    "contributions",
-    "closed",
-    "ending",
-    "deadline",
-    "seal",
-    "dataset_version",
-    "live",
-    "season",
-    "sequential",
-    "result_with_excluded",
-    "created_at",
-    "updated_at",
-)
-_OF_SOME_KINDS = (
-    "read_as",
-    "seal",
-    "season",
-    "rounds_blob",
-    "deadlines",
-    "bets_blob",
-    "sequential",
-)
+_OF_ONE_KIND = ("read_as", "seal", "season", "rounds_blob", "deadlines", "bets_blob", "sequential")
 
 
-def create(db: Session, settings: Settings, team: TeamRow, request: StudyRequest) -> StudyRow:
-    design = design_columns(db, settings, team, request)
+def create(db: Session, team: TeamRow, request: StudyRequest) -> StudyRow:
+    design = design_columns(db, team, request)
     names.reserve(db, "study", request.name)
     if db.scalar(select(StudyRow.id).where(StudyRow.name == request.name)):
         raise Conflict(f"The name {request.name!r} is taken. Choose another.")
-    study = StudyRow(
-        name=request.name,
-        title=request.title,
-        description=request.description,
-        owner_id=team.id,
-        quota=_quota_of(request),
-        **design,
-    )
+    texts = request.model_dump(include={"name", "title", "description"})
+    study = StudyRow(owner_id=team.id, quota=_quota_of(request), **texts, **design)
     db.add(study)
     db.flush()
-    terms.set_deadline(db, study, request.deadline)
+    access.set_deadline(db, study, request.deadline)
     return study
 
 
@@ -88,11 +47,7 @@ def _quota_of(request: StudyRequest) -> dict[str, Any]:
 
 
 def design_columns(
-    db: Session,
-    settings: Settings,
-    team: TeamRow,
-    request: StudyRequest,
-    version: int | None = None,
+    db: Session, team: TeamRow, request: StudyRequest, version: int | None = None
 ) -> dict[str, Any]:
     """The columns that a study's first contribution fixes. A live one has the newest `version`."""
     dataset, bootstrap = datasets.readable(db, team, request.dataset), request.bootstrap
@@ -111,8 +66,8 @@ def design_columns(
         "rivals": request.rivals,
         "block_length_estimated": bootstrap.block_length is None,
         # A study whose design is changed may have been of another kind.
-        **dict.fromkeys(_OF_SOME_KINDS),
-        **of_kind(db, settings, dataset, request, bootstrap),
+        **dict.fromkeys(_OF_ONE_KIND),
+        **of_kind(db, dataset, request, bootstrap),
     }
 
 
@@ -125,15 +80,14 @@ def blocks_csv(plan: Plan) -> Iterator[bytes]:
 
 
 def describe(study: StudyRow) -> Study:
-    document = Study(
+    document = study.document(
+        Study,
         **study.comparison,
-        **{name: getattr(study, name) for name in _COPIED},
         owner=study.owner.name,
         dataset=study.dataset_name,
         models=study.result["models"] if study.result else study.deposited_models,
         quota=Quota.model_validate(study.quota or {}),
-        plan=PlanDocument(**{name: getattr(study, name) for name in PlanDocument.model_fields}),
-        result=Result.model_validate(study.result) if study.result else None,
+        plan=study.document(PlanDocument),
         ledger=LedgerHead(entries=study.ledger_entries, head=study.ledger_head),
     )
     document = kind_of(study).completed(document)

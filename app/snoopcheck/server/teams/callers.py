@@ -1,7 +1,7 @@
 """Who is calling, and whether they have sent this request before."""
 
 import hashlib
-from dataclasses import replace
+import re
 from http import HTTPStatus
 from typing import Annotated
 
@@ -10,9 +10,9 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.formats.canonical import digest
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
 from snoopcheck.server.platform.http.idempotency import IdempotentRequest
 from snoopcheck.server.platform.http.problems import Forbidden
+from snoopcheck.server.platform.http.requests import TheDatabase, Upload, sha256_of
 from snoopcheck.server.platform.tables import ADMIN
 from snoopcheck.server.teams import service, sessions
 from snoopcheck.server.teams.tables import TeamRow, TokenRow
@@ -31,9 +31,7 @@ def check_writes(token: TokenRow) -> None:
         raise Forbidden("This token is read-only. Use one of your team's that may write.")
 
 
-def _reader(
-    given: Credentials, request: Request, database: TheDatabase, settings: TheSettings
-) -> TeamRow | None:
+def _reader(given: Credentials, request: Request, database: TheDatabase) -> TeamRow | None:
     """The caller's team, or None. The admin has no team, and reads only what anyone may."""
     only_reads = request.method == "GET"
     # A cookie is accepted for reading only, so no other site can make a browser write.
@@ -42,9 +40,9 @@ def _reader(
     if given is not None:
         with database.begin() as db:
             token = service.live_token(db, given.credentials)
-            if token is None and not service.is_admin(db, settings, given.credentials):
+            if token is None and not service.is_admin(db, given.credentials):
                 raise unknown_token()
-        is_from_site = only_reads and request.headers.get("origin") in settings.origins
+        is_from_site = only_reads and request.headers.get("origin") in database.settings.origins
         if is_from_site and not (token and token.read_only):
             raise Forbidden(
                 "Another site's script must use a read-only token, since its visitors can read "
@@ -52,7 +50,7 @@ def _reader(
             )
     elif secret:
         with database.begin() as db:
-            rights = sessions.rights_of(db, settings, secret)
+            rights = sessions.rights_of(db, secret)
         token, request.state.is_admin = rights.token, rights.is_admin
     team = token.team if token else None
     request.state.team, request.state.token = team, token
@@ -99,22 +97,14 @@ Caller = Annotated[TeamRow, Depends(_team)]
 Bearer = Annotated[TokenRow | None, Depends(_bearer)]
 
 
+_KEY = "The same key and request, sent again, get the first answer."
+_Key = Annotated[str | None, Header(alias="Idempotency-Key", description=_KEY)]
+
+
 async def _before_body(
-    request: Request,
-    response: Response,
-    team: Reader,
-    database: TheDatabase,
-    key: Annotated[
-        str | None,
-        Header(
-            alias="Idempotency-Key",
-            description="The same key and request, sent again, get the first answer.",
-        ),
-    ] = None,
+    request: Request, response: Response, team: Reader, database: TheDatabase, key: _Key = None
 ) -> IdempotentRequest:
-    if key is not None and not (
-        0 < len(key) <= _LONGEST_KEY and key.isascii() and key.isprintable()
-    ):
+    if key is not None and not re.fullmatch(f"[ -~]{{1,{_LONGEST_KEY}}}", key):
         raise InputError(f"An Idempotency-Key is 1 to {_LONGEST_KEY} printable ASCII characters.")
     # How long to wait changes nothing that is created.
     query = [pair for pair in request.query_params.multi_items() if pair[0] != "wait"]
@@ -122,14 +112,18 @@ async def _before_body(
     return IdempotentRequest(database, response, team.id if team else ADMIN, key, asked)
 
 
-# For a route that takes an `Upload`, and then calls `with_upload`.
+# For the checks that come before an `Upload` is read.
 OnceBeforeUpload = Annotated[IdempotentRequest, Depends(_before_body)]
 
 
 async def _with_document(request: Request, once: OnceBeforeUpload) -> IdempotentRequest:
-    body = hashlib.sha256(await request.body()).hexdigest()
-    return replace(once, request_digest=digest([once.request_digest, body]))
+    return once.with_body(hashlib.sha256(await request.body()).hexdigest())
+
+
+def _with_upload(once: OnceBeforeUpload, upload: Upload) -> IdempotentRequest:
+    return once if once.key is None else once.with_body(sha256_of(upload))
 
 
 # For a route whose body is a small document, or empty.
 OnlyOnce = Annotated[IdempotentRequest, Depends(_with_document)]
+OnceWithUpload = Annotated[IdempotentRequest, Depends(_with_upload)]

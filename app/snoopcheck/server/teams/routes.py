@@ -1,5 +1,6 @@
 """Teams, their tokens, and invitations."""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Path, Query, Request
@@ -24,8 +25,7 @@ from snoopcheck.schemas.teams import (
     TokenChange,
     TokenRequest,
 )
-from snoopcheck.server.platform.http.dependencies import TheDatabase, TheSettings
-from snoopcheck.server.platform.http.paging import Paging
+from snoopcheck.server.platform.http.requests import Paging, TheDatabase
 from snoopcheck.server.teams import callers, invitations, service, tokens
 from snoopcheck.server.teams.callers import Bearer, Caller, Credentials, OnlyOnce, admin_only
 from snoopcheck.server.teams.service import live_token
@@ -33,7 +33,8 @@ from snoopcheck.server.teams.tables import TeamRow
 
 router = APIRouter(tags=["teams"])
 
-TokenId = Annotated[int, Path(alias="id", ge=0, le=2**53)]
+RowId = Annotated[int, Path(alias="id", ge=0, le=2**53)]
+_Whose = Annotated[TeamName | None, Query(description="For the admin: only this team's.")]
 Force = Annotated[bool, Query(description="Do it even to the token that this request carries.")]
 
 
@@ -60,10 +61,7 @@ async def whoami(team: Caller, request: Request) -> Identity:
 
 @router.get("/tokens")
 def list_tokens(
-    bearer: Bearer,
-    paging: Paging,
-    database: TheDatabase,
-    team: Annotated[TeamName | None, Query(description="For the admin: only this team's.")] = None,
+    bearer: Bearer, paging: Paging, database: TheDatabase, team: _Whose = None
 ) -> Page[Token]:
     """The team's tokens, revoked ones included, without their secrets. The admin gets all."""
     with database.begin() as db:
@@ -79,7 +77,7 @@ def create_token(request: TokenRequest, bearer: Bearer, once: OnlyOnce) -> NewTo
 
 @router.patch("/tokens/{id}")
 def change_token(
-    token_id: TokenId,
+    token_id: RowId,
     change: TokenChange,
     bearer: Bearer,
     database: TheDatabase,
@@ -92,7 +90,7 @@ def change_token(
 
 @router.post("/tokens/{id}/replacement", status_code=201)
 def replace_token(
-    token_id: TokenId, bearer: Bearer, once: OnlyOnce, force: Force = False
+    token_id: RowId, bearer: Bearer, once: OnlyOnce, force: Force = False
 ) -> NewToken:
     """Revoke a token, and get one with the same label and rights."""
     return once.answer(NewToken, lambda db: tokens.replace(db, bearer, token_id, force))
@@ -100,7 +98,7 @@ def replace_token(
 
 @router.delete("/tokens/{id}")
 def revoke_token(
-    token_id: TokenId, bearer: Bearer, database: TheDatabase, force: Force = False
+    token_id: RowId, bearer: Bearer, database: TheDatabase, force: Force = False
 ) -> Token:
     """End a token, and every browser session that began with it."""
     with database.begin() as db:
@@ -108,51 +106,38 @@ def revoke_token(
 
 
 @router.get("/invitations")
-def list_invitations(
-    bearer: Bearer, paging: Paging, database: TheDatabase, settings: TheSettings
-) -> Page[Invitation]:
+def list_invitations(bearer: Bearer, paging: Paging, database: TheDatabase) -> Page[Invitation]:
     """Those into the caller's team and its studies, newest first. The admin gets every team's."""
     with database.begin() as db:
-        return paging.page(
-            db, invitations.listed(bearer), lambda row: invitations.describe(db, settings, row)
-        )
+        return paging.page(db, invitations.listed(bearer), partial(invitations.describe, db))
 
 
 @router.post("/invitations", status_code=201)
 def create_invitation(
-    asked: InvitationRequest,
-    bearer: Bearer,
-    once: OnlyOnce,
-    settings: TheSettings,
-    request: Request,
+    asked: InvitationRequest, bearer: Bearer, once: OnlyOnce, request: Request
 ) -> NewInvitation:
     """A link that works once, and is shown this once."""
-    new = once.answer(NewInvitation, lambda db: invitations.create(db, settings, bearer, asked))
+    new = once.answer(NewInvitation, lambda db: invitations.create(db, bearer, asked))
     return invitations.with_link(new, request.base_url)
 
 
 @router.delete("/invitations/{id}")
-def revoke_invitation(
-    invitation_id: Annotated[int, Path(alias="id", ge=0, le=2**53)],
-    bearer: Bearer,
-    database: TheDatabase,
-    settings: TheSettings,
-) -> Invitation:
+def revoke_invitation(invitation_id: RowId, bearer: Bearer, database: TheDatabase) -> Invitation:
     """Stop a link from working."""
     with database.begin() as db:
-        return invitations.describe(db, settings, invitations.revoke(db, bearer, invitation_id))
+        return invitations.describe(db, invitations.revoke(db, bearer, invitation_id))
 
 
 @router.post("/invitations/acceptance")
 def accept_invitation(
-    asked: AcceptanceRequest, given: Credentials, database: TheDatabase, settings: TheSettings
+    asked: AcceptanceRequest, given: Credentials, database: TheDatabase
 ) -> AcceptedInvitation:
     """Join a team, with no token. Or join a study, with the token of the team that joins."""
     with database.begin() as db:
         # Whoever joins a team may still carry a token that was revoked, so it is not looked at.
         token = None
-        if invitations.opened(db, settings, asked.invitation).study_id is not None and given:
+        if invitations.opened(db, asked.invitation).study_id is not None and given:
             if (token := live_token(db, given.credentials)) is None:
                 raise callers.unknown_token()
             callers.check_writes(token)
-        return invitations.accept(db, settings, asked.invitation, token.team if token else None)
+        return invitations.accept(db, asked.invitation, token.team if token else None)

@@ -4,18 +4,29 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, TypeVar, cast
+from uuid import UUID
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
-from sqlalchemy import JSON, BigInteger, DateTime, Engine, MetaData, Text, create_engine, event
+from pydantic import BaseModel
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    ColumnElement,
+    DateTime,
+    Engine,
+    MetaData,
+    Text,
+    create_engine,
+    event,
+    literal,
+    select,
+)
 from sqlalchemy.orm import DeclarativeBase, Session, mapped_column, sessionmaker
 
 from snoopcheck.errors import InputError
-
-# A route or task opens `with database.begin() as db` and ends it before it answers or waits. So no
-# answer precedes its commit, and no connection is held by code that is waiting for a thread.
-Database = sessionmaker[Session]
+from snoopcheck.server.platform.settings import Settings
 
 # These hold whatever the server's defaults are. A statement that waited for a lock sees what the
 # lock's holder wrote. Times and floats arrive whole, in the forms that the driver reads. A machine
@@ -35,6 +46,7 @@ _CONNECTION_DEFAULTS: dict[str, Any] = {
     "keepalives_count": 3,
 }
 
+Document = TypeVar("Document", bound=BaseModel)
 Id = Annotated[int, mapped_column(primary_key=True)]
 
 
@@ -62,6 +74,13 @@ class Base(DeclarativeBase):
         dict[str, Any]: JSON(none_as_null=True),
         list[str]: JSON,
     }
+
+    def document(self, kind: type[Document], /, **given: Any) -> Document:
+        """A document whose other fields are this row's attributes of the same names."""
+        names = (name for name in kind.model_fields.keys() - given.keys() if hasattr(self, name))
+        own = {name: getattr(self, name) for name in names}
+        texts = {name: str(value) for name, value in own.items() if isinstance(value, UUID)}
+        return kind.model_validate(own | texts | given)
 
 
 def conninfo(url: str) -> str:
@@ -95,8 +114,36 @@ def _prepare(connection: psycopg.Connection[Any], _: object) -> None:
     connection.commit()
 
 
-def open_database(engine: Engine) -> Database:
-    return sessionmaker(engine, expire_on_commit=False)
+def driver_of(db: Session) -> psycopg.Connection[Any]:
+    """The connection of this transaction, for what SQLAlchemy does not offer."""
+    driver = db.connection().connection.driver_connection
+    assert isinstance(driver, psycopg.Connection)
+    return driver
+
+
+class Database(sessionmaker[Session]):
+    """The service's database, and the settings that it runs under.
+
+    A route or task opens `with database.begin() as db` and ends it before it answers or waits. So
+    no answer precedes its commit, and no connection is held by code that is waiting for a thread.
+    """
+
+    def __init__(self, engine: Engine | None, settings: Settings) -> None:
+        super().__init__(engine, expire_on_commit=False, info={"settings": settings})
+        self.settings = settings
+
+
+def open_database(settings: Settings) -> Database:
+    assert settings.database_url is not None
+    return Database(make_engine(settings.database_url), settings)
+
+
+def settings_of(db: Session) -> Settings:
+    return cast(Settings, db.info["settings"])
+
+
+def any_row(db: Session, *conditions: ColumnElement[bool]) -> bool:
+    return bool(db.scalar(select(literal(True)).where(*conditions).limit(1)))
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Annotated, Any, TypeVar
 from uuid import UUID, uuid4
 
-from fastapi import Query
+from fastapi import Path, Query
 from procrastinate import JobContext
 from sqlalchemy import Select, Text, func, select, update
 from sqlalchemy.orm import Mapped, Session, mapped_column
@@ -17,12 +17,10 @@ from starlette.concurrency import run_in_threadpool
 
 from snoopcheck.errors import InputError, ServiceError
 from snoopcheck.schemas.work import UNFINISHED, Status, Work
-from snoopcheck.server.platform.database import Base, Created, Database, now, outages
-from snoopcheck.server.platform.http.problems import not_found
-from snoopcheck.server.platform.limits import concurrency
-from snoopcheck.server.platform.limits.refusals import TooMany
+from snoopcheck.server.platform.database import Base, Created, Database, now, outages, settings_of
+from snoopcheck.server.platform.http.problems import TooMany, not_found
+from snoopcheck.server.platform.limits import callers
 from snoopcheck.server.platform.queue import jobs
-from snoopcheck.server.platform.settings import Limits, Settings
 
 LONGEST_WAIT = 3600
 _PROGRESS_SECONDS = 0.25
@@ -32,6 +30,7 @@ _LONGEST_PAUSE_SECONDS = 2
 _log = logging.getLogger(__name__)
 _pausing = 0
 
+WorkId = Annotated[str, Path(alias="id")]
 Wait = Annotated[
     float, Query(ge=0, description="Seconds to wait for the work to end before answering.")
 ]
@@ -58,8 +57,12 @@ class WorkRow(Base):
         """Subclasses also drop what failed work has no use for."""
         self.status, self.error, self.finished_at = "failed", reason.replace("\0", ""), now()
 
-    def work_fields(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in Work.model_fields} | {"id": str(self.id)}
+    def queue(self, db: Session, team_id: int, task: str) -> None:
+        """Have a worker take this in the team's turn, once this transaction ends."""
+        db.add(self)
+        db.flush()
+        name = f"{self.__tablename__.removesuffix('s')}_id"
+        jobs.enqueue_in_turn(db, team_id, task, {name: str(self.id)})
 
 
 Row = TypeVar("Row", bound=WorkRow)
@@ -72,14 +75,14 @@ class _Ended(Exception):
     """Someone else cancelled or finished the work."""
 
 
-def check_backlog(db: Session, limits: Limits, table: Any, team_id: int) -> None:
+def check_backlog(db: Session, table: Any, team_id: int) -> None:
     """Refuse new work if the team, or the service, has too many unfinished rows in `table`.
 
     Requests that run at one moment may pass a limit together.
     """
     counts = select(func.count().filter(table.team_id == team_id), func.count())
     own, everyones = db.execute(counts.where(table.status.in_(UNFINISHED))).one()
-    kind = table.__tablename__
+    kind, limits = table.__tablename__, settings_of(db)
     setting = f"max_team_{kind}"
     if own >= getattr(limits, setting):
         cause = f"Your team has {own:,} unfinished {kind}. Wait for one, or cancel one."
@@ -113,7 +116,7 @@ def unfinished(db: Session, table: type[Row], work_id: UUID) -> Row | None:
 def task(
     name: str,
     table: type[Row],
-    compute: Callable[[Database, Settings, Row, Report], Outcome],
+    compute: Callable[[Database, Row, Report], Outcome],
     record: Callable[[Session, Row, Outcome], None],
     must_wait: Callable[[Session, UUID], bool] | None = None,
 ) -> None:
@@ -124,7 +127,7 @@ def task(
 
     @jobs.queue.task(name=name, pass_context=True, retry=jobs.UNTIL_DATABASE_RETURNS)
     def run(context: JobContext, /, **arguments: str) -> None:
-        database, settings = jobs.resources(context)
+        database = jobs.database_of(context)
         (work_id,) = map(UUID, arguments.values())
         if must_wait is not None:
             with database.begin() as db:
@@ -132,7 +135,7 @@ def task(
                     priority = context.job.priority
                     jobs.enqueue(db, name, arguments, priority=priority, schedule_in=_LOOK_AGAIN)
                     return
-        perform(database, table, work_id, partial(compute, database, settings), record)
+        perform(database, table, work_id, partial(compute, database), record)
 
 
 def perform(
@@ -227,7 +230,7 @@ async def awaited(fetch: Callable[[], Document], seconds: float) -> Document:
         left = deadline - time.monotonic()
         if left <= 0 or not await _pause_in_crowd(pause, left):
             break
-        pause = min(pause * 1.5, 0.25)
+        pause = min(pause * 1.2, 0.25)
     return work
 
 
@@ -237,6 +240,6 @@ async def _pause_in_crowd(least: float, most: float) -> bool:
     crowded = min(_pausing / _LOOKS_PER_SECOND, _LONGEST_PAUSE_SECONDS)
     _pausing += 1
     try:
-        return await concurrency.pause(min(max(least, crowded), most))
+        return await callers.pause(min(max(least, crowded), most))
     finally:
         _pausing -= 1

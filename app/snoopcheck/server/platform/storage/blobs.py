@@ -9,46 +9,50 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from http import HTTPStatus
-from itertools import chain
+from itertools import accumulate, chain
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 from uuid import UUID, uuid4
 
-from sqlalchemy import (
-    Integer,
-    Uuid,
-    column,
-    delete,
-    func,
-    insert,
-    null,
-    select,
-    union_all,
-    update,
-    values,
-)
+from sqlalchemy import insert, select, text
 from sqlalchemy.orm import Session
 
 from snoopcheck.errors import ServiceError
-from snoopcheck.server.platform.database import Database
+from snoopcheck.server.platform.database import Database, driver_of
 from snoopcheck.server.platform.storage import bucket, objects
 from snoopcheck.server.platform.tables import BlobChunk, BlobObject, LooseObject
 
 # These describe one bucket, so a backup stores the chunks from `outside` in their place.
 STORE_TABLES = (BlobObject.__tablename__, LooseObject.__tablename__)
 _CHUNK_BYTES = 4 * 2**20
+_PUT = insert(BlobChunk)
+_DISCARD = text("""
+    WITH chunks AS (DELETE FROM blob_chunks WHERE blob = ANY(:blobs)),
+    objects AS (DELETE FROM blob_objects WHERE blob = ANY(:blobs) RETURNING key)
+    INSERT INTO loose_objects (key, since) SELECT key, now() FROM objects""")
+_SHIFT = """
+    UPDATE {} SET blob = %s, position = position + shift
+    FROM unnest(%s, %s) AS moves (piece, shift) WHERE blob = piece"""
+# Chunks are read through the driver, since SQLAlchemy would have them sent as hexadecimal text.
+_CHUNK = "SELECT data FROM blob_chunks WHERE blob = %s AND position = %s"
+_CHUNKS = """
+    SELECT position, octet_length(data), CASE WHEN %s THEN data END, NULL::uuid, NULL::bytea
+    FROM blob_chunks WHERE blob = %s UNION ALL
+    SELECT position, size, NULL, key, sha256 FROM blob_objects WHERE blob = %s ORDER BY position"""
 
 
 class _Chunk(NamedTuple):
     position: int
     size: int
+    data: bytes
     key: UUID | None
-    sha256: bytes | None
+    sha256: bytes
 
 
-def store(db: Session, content: bytes | IO[bytes]) -> UUID:
+def store(db: Session, content: bytes | IO[bytes], blob: UUID | None = None) -> UUID:
+    """Under a new id, or under that of a `blob` that this transaction has discarded."""
     stream = io.BytesIO(content) if isinstance(content, bytes) else content
-    blob = uuid4()
+    blob = blob or uuid4()
     # Even an empty blob has a chunk, so one with none is known to be gone.
     chunks = chain([stream.read(_CHUNK_BYTES)], iter(lambda: stream.read(_CHUNK_BYTES), b""))
     for position, data in enumerate(chunks):
@@ -60,19 +64,14 @@ def put(db: Session, blob: UUID, position: int, data: bytes) -> None:
     if bucket.configured():
         objects.put(db, blob, position, data)
     else:
-        db.execute(insert(BlobChunk).values(blob=blob, position=position, data=data))
+        db.connection().execute(_PUT, {"blob": blob, "position": position, "data": data})
 
 
 def concatenate(db: Session, pieces: Sequence[UUID]) -> UUID:
     """One blob in place of these. No content is copied."""
-    blob, offset, moves = uuid4(), 0, []
-    for piece, chunks in zip(pieces, _chunks_of_each(db, pieces), strict=True):
-        moves.append((piece, offset))
-        offset += len(chunks)
-    shifts = values(column("piece", Uuid), column("shift", Integer), name="shifts").data(moves)
-    for table in (BlobChunk, BlobObject):
-        moved = update(table).where(table.blob == shifts.c.piece)
-        db.execute(moved.values(blob=blob, position=table.position + shifts.c.shift))
+    blob, shifts = uuid4(), [0, *accumulate(len(_chunks(db, piece)) for piece in pieces[:-1])]
+    for table in (BlobChunk.__tablename__, BlobObject.__tablename__):
+        driver_of(db).execute(_SHIFT.format(table), [blob, list(pieces), shifts])
     return blob
 
 
@@ -81,8 +80,9 @@ def size(db: Session, blob: UUID) -> int:
 
 
 def read(db: Session, blob: UUID) -> bytes:
-    chunks = _chunks(db, blob)
-    return b"".join(_fetched(chunk) if chunk.key else _kept(db, blob, chunk) for chunk in chunks)
+    """In one statement, so that a blob that is being stored anew is read wholly old or new."""
+    chunks = _chunks(db, blob, with_data=True)
+    return b"".join(objects.get(it.key, it.sha256) if it.key else it.data for it in chunks)
 
 
 def stream(database: Database, blob: UUID) -> Iterator[bytes]:
@@ -93,9 +93,12 @@ def stream(database: Database, blob: UUID) -> Iterator[bytes]:
 
     def content(chunk: _Chunk) -> bytes:
         if chunk.key:
-            return _fetched(chunk)
+            return objects.get(chunk.key, chunk.sha256)
         with database.begin() as db:
-            return _kept(db, blob, chunk)
+            row = driver_of(db).execute(_CHUNK, [blob, chunk.position], binary=True).fetchone()
+        if row is None:
+            raise _gone(blob)
+        return bytes(row[0])
 
     with database.begin() as db:
         first, *others = _chunks(db, blob)
@@ -112,9 +115,8 @@ def as_file(database: Database, blob: UUID) -> Iterator[Path]:
 
 
 def discard(db: Session, *blobs: UUID | None) -> None:
-    for blob in filter(None, blobs):
-        db.execute(delete(BlobChunk).where(BlobChunk.blob == blob))
-        objects.discard(db, blob)
+    if named := list(filter(None, blobs)):
+        db.execute(_DISCARD, {"blobs": named})
 
 
 def outside(db: Session) -> Iterator[tuple[UUID, int, bytes]]:
@@ -138,38 +140,11 @@ def check(database: Database) -> None:
         bucket.required().check(in_use=in_use)
 
 
-def _chunks(db: Session, blob: UUID) -> list[_Chunk]:
-    return _chunks_of_each(db, [blob])[0]
-
-
-def _chunks_of_each(db: Session, blobs: Sequence[UUID]) -> list[list[_Chunk]]:
-    far, near = BlobObject, BlobChunk
-    in_store = select(far.blob, far.position, far.size, far.key, far.sha256)
-    in_postgres = select(near.blob, near.position, func.octet_length(near.data), null(), null())
-    both = in_store.where(far.blob.in_(blobs)), in_postgres.where(near.blob.in_(blobs))
-    found: dict[UUID, list[_Chunk]] = {blob: [] for blob in blobs}
-    rows: Sequence[Sequence[Any]] = db.execute(union_all(*both).order_by("position")).all()
-    for blob, *chunk in rows:
-        found[blob].append(_Chunk._make(chunk))
-    for blob, chunks in found.items():
-        if not chunks or chunks[-1].position != len(chunks) - 1:
-            raise _gone(blob)
-    return list(found.values())
-
-
-def _fetched(chunk: _Chunk) -> bytes:
-    assert chunk.key is not None and chunk.sha256 is not None
-    return objects.get(chunk.key, chunk.sha256)
-
-
-def _kept(db: Session, blob: UUID, chunk: _Chunk) -> bytes:
-    # Through the driver, since SQLAlchemy would have it sent as hexadecimal text.
-    driver = db.connection().connection.driver_connection
-    assert driver is not None
-    query = "SELECT data FROM blob_chunks WHERE blob = %s AND position = %s"
-    if (row := driver.execute(query, [blob, chunk.position], binary=True).fetchone()) is None:
+def _chunks(db: Session, blob: UUID, *, with_data: bool = False) -> list[_Chunk]:
+    rows = driver_of(db).execute(_CHUNKS, [with_data, blob, blob], binary=True).fetchall()
+    if not rows or rows[-1][0] != len(rows) - 1:
         raise _gone(blob)
-    return bytes(row[0])
+    return list(map(_Chunk._make, rows))
 
 
 def _gone(blob: UUID) -> ServiceError:
