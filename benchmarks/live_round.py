@@ -29,6 +29,7 @@ from scipy.stats import norm
 
 from benchmarks import timing
 from snoopcheck import Client, check
+from snoopcheck.schemas.work import UNFINISHED
 from tests.market import figures
 from tests.running import RunningService, run_cli
 
@@ -37,8 +38,8 @@ PLACES, HORIZONS = 50, 4
 LEVELS = [0.01, 0.025, *np.round(np.arange(0.05, 0.951, 0.05), 2).tolist(), 0.975, 0.99]
 KEYS = ["reference_date", "location", "horizon", "target_end_date", "output_type", "output_type_id"]
 SETTINGS = {"score": "wis", "target": "observation", "benchmark": "baseline", "seed": 1}
-# The service refreshes StepM and the confidence set this long after a change.
-REFRESH_SECONDS = 3
+# The service starts to refresh the study's page this long after a change, at the latest.
+REFRESH_SECONDS = 4
 
 
 def week(number: int) -> date:
@@ -92,6 +93,14 @@ def send(teams: list[Client], rows: pl.DataFrame) -> None:
         list(pool.map(one, teams, MODELS))
 
 
+def await_refresh(owner: Client) -> None:
+    """Or the analyses of the study's page would compete with whatever is timed next."""
+    time.sleep(REFRESH_SECONDS)
+    kinds = (None, "leaderboard")
+    while any(each.status in UNFINISHED for kind in kinds for each in owner.analyses("hub", kind)):
+        time.sleep(0.5)
+
+
 def cpu_seconds(work: Callable[[], object]) -> float:
     def spent() -> float:
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
@@ -112,6 +121,7 @@ def measure(folder: Path, owner: Client, teams: list[Client], options: argparse.
     owner.create_study("hub", "hub", **SETTINGS, live=True, visibility="public")
     send(teams, earlier)
     owner.update_dataset("hub", as_of(whole, first).select(data))
+    await_refresh(owner)
     write_hub(folder / "hub", earlier, as_of(whole, first))
     local = partial(check, **SETTINGS, gaps="benchmark")
     local(as_of(whole, 4))
@@ -122,7 +132,7 @@ def measure(folder: Path, owner: Client, teams: list[Client], options: argparse.
         taking = seconds(partial(send, teams, sent))
         news = now.filter(pl.col("target_end_date") >= week(number)).select(data)
         scoring = seconds(partial(owner.update_dataset, "hub", news.write_csv().encode()))
-        time.sleep(REFRESH_SECONDS)
+        await_refresh(owner)
         now.filter(origin <= week(number)).write_parquet(table := folder / "season.parquet")
         write_hub(folder / "hub", sent, now)
         times.append([taking, scoring, seconds(partial(local, table))])

@@ -306,11 +306,11 @@ class ForecastHistory:
     def sketch(self, rounds: Rounds, design: Design) -> tuple[Sketch, list[str]]:
         """The models' sketch, and those of them whose position was ruined in some period."""
         values, ruined = self.series(rounds, design)
+        return design.sketch(values, self.names, self.locator(design)), ruined
 
-        def locate(row: int, column: int) -> tuple[str, str]:
-            return f"Model {self.names[column]!r}", f"period {design.periods.labels[row]}"
-
-        return design.sketch(values, self.names, locate), ruined
+    def locator(self, design: Design) -> Callable[[int, int], tuple[str, str]]:
+        """What names the model and the period of a cell of `series`."""
+        return lambda row, k: (f"Model {self.names[k]!r}", f"period {design.periods.labels[row]}")
 
 
 def packed(names: Iterable[str], arrays: Iterable[NDArray[Any]]) -> bytes:

@@ -9,12 +9,28 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import snoopcheck
 from snoopcheck import ServiceError, SnoopcheckError, WorkFailed
 from tests import market, panels, seasons
 from tests.market import figures
 from tests.seasons import WEEKS, data, forecasts
+
+
+def analyses_agree(owner, name, table, models, **settings):
+    """StepM shows each model's share of gaps, and rolling windows need its single periods."""
+    for method, options in (("stepm", {}), ("rolling", {"window": 6})):
+        served = owner.analyze(name, method, **options).result
+        local = snoopcheck.analyze(
+            table, method, models=models, **settings | options | {"gaps": "benchmark"}
+        )
+        ours, theirs = (
+            pl.DataFrame(each.models).drop("team", "contribution", strict=False)
+            for each in (served, local)
+        )
+        assert_frame_equal(ours, theirs)
+        assert method != "stepm" or ours["filled"].max() > 0
 
 
 def test_a_season_equals_a_local_check_at_every_version(owner, new_team, new_live):
@@ -42,6 +58,8 @@ def test_a_season_equals_a_local_check_at_every_version(owner, new_team, new_liv
         ("scored", 3),
         ("open", 0),
     ]
+    models = models[0].join(models[1], "week", "left")
+    analyses_agree(owner, name, data(8), models, **seasons.SETTINGS, block_length=3)
 
 
 @pytest.mark.parametrize("score", ["wis", "crps", "normal_log_score", "brier"])
@@ -67,6 +85,7 @@ def test_a_hub_with_horizons_equals_a_local_check(owner, new_team, new_live, sco
     )
     assert figures(study.result) == figures(alone.result)
     assert (study.periods, study.sequential.rounds, study.sequential.lag) == (8, 4, 3)
+    analyses_agree(owner, name, panels.of(as_of(8), "base"), timely, **settings)
 
 
 @pytest.mark.parametrize("settings", [{"cost": 0.001}, {"criterion": "sharpe"}])

@@ -6,8 +6,10 @@ from functools import cached_property
 from uuid import UUID
 
 from snoopcheck.design.design import Design
+from snoopcheck.ingest.alignment import CaseGains
 from snoopcheck.live.forecasts import ForecastHistory
-from snoopcheck.methods.shared.inputs import Inputs, LiveSeason, Source
+from snoopcheck.live.rounds import Rounds
+from snoopcheck.methods.shared.inputs import Batches, Inputs, LiveSeason, Source
 from snoopcheck.methods.shared.privacy import groups_of
 from snoopcheck.methods.shared.result import LeftOut
 from snoopcheck.server.contributions.tables import ContributionRow
@@ -38,12 +40,32 @@ class _Forecasts(Source):
         return self.stored.maxima()
 
     def table(self) -> Table:
+        rounds, history = self._scored()
+        return history.table(rounds, self.design)
+
+    # These two spare laying out a table only to read it back, which takes most of a refresh.
+
+    def advantages(self, inputs: Inputs, only: Collection[str] | None = None) -> Batches:
+        rounds, history = self._scored()
+        values, _ = history.series(rounds, self.design)
+        every = self.design.advantages(values, history.locator(self.design))
+        if wanted := [k for k, name in enumerate(history.names) if only is None or name in only]:
+            yield [history.names[k] for k in wanted], every[:, wanted]
+
+    def filled(self, inputs: Inputs, cases: CaseGains | None = None) -> dict[str, float]:
+        if cases is not None:
+            return super().filled(inputs, cases)
+        rounds, history = self._scored()
+        shares = (~history.on_time[:, rounds.slots[rounds.scored]]).mean(axis=1)
+        return dict(zip(history.names, shares.tolist(), strict=True))
+
+    def _scored(self) -> tuple[Rounds, ForecastHistory]:
         if not self.shows_series:
             raise PermissionError(f"This analysis may not read the series of {self.contribution}.")
         with snapshot(self.database) as db:
             row = db.get_one(ContributionRow, UUID(self.contribution))
-            rounds, history = seasons.rounds_of(db, row.study), seasons.history_of(db, row)
-        return history.scored(rounds).table(rounds, self.design)
+            rounds = seasons.rounds_of(db, row.study)
+            return rounds, seasons.history_of(db, row).scored(rounds)
 
 
 @dataclass(frozen=True, eq=False)
