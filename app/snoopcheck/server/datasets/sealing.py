@@ -7,7 +7,6 @@ from itertools import product
 from typing import Self
 
 import numpy as np
-from scipy.signal import correlate
 
 from snoopcheck.design.holdout import emptied
 from snoopcheck.design.seals import Seal
@@ -120,7 +119,9 @@ def _copies(shown: Floats, hidden: Floats) -> int:
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random(len(values) + 1))
     ours, theirs = (np.isin(x, values) * phases[values.searchsorted(x)] for x in (shown, hidden))
     ours = np.where(np.isnan(shown), 0, ours - ours[~np.isnan(shown)].mean())
-    lag = int(correlate(ours, theirs, method="fft").real.argmax()) - len(hidden) + 1
+    lags = len(shown) + len(hidden) - 1
+    pairs_at = np.fft.ifft(np.fft.fft(ours, lags) * np.fft.fft(theirs[::-1].conj(), lags))
+    lag = int(pairs_at.real.argmax()) - len(hidden) + 1
     padded = np.pad(shown, len(shown), constant_values=np.nan)
     pairs = np.stack([padded[len(shown) + lag : 2 * len(shown) + lag], hidden])
     pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]

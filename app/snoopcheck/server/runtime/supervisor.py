@@ -110,9 +110,10 @@ class Service:
 
     def _await_api(self) -> None:
         deadline = time.monotonic() + _START_SECONDS
-        while self._children[0].poll() is None and time.monotonic() < deadline:
-            with suppress(httpx.TransportError):
-                if httpx.get(f"{self.url}/healthz", timeout=1, trust_env=False).is_success:
-                    return
-            time.sleep(0.1)
+        with httpx.Client(timeout=1, trust_env=False) as http:
+            while self._children[0].poll() is None and time.monotonic() < deadline:
+                with suppress(httpx.TransportError):
+                    if http.get(f"{self.url}/healthz").is_success:
+                        return
+                time.sleep(0.1)
         raise ServiceError("The API did not start. Its own messages are above.")
