@@ -46,7 +46,7 @@ class _Stored(Source):
 
     def sketch(self) -> Sketch:
         with self.database.begin() as db:
-            return read_sketch(db, self.stored.sketch_blob, self.study)
+            return read_sketch(db, self.stored.sketch_blob, self.study, self.design.plan)
 
     def maxima(self) -> Maxima:
         with self.database.begin() as db:

@@ -30,6 +30,7 @@ from snoopcheck.server.teams.tables import TeamRow
 from snoopcheck.stats.bootstrap.blurring import blurred
 from snoopcheck.stats.bootstrap.looks import Group, bounded_search, exact_looks, group_of
 from snoopcheck.stats.bootstrap.maxima import Maxima, credited, histogram_of, merge_all
+from snoopcheck.stats.bootstrap.plan import Plan
 from snoopcheck.stats.bootstrap.sketch import Sketch
 from snoopcheck.tables.words import listed
 from snoopcheck.words import counted, shown_p
@@ -52,9 +53,12 @@ def read_maxima(stored: str, study: StudyRow) -> Maxima:
     return MaximaDocument.model_validate_json(stored).to_maxima(study.plan, study.fingerprint)
 
 
-def read_sketch(db: Session, blob: UUID | None, study: StudyRow) -> Sketch:
+def read_sketch(
+    db: Session, blob: UUID | None, study: StudyRow, plan: Plan | None = None
+) -> Sketch:
+    """An analysis gives its design's `plan`, since the study's own lacks the overlap."""
     assert blob is not None
-    return sketch_from_bytes(blobs.read(db, blob), study.plan, study.fingerprint)
+    return sketch_from_bytes(blobs.read(db, blob), plan or study.plan, study.fingerprint)
 
 
 def sent_figures(db: Session, row: ContributionRow, study: StudyRow) -> Sketch | Maxima:
