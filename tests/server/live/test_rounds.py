@@ -19,14 +19,12 @@ from tests.seasons import WEEKS, data, forecasts
 
 
 def analyses_agree(owner, name, table, models, **settings):
-    """StepM shows each model's share of gaps, and rolling windows need its single periods."""
-    for method, options in (("stepm", {}), ("rolling", {"window": 6})):
-        served = owner.analyze(name, method, **options).result
-        local = snoopcheck.analyze(
-            table, method, models=models, **settings | options | {"gaps": "benchmark"}
-        )
+    """StepM shows each model's share of gaps, and pairwise tests need its single periods."""
+    for method in ("stepm", "pairwise"):
+        served = owner.analyze(name, method).result
+        local = snoopcheck.analyze(table, method, models=models, **settings | {"gaps": "benchmark"})
         ours, theirs = (
-            pl.DataFrame(each.models).drop("team", "contribution", strict=False)
+            pl.DataFrame(each.main_rows).drop(pl.selectors.ends_with("team", "contribution"))
             for each in (served, local)
         )
         assert_frame_equal(ours, theirs)
