@@ -276,6 +276,6 @@ def test_a_horizon_of_0_is_one_period_ahead(dated, where, overlap):
     frame = pl.DataFrame(rows, ["origin_date", "horizon", "target_end_date"], orient="row")
     losses = pl.Series("model", np.random.default_rng(0).random(len(rows)))
     frame = frame.with_columns(losses, base=0.5).drop([] if dated else ["target_end_date"])
-    found = snoopcheck.check(frame, score="loss", benchmark="base", where=where, replicates=10)
+    found = snoopcheck.check(frame, score="loss", benchmark="base", where=where, replicates=20)
     assert found.maxima.plan.block_length == overlap
     assert f"overlap by up to {overlap} periods" in " ".join(found.result.notes)

@@ -6,7 +6,6 @@ from functools import cached_property
 from uuid import UUID
 
 from snoopcheck.design.design import Design
-from snoopcheck.ingest.alignment import CaseGains
 from snoopcheck.live.forecasts import ForecastHistory
 from snoopcheck.live.rounds import Rounds
 from snoopcheck.methods.shared.inputs import Batches, Inputs, LiveSeason, Source
@@ -52,9 +51,7 @@ class _Forecasts(Source):
         if wanted := [k for k, name in enumerate(history.names) if only is None or name in only]:
             yield [history.names[k] for k in wanted], every[:, wanted]
 
-    def filled(self, inputs: Inputs, cases: CaseGains | None = None) -> dict[str, float]:
-        if cases is not None:
-            return super().filled(inputs, cases)
+    def filled(self, inputs: Inputs) -> dict[str, float]:
         rounds, history = self._scored()
         shares = (~history.on_time[:, rounds.slots[rounds.scored]]).mean(axis=1)
         return dict(zip(history.names, shares.tolist(), strict=True))
