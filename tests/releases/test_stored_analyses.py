@@ -95,6 +95,7 @@ def test_work_that_was_refuted_and_went_on_counting_is_corrected(service, tmp_pa
         DELETE FROM procrastinate_jobs;
         UPDATE contributions SET proof = 'refuted', series_blob = proofs.series_blob
         FROM proofs WHERE contribution_id = contributions.id AND commitment IS NOT NULL;
+        UPDATE proofs SET series_blob = NULL;
     """
     folder = tmp_path_factory.mktemp("old-refuted")
     with opened("release-2", "database.sql.gz", service, folder, 1, changes) as old:
