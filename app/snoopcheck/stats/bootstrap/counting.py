@@ -16,6 +16,9 @@ from snoopcheck.stats.bootstrap.schedule import CHUNK_ROWS, LANES, is_kept
 from snoopcheck.stats.bootstrap.simd import ROW_BYTES, add, load, store, times
 from snoopcheck.stats.bootstrap.uncompiled import limited_spreads
 
+# A cache line of a table that lies in rows is read once.
+_TILE_COLUMNS = 8
+
 
 @np.errstate(all="ignore")
 def resample(
@@ -69,7 +72,7 @@ def _weighted_sums(draws: Codes, columns: loops.Panel, means: Floats, powers: in
     """A row for each centred column, then for each one's square, and a lane for each replicate."""
     sums, weights = loops.aligned_zeros(powers * len(means)), loops.aligned_zeros(CHUNK_ROWS)
     sums_at, weights_at = np.int64(sums.ctypes.data), np.int64(weights.ctypes.data)
-    terms = np.empty(CHUNK_ROWS)
+    tile = np.empty((_TILE_COLUMNS, CHUNK_ROWS))
     for first in range(0, columns.periods, CHUNK_ROWS):
         rows = min(CHUNK_ROWS, columns.periods - first)
         for lane in range(LANES):
@@ -77,8 +80,12 @@ def _weighted_sums(draws: Codes, columns: loops.Panel, means: Floats, powers: in
             for row in range(rows):
                 weights[row, lane] = drawn[row]
         for column in range(len(means)):
-            for row in range(rows):
-                terms[row] = loops.cell(columns, first + row, column) - means[column]
+            if column % _TILE_COLUMNS == 0:
+                ahead = means[column : column + _TILE_COLUMNS]
+                for row in range(rows):
+                    for k, mean in enumerate(ahead):
+                        tile[k, row] = loops.cell(columns, first + row, column + k) - mean
+            terms = tile[column % _TILE_COLUMNS]
             for power in range(powers):
                 at = sums_at + (power * len(means) + column) * ROW_BYTES
                 running = load(at, sums)
